@@ -1,0 +1,1 @@
+"""Devices, audio files and tables to chunks of sound or arrivals."""

@@ -1,0 +1,1 @@
+"""Array file to frozen settings."""

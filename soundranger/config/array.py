@@ -1,0 +1,80 @@
+"""An array's settings, complete and frozen."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from soundranger.config.geography import Projection
+from soundranger.config.presets import Detection, Errors
+from soundranger.errors import InputError, suggestion
+from soundranger.stream import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """Lengths are metres, with x east, y north and z up; times are seconds."""
+
+    name: str  # the file, for messages
+    ids: tuple[str, ...]
+    positions: Floats  # (sensors, 3)
+    channels: tuple[int, ...]  # from 1
+    delays: Floats  # how late each sensor reports
+    preset: str
+    dimensions: int
+    source_height: float | None
+    speed: float
+    wind: tuple[float, float]  # m/s toward east and north
+    region: Floats  # (2, 3): the lowest and the highest corner
+    region_given: bool
+    errors: Errors
+    sigma_given: bool  # `timing_sigma` is the user's word: nothing is added to it
+    max_range: float
+    echo_s: float
+    detection: Detection
+    projection: Projection | None
+
+    @property
+    def needed(self) -> int:
+        """The fewest arrivals that can be checked against each other (Boutin and Kemper, Theorem 2)."""
+        return self.dimensions + 2
+
+    @cached_property
+    def places(self) -> Floats:
+        """The positions as sound sees them: two dimensions without `source_height` ignore heights."""
+        flat = self.dimensions == 2 and self.source_height is None
+        return self.positions * (1, 1, 0) if flat else self.positions
+
+    @cached_property
+    def crossing_s(self) -> float:
+        """The longest that one sound can take from its first sensor to its last."""
+        across = min(float(np.linalg.norm(np.ptp(self.places, axis=0))), self.max_range)
+        return across / (self.speed - float(np.hypot(*self.wind))) + float(np.ptp(self.delays))
+
+    @cached_property
+    def _indexes(self) -> dict[str, int]:
+        folded = [name.casefold() for name in self.ids]
+        loose = {name: index for index, name in enumerate(folded)} if len(set(folded)) == len(folded) else {}
+        return loose | {name: index for index, name in enumerate(self.ids)}
+
+    def find(self, name: str) -> int | None:
+        """The index of a sensor; letter case matters only where two ids differ in nothing else."""
+        return self._indexes.get(name, self._indexes.get(name.strip().casefold()))
+
+    def index(self, name: str) -> int:
+        if (found := self.find(name)) is None:
+            raise InputError(f"sensor {name[:200]!r} is not in {self.name}; {suggestion(name, self.ids)}")
+        return found
+
+    def columns(self, available: int, source: str) -> list[int]:
+        """Each sensor's column in a file or device that has `available` channels."""
+        owners: dict[int, str] = {}
+        for name, channel in zip(self.ids, self.channels):
+            if channel > available:
+                raise InputError(
+                    f"{source}: has {available} channel{'s' * (available != 1)}, "
+                    f"but sensor {name!r} in {self.name} is on channel {channel}"
+                )
+            if owners.setdefault(channel, name) != name:
+                raise InputError(f"{self.name}: sensors {owners[channel]!r} and {name!r} are both on channel {channel}")
+        return [channel - 1 for channel in self.channels]

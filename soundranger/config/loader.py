@@ -1,0 +1,186 @@
+"""Read an array file, fill in its defaults and refuse its contradictions."""
+
+import os
+import re
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from soundranger import limits
+from soundranger.config import geography
+from soundranger.config.array import Array
+from soundranger.config.medium import speed_of_sound
+from soundranger.config.presets import PRESETS, Detection, Errors
+from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
+from soundranger.config.sensor_table import read_sensors
+from soundranger.errors import InputError, suggestion
+from soundranger.stream import Floats
+from soundranger.text.decoding import open_text
+
+SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line
+
+
+def load_array(path: str | os.PathLike[str]) -> Array:
+    """Read and validate an array file. Raises `InputError`, which names the file, the place and the cause."""
+    return read_array(Path(path), whole=True)
+
+
+def read_array(path: Path, whole: bool) -> Array:
+    """Without `whole`, the file may hold only the few sensors of one machine."""
+    document = _parse(path)
+    for key, value in document.items():
+        if key.lower() == "sensors" and isinstance(value, str):
+            document[key] = read_sensors(path.parent / value)
+    return build_array(document, str(path), whole)
+
+
+def build_array(document: dict[str, Any], name: str = "array", whole: bool = True) -> Array:
+    """An array from the keys of an array file."""
+    try:
+        array = _settle(validate(document), name)
+        if whole:
+            _check_layout(array)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return array
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    with open_text(path) as file:
+        text = file.read(limits.ARRAY_FILE_BYTES + 1)
+    if len(text) > limits.ARRAY_FILE_BYTES:
+        raise InputError(f"{path}: larger than {limits.ARRAY_FILE_BYTES >> 20} MB; is this the array file?")
+    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: nested too deeply") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        raise InputError(f"{path}: not valid TOML: {error}{_syntax_advice(line)}") from None
+
+
+def _syntax_advice(line: str) -> str:
+    for pattern, advice in (
+        (r"=\s*-?\d+,\d", "decimals take a point, not a comma"),
+        ("[\u201c\u201d\u2018\u2019]", 'use straight quotes (")'),
+        (r'=\s*".*\\', "put a path with backslashes in single quotes"),
+        (r"=\s*[A-Za-z]", "text needs quotes"),
+    ):
+        if re.search(pattern, line):
+            return f"; {advice}"
+    return ""
+
+
+def _settle(file: ArrayFile, name: str) -> Array:
+    preset_name = file.preset.strip().lower()
+    if preset_name not in PRESETS:
+        raise InputError(f"unknown preset {file.preset!r}; {suggestion(preset_name, PRESETS)}")
+    if not 0 < len(file.sensors) <= limits.SENSORS:
+        raise InputError(f"has {len(file.sensors)} sensors; it may have 1 to {limits.SENSORS}")
+    if file.source_height is not None and file.dimensions != 2:
+        raise InputError("source_height needs dimensions = 2")
+    preset, sigma = PRESETS[preset_name], file.matching.timing_sigma
+    ids = _ids(file.sensors)
+    projection, positions = _positions(file, ids)
+    max_range = file.matching.max_range or preset.max_range_m
+    return Array(
+        name=name,
+        ids=ids,
+        positions=positions,
+        channels=tuple(sensor.channel or number for number, sensor in enumerate(file.sensors, 1)),
+        delays=np.array([sensor.delay for sensor in file.sensors]),
+        preset=preset_name,
+        dimensions=file.dimensions,
+        source_height=file.source_height,
+        speed=_speed(file.medium),
+        wind=file.medium.wind,
+        region=_region(file, positions, preset.margin_m, max_range),
+        region_given=file.region is not None,
+        errors=preset.errors if sigma is None else Errors(sigma),
+        sigma_given=sigma is not None,
+        max_range=max_range,
+        echo_s=preset.echo_s,
+        detection=_detection(file.detection, preset.detection),
+        projection=projection,
+    )
+
+
+def _ids(sensors: list[SensorEntry]) -> tuple[str, ...]:
+    numbers: dict[str, int] = {}
+    for number, sensor in enumerate(sensors, 1):
+        name = str(sensor.id).strip()
+        if not name or not name.isprintable():
+            raise InputError(f"sensor {number}: id {sensor.id!r} is empty or holds control characters")
+        if numbers.setdefault(name, number) != number:
+            raise InputError(f"sensors {numbers[name]} and {number} have the same id {name!r}")
+    return tuple(numbers)
+
+
+def _positions(file: ArrayFile, ids: tuple[str, ...]) -> tuple[geography.Projection | None, Floats]:
+    geographic = file.sensors[0].position is None
+    heights_count = file.dimensions == 3 or file.source_height is not None
+    rows = []
+    for name, sensor in zip(ids, file.sensors):
+        degrees = [value for value in (sensor.lat, sensor.lon, sensor.alt) if value is not None]
+        if not sensor.position and (sensor.lat is None or sensor.lon is None):
+            raise InputError(f"sensor {name!r} needs a position, or lat and lon")
+        if sensor.position if geographic else degrees:
+            raise InputError(f"sensor {name!r}: give either a position or lat and lon, the same for all sensors")
+        row = sensor.position or degrees
+        if len(row) == 2 and heights_count:
+            raise InputError(f"sensor {name!r} has no height; give one, or use dimensions = 2 without source_height")
+        rows.append([*row, 0.0][:3])
+    positions = np.array(rows)
+    if not geographic:
+        return None, positions
+    projection, positions[:, :2] = geography.project(ids, positions[:, 0], positions[:, 1])
+    return projection, positions
+
+
+def _speed(medium: MediumTable) -> float:
+    if medium.speed is None:
+        temperature = 20.0 if medium.temperature_c is None else medium.temperature_c
+        return speed_of_sound(temperature, medium.humidity_percent or 0.0)
+    if medium.temperature_c is not None or medium.humidity_percent is not None:
+        raise InputError("[medium]: give either speed, or temperature_c and humidity_percent")
+    if np.hypot(*medium.wind) > medium.speed / 2:
+        raise InputError("[medium]: the wind must be slower than half the speed of sound")
+    return medium.speed
+
+
+def _region(file: ArrayFile, positions: Floats, least_margin: float, max_range: float) -> Floats:
+    axes = file.dimensions
+    if file.region is None:
+        margin = min(max(float(np.linalg.norm(np.ptp(positions[:, :axes], axis=0))), least_margin), max_range)
+        region = np.array([positions.min(axis=0) - margin, positions.max(axis=0) + margin])
+    else:
+        if min(len(file.region.min), len(file.region.max)) < axes:
+            raise InputError("[region]: min and max need three numbers each")
+        region = np.array([[*file.region.min, 0.0][:3], [*file.region.max, 0.0][:3]])
+        for axis in np.flatnonzero(region[1, :axes] <= region[0, :axes]):
+            raise InputError(f"[region]: max must exceed min in {'xyz'[axis]}")
+    if axes == 2:
+        region[:, 2] = file.source_height or 0.0
+    return region
+
+
+def _detection(table: DetectionTable, preset: Detection) -> Detection:
+    if table.band and table.band[1] <= table.band[0]:
+        raise InputError("[detection]: band is [lowest, highest] in Hz")
+    return replace(preset, band_hz=table.band or preset.band_hz, threshold_db=table.threshold_db or preset.threshold_db)
+
+
+def _check_layout(array: Array) -> None:
+    if len(array.ids) < array.needed:
+        raise InputError(
+            f"{array.dimensions} dimensions need at least {array.needed} sensors, and this has {len(array.ids)}"
+        )
+    seen: dict[tuple[float, ...], str] = {}
+    for name, place in zip(array.ids, array.places.round(SAME_PLACE_DECIMALS).tolist()):
+        if (other := seen.setdefault(tuple(place), name)) != name:
+            raise InputError(f"sensors {other!r} and {name!r} are at the same place")

@@ -1,0 +1,50 @@
+"""What `preset` stands for. docs/array-file.md gives the reasons."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+@dataclass(frozen=True)
+class Detection:
+    band_hz: tuple[float, float]
+    threshold_db: float  # how far an onset rises over the sound just before it
+    frame_s: float  # energy is summed over frames this long
+    background_s: float  # "just before" reaches this far back
+    attack_s: float  # an onset's peak is sought for this long, and no other onset starts meanwhile
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Standard errors. All but `timing_s` are shared by the arrivals of an event, and do not average away."""
+
+    timing_s: float
+    speed_share: float = 0.0  # of the speed of sound
+    wind_share: float = 0.0  # each component of an unknown wind, as a share of the speed of sound
+    position_m: float = 0.0  # each axis: the survey's frame, and detours that all paths share
+
+
+@dataclass(frozen=True)
+class Preset:
+    detection: Detection
+    errors: Errors
+    max_range_m: float
+    margin_m: float  # the default region reaches at least this far beyond the sensors
+    echo_s: float  # echoes that can be taken for sounds follow within this time
+
+
+PRESETS = {
+    "room": Preset(
+        Detection(band_hz=(300.0, 10_000.0), threshold_db=12.0, frame_s=0.00025, background_s=0.01, attack_s=0.002),
+        Errors(timing_s=5e-5, speed_share=0.002, position_m=0.005),
+        max_range_m=inf,
+        margin_m=5.0,
+        echo_s=0.1,
+    ),
+    "outdoor": Preset(
+        Detection(band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024),
+        Errors(timing_s=0.01, speed_share=0.005, wind_share=0.005, position_m=2.5),
+        max_range_m=1500.0,
+        margin_m=200.0,
+        echo_s=1.5,
+    ),
+}

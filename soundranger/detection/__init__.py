@@ -1,0 +1,1 @@
+"""Sound to arrivals, for each microphone."""

@@ -1,0 +1,1 @@
+"""Matches to positions and their uncertainty."""

@@ -1,0 +1,1 @@
+"""Arrivals to matches: which arrivals belong to one sound."""

@@ -1,0 +1,1 @@
+"""Messages, and their ways out: ZeroMQ, log, terminal."""

@@ -1,0 +1,1 @@
+"""Logs to pictures and exports."""

@@ -1,0 +1,96 @@
+"""What flows from a source into the pipeline."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Samples = NDArray[np.float32]
+Arrivals = NDArray[Any]  # of ARRIVAL
+
+# An arrival record is an onset, or marks where a sensor stops or starts recording.
+ONSET, DEAF, LISTENING = 0, 1, 2
+ARRIVAL = np.dtype(
+    [
+        ("time", "f8"),
+        ("snr", "f4"),  # dB over the noise floor; NaN where unknown
+        ("spread", "f4"),  # s: timing error that a slow attack adds
+        ("sensor", "i4"),  # index in the array
+        ("kind", "i4"),
+    ],
+    align=True,
+)
+
+
+def make_arrivals(
+    sensors: ArrayLike, times: ArrayLike, snr: ArrayLike = np.nan, spread: ArrayLike = 0.0, kind: ArrayLike = ONSET
+) -> Arrivals:
+    records = np.empty(np.size(sensors), ARRIVAL)
+    records["sensor"], records["time"], records["snr"] = sensors, times, snr
+    records["spread"], records["kind"] = spread, kind
+    return records
+
+
+NO_ARRIVALS = make_arrivals([], [])
+
+
+def join(parts: Sequence[Arrivals]) -> Arrivals:
+    filled = [part for part in parts if len(part)]
+    return np.concatenate(filled) if len(filled) > 1 else filled[0] if filled else NO_ARRIVALS
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples of some sensors that share a clock: row k was taken at origin + (offset + k) / rate.
+
+    Offset 0 starts a new stretch of recording; any other block continues the last one of the same sensors.
+    """
+
+    sensors: tuple[int, ...]
+    samples: Samples  # (frames, sensors), full scale 1
+    rate: float
+    origin: float
+    offset: int
+    last: bool = False  # the recording ends with this block
+
+    @property
+    def start(self) -> float:
+        return self.origin + self.offset / self.rate
+
+    @property
+    def end(self) -> float:
+        return self.origin + (self.offset + len(self.samples)) / self.rate
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """One step of a source. No later chunk holds anything from before `watermark`."""
+
+    watermark: float
+    blocks: Sequence[Block] = ()
+    arrivals: Arrivals = field(default_factory=lambda: NO_ARRIVALS)
+    gap: bool = False  # time was lost before this chunk: nothing may be matched across
+    progress: float = 0.0  # share of a finite input that is done
+
+
+class Sorter:
+    """Holds arrivals that come in any order, and releases them in time order as the watermark passes."""
+
+    def __init__(self) -> None:
+        self._held: list[Arrivals] = []
+        self._earliest = np.inf
+
+    def push(self, arrivals: Arrivals, watermark: float) -> Arrivals:
+        if len(arrivals):
+            self._held.append(arrivals)
+            self._earliest = min(self._earliest, arrivals["time"].min())
+        if self._earliest >= watermark:
+            return NO_ARRIVALS
+        held = join(self._held)
+        due = held["time"] < watermark
+        ready, rest = held[due], held[~due]
+        self._held, self._earliest = [rest], rest["time"].min(initial=np.inf)
+        return ready[np.lexsort((-ready["snr"], ready["sensor"], ready["time"]))]

@@ -1,0 +1,1 @@
+"""People's text files: encodings, tables, numbers and dates."""

@@ -1,0 +1,126 @@
+"""CSV as people and spreadsheets write it: any common separator, titles above the header, empty rows."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from math import isfinite
+from pathlib import Path
+from typing import TextIO
+
+from soundranger import limits
+from soundranger.errors import InputError
+from soundranger.text.decoding import open_text
+
+Names = Mapping[str, Sequence[str]]  # a column, and the headings that mean it, best first
+
+_SEPARATORS = ",;\t| "
+_TITLE_LINES = 50
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+
+
+class Table:
+    """Iterates over the rows that hold data. `columns` gives each known column's place in a row."""
+
+    def __init__(self, file: TextIO) -> None:
+        self.line = 0
+        self.columns: dict[str, int] = {}
+        self._file = file
+        self._headings: list[str] = []
+        self._separator = ","
+        self._decimal = ""
+
+    def read_header(self, names: Names, required: Sequence[Sequence[str]]) -> None:
+        first = ""
+        for text in self._lines():
+            first = first or text.strip()
+            for separator in _SEPARATORS:
+                self._separator = separator
+                self._headings = [_heading(cell) for cell in next(self._reader([text.lstrip("\ufeff# ")]), [])]
+                self.columns = self._find(names)
+                if any(set(wanted) <= set(self.columns) for wanted in required):
+                    self._check_unique()
+                    return
+            if self.line >= _TITLE_LINES:
+                break
+        self.line = 0
+        wanted = " or ".join(",".join(columns) for columns in required)
+        raise InputError(f"no header with the columns {wanted}; " + (f"it begins {first[:60]!r}" if first else "empty"))
+
+    def __iter__(self) -> Iterator[list[str]]:
+        width, key = len(self._headings), next(iter(self.columns.values()))
+        for row in self._reader(self._lines()):
+            if len(row) != width or not row[key] or row[key][0] in "# \u00a0\ufeff":
+                if not any(cell.strip("\x1a\0 \t\u00a0") for cell in row):
+                    continue
+                if row[0].startswith("#") and not any(cell.strip()[:1].isdigit() for cell in row[1:]):
+                    continue
+                if any(cell.strip() for cell in row[width:]):
+                    advice = "; a decimal comma needs quotes or another separator" * (self._separator == ",")
+                    raise InputError(f"{len(row)} cells under {width} headings{advice}")
+                row += [""] * (width - len(row))
+            if row[key].lstrip("\ufeff").lower() != self._headings[key] or self._is_data(row):
+                yield row
+
+    def _is_data(self, row: list[str]) -> bool:
+        """False for the header again, as where files were joined."""
+        return [_heading(cell) for cell in row] != self._headings
+
+    def number(self, cell: str, name: str) -> float:
+        """A finite number with a decimal point or comma. One table may not use both."""
+        text = cell.strip().lstrip("'").replace("\u2212", "-")
+        if (grouped := _GROUPED.fullmatch(text)) and (grouped[2] or grouped[3] or grouped[1] not in ".,"):
+            text = text.replace(grouped[1], "")
+        elif grouped and grouped[1] == self._separator == "," and not self._decimal and text.lstrip("+-")[0] != "0":
+            raise InputError(f"{name} {cell!r} may hold a decimal comma or thousands; write it with a decimal point")
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            raise InputError(f"{name} {cell[:60]!r} is not a number" if text else f"{name} is empty") from None
+        if not isfinite(value):
+            raise InputError(f"{name} {cell[:60]!r} is not a finite number")
+        if mark := "," if "," in text else "." if "." in text else "":
+            if self._decimal not in ("", mark):
+                raise InputError(f"{name} {cell!r} has {mark!r} where earlier numbers have a decimal {self._decimal!r}")
+            self._decimal = mark
+        return value
+
+    def _lines(self) -> Iterator[str]:
+        readline, longest = self._file.readline, limits.TABLE_LINE_CHARACTERS
+        while text := readline(longest + 1):
+            self.line += 1
+            if len(text) > longest:
+                raise InputError(f"longer than {longest} characters")
+            yield text
+
+    def _reader(self, lines: Iterator[str] | list[str]) -> Iterator[list[str]]:
+        return csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
+
+    def _find(self, names: Names) -> dict[str, int]:
+        found = {name: [h for h in headings if h in self._headings] for name, headings in names.items()}
+        return {name: self._headings.index(present[0]) for name, present in found.items() if present}
+
+    def _check_unique(self) -> None:
+        for column in self.columns.values():
+            if self._headings.count(self._headings[column]) > 1:
+                raise InputError(f"two columns are headed {self._headings[column]!r}")
+
+
+def _heading(cell: str) -> str:
+    """`SNR (dB)` becomes `snr_db`."""
+    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+@contextmanager
+def open_table(path: Path, names: Names, required: Sequence[Sequence[str]]) -> Iterator[Table]:
+    """A table that has one of the `required` sets of columns.
+
+    An `InputError` raised while it is open gains the file's name and the current line.
+    """
+    with open_text(path) as file:
+        table = Table(file)
+        try:
+            table.read_header(names, required)
+            yield table
+        except (InputError, csv.Error) as error:
+            raise InputError(f"{path}{f', line {table.line}' * bool(table.line)}: {error}") from None

@@ -1,0 +1,69 @@
+"""Dates and time zones to Unix time, without guessing."""
+
+import re
+import warnings
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from soundranger.errors import InputError
+
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T _]\d\d:?\d\d:?\d\d(?:[.,]\d{6}(\d+))?")
+_DAY_AND_MONTH = re.compile(r"(\d\d?)([/-])(\d\d?)\2\d{2,4}\b")
+
+
+def parse_zone(text: str) -> tzinfo:
+    """`UTC`, an offset such as `+01:00` or `UTC-5`, or a name such as `Europe/Berlin`."""
+    if text.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    try:
+        if offset := _OFFSET.fullmatch(text):
+            return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"unknown time zone {text!r}; write UTC, UTC-5 or a name such as Europe/Berlin") from None
+
+
+def unix_time(moment: datetime, zone: tzinfo | None) -> float:
+    """`zone` applies where `moment` has none of its own."""
+    if moment.tzinfo is not None:
+        return moment.timestamp()
+    if zone is None:
+        raise InputError(f"{moment} has no time zone; state one with --timezone, such as --timezone UTC")
+    local = moment.replace(tzinfo=zone)
+    if local.utcoffset() != local.replace(fold=1).utcoffset():
+        raise InputError(f"{moment} falls in a change of clocks in {zone}; state the offset, such as --timezone UTC+1")
+    return local.timestamp()
+
+
+def parse_date(cell: str) -> tuple[datetime, float]:
+    """The moment that a cell spells, and the seconds below a microsecond that `datetime` cannot hold."""
+    text = cell.strip().lstrip("'")
+    if iso := _ISO.match(text):
+        try:
+            return datetime.fromisoformat(text), float(f"0.000000{iso[1]}") if iso[1] else 0.0
+        except ValueError:
+            pass
+    if (date := _DAY_AND_MONTH.match(text)) and int(date[1]) != int(date[3]) and max(int(date[1]), int(date[3])) <= 12:
+        raise InputError(f"{cell!r} may be day first or month first; write it as YYYY-MM-DD")
+    if not re.search(r"\d:\d\d:\d\d", text) or len(text) > 100:
+        raise InputError(f"{cell[:60]!r} is neither seconds nor a date with hours, minutes and seconds")
+    return _parse_spelled(text), 0.0
+
+
+def _parse_spelled(text: str) -> datetime:
+    from dateutil import parser
+
+    # dateutil reads "UTC+1" with the sign that POSIX gives it, which is the opposite of what people mean.
+    plain = re.sub(r"(?:UTC|GMT)\s*(?=[-+]\d)", "", text, flags=re.IGNORECASE)
+    dotted = bool(re.match(r"\d\d?\.\d\d?\.", plain))  # 18.12.2018 is day first wherever it is written
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # it merely warns of a zone that it does not know
+        try:
+            one, other = (parser.parse(plain, default=datetime(n, n, n), dayfirst=dotted) for n in (4, 8))
+            one.utcoffset()
+        except (ValueError, ArithmeticError, Warning):
+            raise InputError(f"{text!r} is not a date that can be read; write it as 2026-12-18T21:05:09.250Z") from None
+    if one != other:
+        raise InputError(f"{text!r} lacks a year, month or day; write it as 2026-12-18T21:05:09.250Z")
+    return one

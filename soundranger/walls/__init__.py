@@ -1,0 +1,1 @@
+"""Echoes of a located sound to walls."""
