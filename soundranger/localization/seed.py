@@ -1,0 +1,115 @@
+"""Theorem 1b for exactly n + 1 arrivals, compiled: the step that the searches take millions of times.
+
+The first sensor is the origin and rho its distance from the source. Each other arrival, at offset b and with range
+r after the first, gives the linear equation b.x + r rho = (b² - r²) / 2. In axes along the sensors these are
+triangular: two coordinates follow from rho, and the last equation is a line that meets the cone |x| = rho in at
+most two points. Unlike the paper's pseudo-inverse, this also holds for sensors in one plane.
+In two dimensions the known height takes the place of the middle arrival.
+"""
+
+from math import sqrt
+
+from soundranger.jit import kernel
+
+Vector = tuple[float, float, float]
+Axes = tuple[Vector, Vector, Vector]
+Root = tuple[float, float, float, float]  # the source relative to the first sensor, and rho; rho < 0 is no root
+
+UP = (0.0, 0.0, 1.0)
+NO_ROOT = (0.0, 0.0, 0.0, -1.0)
+
+
+@kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@kernel
+def length(a: Vector) -> float:
+    return sqrt(dot(a, a))
+
+
+@kernel
+def _cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def _unit(a: Vector) -> Vector:
+    scale = 1.0 / length(a)
+    return a[0] * scale, a[1] * scale, a[2] * scale
+
+
+@kernel
+def sine(a: Vector, b: Vector) -> float:
+    return length(_cross(a, b)) / (length(a) * length(b))
+
+
+@kernel
+def axes_along(first: Vector, second: Vector) -> Axes:
+    """Orthonormal axes: one along `first`, the next in the plane of both."""
+    along, normal = _unit(first), _unit(_cross(first, second))
+    return along, _cross(normal, along), normal
+
+
+@kernel
+def in_axes(axes: Axes, a: Vector) -> Vector:
+    return dot(axes[0], a), dot(axes[1], a), dot(axes[2], a)
+
+
+@kernel
+def from_axes(axes: Axes, x: float, y: float, z: float) -> Vector:
+    e, f, g = axes
+    return e[0] * x + f[0] * y + g[0] * z, e[1] * x + f[1] * y + g[1] * z, e[2] * x + f[2] * y + g[2] * z
+
+
+@kernel
+def equation(offset: Vector, later: float) -> tuple[float, float]:
+    """(c, r) of the equation offset.x + r rho = c, for an arrival `later` metres of range after the first."""
+    return 0.5 * (dot(offset, offset) - later * later), later
+
+
+@kernel
+def plane_coordinates(
+    b1: Vector, b2: Vector, first: tuple[float, float], second: tuple[float, float]
+) -> tuple[float, float, float, float]:
+    """(x0, x1, y0, y1) with x = x0 + x1 rho and y = y0 + y1 rho, from two equations; b1 and b2 are in the axes."""
+    x0, x1 = first[0] / b1[0], -first[1] / b1[0]
+    return x0, x1, (second[0] - b2[0] * x0) / b2[1], (-second[1] - b2[0] * x1) / b2[1]
+
+
+@kernel
+def roots(
+    axes: Axes, plane: tuple[float, float, float, float], b3: Vector, third: tuple[float, float], slack: float
+) -> tuple[Root, Root]:
+    """Where the last equation meets the cone. Noise can part a double root; within `slack` metres it is kept."""
+    x0, x1, y0, y1 = plane
+    w, g, c = b3[2], third[1] + b3[0] * x1 + b3[1] * y1, third[0] - b3[0] * x0 - b3[1] * y0
+    # The line w z + g rho = c, as (z, rho) = (z0, rho0) + s (-g, w).
+    scale = c / (w * w + g * g)
+    z0, rho0 = w * scale, g * scale
+    x, y = x0 + x1 * rho0, y0 + y1 * rho0
+    square = g * g + w * w * (x1 * x1 + y1 * y1 - 1.0)
+    half = w * (x * x1 + y * y1 - rho0) - g * z0
+    constant = x * x + y * y + z0 * z0 - rho0 * rho0
+    discriminant = half * half - square * constant
+    if discriminant > 0.0:
+        q = -half - sqrt(discriminant) if half > 0.0 else sqrt(discriminant) - half
+        one, other = q / square, constant / q
+        return _root(axes, plane, z0 - g * one, rho0 + w * one), _root(axes, plane, z0 - g * other, rho0 + w * other)
+    nearest = -half / square
+    rho = rho0 + w * nearest
+    if abs(discriminant) < abs(square) * slack * (2.0 * rho + slack):
+        return _root(axes, plane, z0 - g * nearest, rho), NO_ROOT
+    return NO_ROOT, NO_ROOT
+
+
+@kernel
+def _root(axes: Axes, plane: tuple[float, float, float, float], z: float, rho: float) -> Root:
+    x, y, z = from_axes(axes, plane[0] + plane[1] * rho, plane[2] + plane[3] * rho, z)
+    return x, y, z, rho
