@@ -19,6 +19,7 @@ class Array:
     ids: tuple[str, ...]
     positions: Floats  # (sensors, 3)
     channels: tuple[int, ...]  # from 1
+    channels_given: bool
     delays: Floats  # how late each sensor reports
     preset: str
     dimensions: int

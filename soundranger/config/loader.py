@@ -93,6 +93,7 @@ def _settle(file: ArrayFile, name: str) -> Array:
         ids=ids,
         positions=positions,
         channels=tuple(sensor.channel or number for number, sensor in enumerate(file.sensors, 1)),
+        channels_given=all(sensor.channel for sensor in file.sensors),
         delays=np.array([sensor.delay for sensor in file.sensors]),
         preset=preset_name,
         dimensions=file.dimensions,

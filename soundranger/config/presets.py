@@ -15,9 +15,10 @@ class Detection:
 
 @dataclass(frozen=True)
 class Errors:
-    """Standard errors. All but `timing_s` are shared by the arrivals of an event, and do not average away."""
+    """Standard errors. The first two are each arrival's own. The rest are shared, and do not average away."""
 
     timing_s: float
+    path_share: float = 0.0  # of the distance: detours and turbulence
     speed_share: float = 0.0  # of the speed of sound
     wind_share: float = 0.0  # each component of an unknown wind, as a share of the speed of sound
     position_m: float = 0.0  # each axis: the survey's frame, and detours that all paths share

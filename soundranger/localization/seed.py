@@ -35,7 +35,7 @@ def length(a: Vector) -> float:
 
 
 @kernel
-def _cross(a: Vector, b: Vector) -> Vector:
+def cross(a: Vector, b: Vector) -> Vector:
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
@@ -47,14 +47,14 @@ def _unit(a: Vector) -> Vector:
 
 @kernel
 def sine(a: Vector, b: Vector) -> float:
-    return length(_cross(a, b)) / (length(a) * length(b))
+    return length(cross(a, b)) / (length(a) * length(b))
 
 
 @kernel
 def axes_along(first: Vector, second: Vector) -> Axes:
     """Orthonormal axes: one along `first`, the next in the plane of both."""
-    along, normal = _unit(first), _unit(_cross(first, second))
-    return along, _cross(normal, along), normal
+    along, normal = _unit(first), _unit(cross(first, second))
+    return along, cross(normal, along), normal
 
 
 @kernel

@@ -28,7 +28,7 @@ class Table:
         self._file = file
         self._headings: list[str] = []
         self._separator = ","
-        self._decimal = ""
+        self.decimal = ""  # the mark that its numbers have used so far
 
     def read_header(self, names: Names, required: Sequence[Sequence[str]]) -> None:
         first = ""
@@ -71,7 +71,7 @@ class Table:
         text = cell.strip().lstrip("'").replace("\u2212", "-")
         if (grouped := _GROUPED.fullmatch(text)) and (grouped[2] or grouped[3] or grouped[1] not in ".,"):
             text = text.replace(grouped[1], "")
-        elif grouped and grouped[1] == self._separator == "," and not self._decimal and text.lstrip("+-")[0] != "0":
+        elif grouped and grouped[1] == self._separator == "," and not self.decimal and text.lstrip("+-")[0] != "0":
             raise InputError(f"{name} {cell!r} may hold a decimal comma or thousands; write it with a decimal point")
         try:
             value = float(text.replace(",", "."))
@@ -80,9 +80,9 @@ class Table:
         if not isfinite(value):
             raise InputError(f"{name} {cell[:60]!r} is not a finite number")
         if mark := "," if "," in text else "." if "." in text else "":
-            if self._decimal not in ("", mark):
-                raise InputError(f"{name} {cell!r} has {mark!r} where earlier numbers have a decimal {self._decimal!r}")
-            self._decimal = mark
+            if self.decimal not in ("", mark):
+                raise InputError(f"{name} {cell!r} has {mark!r} where earlier numbers have a decimal {self.decimal!r}")
+            self.decimal = mark
         return value
 
     def _lines(self) -> Iterator[str]:

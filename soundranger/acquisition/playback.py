@@ -1,0 +1,74 @@
+"""Recordings, side by side and one after another, as one stream of chunks."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator, Sequence
+from math import inf
+
+import numpy as np
+
+from soundranger.acquisition.recordings import Recording
+from soundranger.stream import Block, Chunk
+
+log = logging.getLogger(__name__)
+
+BLOCK_SAMPLES = 1 << 18  # of all channels; stays in the processor's cache
+LONGEST_BLOCK_S = 1.0
+
+
+def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
+    """The recordings of one group of sensors. A file that starts where the last ended continues it."""
+    held: Block | None = None  # kept back until it is known whether the recording ends with it
+    for recording in recordings:
+        file, columns = recording.file, list(recording.columns)
+        origin, offset, skip = recording.start, 0, 0
+        if held:
+            early = held.end - recording.start
+            if held.rate == file.rate and abs(early) <= max(recording.slack_s, 0.5 / file.rate):
+                origin, offset = held.origin, held.offset + len(held.samples)
+            elif early > 0:
+                skip = int(np.ceil(early * file.rate))
+                origin += skip / file.rate
+                if early > 0.01:
+                    log.warning("%s: its first %.3f s overlap the file before and are left out", file.path, early)
+        frames = max(1, round(min(step_s * file.rate, LONGEST_BLOCK_S * file.rate, BLOCK_SAMPLES / file.channels)))
+        for samples in file.blocks(frames):
+            samples, skip = samples[skip:], max(0, skip - len(samples))
+            if not len(samples):
+                continue
+            if held:
+                yield held if offset else _as_last(held)
+            if columns != list(range(file.channels)):
+                samples = np.ascontiguousarray(samples[:, columns])
+            held = Block(recording.sensors, samples, file.rate, origin, offset)
+            offset += len(samples)
+    if held:
+        yield _as_last(held)
+
+
+def _as_last(block: Block) -> Block:
+    return Block(block.sensors, block.samples, block.rate, block.origin, block.offset, last=True)
+
+
+def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> Iterator[Chunk]:
+    """Each chunk holds the next block of every group that is furthest behind."""
+    groups: dict[tuple[int, ...], list[Recording]] = {}
+    for recording in sorted(recordings, key=lambda recording: recording.start):
+        groups.setdefault(recording.sensors, []).append(recording)
+    total = sum(recording.file.frames for recording in recordings)
+    streams = [_blocks(group, step_s) for group in groups.values()]
+    heads = deque((block, stream) for stream in streams if (block := next(stream, None)))
+    done = 0
+    while heads:
+        until, blocks = min(block.end for block, _ in heads), []
+        for _ in range(len(heads)):
+            block, stream = heads.popleft()
+            following = block
+            if block.start < until or block.end <= until:
+                blocks.append(block)
+                done += len(block.samples)
+                following = next(stream, None)  # type: ignore[assignment]
+            if following:
+                heads.append((following, stream))
+        watermark = min((block.start for block, _ in heads), default=max(block.end for block in blocks))
+        yield Chunk(watermark, blocks, progress=done / total)

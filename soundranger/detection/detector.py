@@ -1,0 +1,114 @@
+"""The detection stage: blocks of sound in, arrivals and a watermark out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.config.presets import Detection
+from soundranger.detection.band import band_sections
+from soundranger.detection.history import History
+from soundranger.detection.onsets import CHANNEL, RECENT, SETTINGS, scan
+from soundranger.stream import ARRIVAL, Arrivals, Block, Samples, join
+
+PATIENCE = 2  # backgrounds to wait for a sound that ended digital silence to die away
+LEAST_FRAME = 4  # samples
+
+
+@dataclass(frozen=True)
+class Level:
+    """Of one sensor, since levels were last taken."""
+
+    rms: float  # full scale 1
+    clipped: int  # samples
+    damaged: int  # samples that were NaN or infinite
+
+
+class _Stretch:
+    """One unbroken recording of some sensors."""
+
+    def __init__(self, first: Block, detection: Detection) -> None:
+        self.sensors = np.array(first.sensors)
+        self.channels = np.zeros(len(first.sensors), CHANNEL)
+        frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
+        attack, background = (max(s * first.rate / frame, 4) for s in (detection.attack_s, detection.background_s))
+        values = (10 ** (detection.threshold_db / 10), 1 / background, frame, round(attack), PATIENCE * round(background))
+        self._settings = np.array([values], SETTINGS)
+        self._sections = band_sections(detection.band_hz, first.rate)
+        self._tail = np.zeros((len(first.sensors), (RECENT + round(attack) + 1) * frame), np.float32)
+        self._samples_per_record = frame * round(attack) // 2
+        self.end = first
+        self.watermark = first.start - 2 / first.rate
+
+    def push(self, block: Block) -> tuple[Arrivals, Samples]:
+        (count, kept), rows = self._tail.shape, len(block.samples)
+        waves = np.empty((count, kept + rows), np.float32)
+        waves[:, :kept] = self._tail
+        out = np.empty(count * (rows // self._samples_per_record + 6), ARRIVAL)
+        samples = np.require(block.samples, np.float32, "CW")
+        found, settled = scan(self.channels, self._settings, self._sections, samples, block.offset, waves, block.last, out)
+        self._tail, self.end = waves[:, rows:], block
+        self.watermark = block.origin + settled / block.rate
+        arrivals = out[:found].copy()
+        if found:
+            arrivals["sensor"] = self.sensors[arrivals["sensor"]]
+            arrivals["time"] = block.origin + arrivals["time"] / block.rate
+            arrivals["spread"] /= block.rate
+        return arrivals, waves[:, kept:]
+
+
+class Detector:
+    def __init__(self, array: Array, history: History | None = None) -> None:
+        self._detection, self._history = array.detection, history
+        self._open: dict[tuple[int, ...], _Stretch] = {}
+        self._sums = np.zeros((4, len(array.ids)))  # samples, squares, clipped, damaged
+
+    def push(self, blocks: Sequence[Block], watermark: float) -> tuple[Arrivals, float]:
+        """The arrivals found, in no order, and the time before which no more will come."""
+        found = []
+        for block in blocks:
+            if block.offset == 0:
+                if block.sensors in self._open:
+                    found.append(self._close(block.sensors))
+                self._open[block.sensors] = _Stretch(block, self._detection)
+            found.append(self._scan(block))
+        # A recording that starts right at the watermark announces itself a sample earlier.
+        return join(found), min([watermark - 0.001, *(stretch.watermark for stretch in self._open.values())])
+
+    def finish(self) -> Arrivals:
+        """End every recording where it stands."""
+        return join([self._close(sensors) for sensors in list(self._open)])
+
+    def take_levels(self) -> list[Level | None]:
+        """None for a sensor that gave no samples."""
+        for stretch in self._open.values():
+            self._collect_levels(stretch)
+        levels = [Level((sq / n) ** 0.5, int(c), int(d)) if n else None for n, sq, c, d in self._sums.T.tolist()]
+        self._sums[:] = 0
+        return levels
+
+    def warm_up(self) -> None:
+        """Compile now, not when the first sound comes."""
+        silence = Block((0,), np.zeros((1, 1), np.float32), 4 * self._detection.band_hz[1], -inf, 0)
+        _Stretch(silence, self._detection).push(silence)
+
+    def _scan(self, block: Block) -> Arrivals:
+        stretch = self._open[block.sensors]
+        arrivals, waves = stretch.push(block)
+        self._sums[0, stretch.sensors] += len(block.samples)
+        if self._history is not None and len(block.samples):
+            self._history.add(block, waves)
+        if block.last:
+            self._collect_levels(self._open.pop(block.sensors))
+        return arrivals
+
+    def _close(self, sensors: tuple[int, ...]) -> Arrivals:
+        end = self._open[sensors].end
+        return self._scan(Block(sensors, end.samples[:0], end.rate, end.origin, end.offset + len(end.samples), True))
+
+    def _collect_levels(self, stretch: _Stretch) -> None:
+        for row, name in enumerate(("total", "clipped", "damaged"), 1):
+            self._sums[row, stretch.sensors] += stretch.channels[name]
+            stretch.channels[name] = 0

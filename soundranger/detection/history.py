@@ -1,0 +1,54 @@
+"""The last seconds of sound, for what looks at an event's waveforms after it is matched."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from soundranger.stream import Block, Samples
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    samples: Samples  # zero where nothing was recorded
+    start: float  # the time of the first sample
+    rate: float
+
+
+class History:
+    def __init__(self) -> None:
+        self._blocks: dict[tuple[int, ...], deque[tuple[Block, Samples]]] = {}
+        self._groups: dict[int, list[tuple[tuple[int, ...], int]]] = {}  # each sensor's blocks, and its column there
+
+    def __bool__(self) -> bool:
+        return bool(self._blocks)
+
+    def add(self, block: Block, filtered: Samples) -> None:
+        if block.sensors not in self._blocks:
+            self._blocks[block.sensors] = deque()
+            for column, sensor in enumerate(block.sensors):
+                self._groups.setdefault(sensor, []).append((block.sensors, column))
+        self._blocks[block.sensors].append((block, filtered))
+
+    def forget(self, before: float) -> None:
+        for blocks in self._blocks.values():
+            while blocks and blocks[0][0].end < before:
+                blocks.popleft()
+
+    def excerpt(self, sensor: int, time: float, before_s: float, after_s: float, raw: bool = False) -> Excerpt | None:
+        """Sound around `time`, band-passed unless `raw`. None if the sensor was not recording then."""
+        for group, column in self._groups.get(sensor, ()):
+            blocks = self._blocks[group]
+            if (home := next((b for b, _ in reversed(blocks) if b.start <= time <= b.end), None)) is None:
+                continue
+            first = round((time - home.origin) * home.rate) - round(before_s * home.rate)
+            samples = np.zeros(round(before_s * home.rate) + round(after_s * home.rate), np.float32)
+            for block, filtered in reversed(blocks):
+                low, high = max(first, block.offset), min(first + len(samples), block.offset + len(block.samples))
+                if block.origin == home.origin and low < high:
+                    source = block.samples[:, column] if raw else filtered[column]
+                    samples[low - first : high - first] = source[low - block.offset : high - block.offset]
+                    if low == first:
+                        break
+            return Excerpt(samples, home.origin + first / home.rate, home.rate)
+        return None

@@ -1,0 +1,219 @@
+"""The onset detector for one channel, compiled. Times are sample numbers, and energies are mean squares.
+
+A frame that rises by the threshold over the sound just before it triggers. One attack later the onset is timed at
+its first rise. A second, slower comparison catches sounds that swell.
+"""
+
+from math import log10, sqrt
+
+import numpy as np
+
+from soundranger.jit import Record, Records, entry, kernel
+from soundranger.stream import DEAF, LISTENING, ONSET, Arrivals, Floats, Samples
+
+SMOOTH = 8  # frames in the slow comparison, whose background is as many times longer
+LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them
+RECENT = 32  # frames remembered; also how far before its trigger an onset may lie
+FAINTEST = 2.0**-50  # the energy of rounding to 24 bits
+LOUDEST = 1e6  # beyond this a sample is damage, like NaN
+CLIPPED = 0.999
+RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many times the noise, and this of its peak
+FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
+FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
+DECAY, AUDIBLE = 100.0, 1e-6  # sound that ends digital silence is an onset only if it dies away by this, from above that
+
+SETTINGS = np.dtype([("threshold", "f8"), ("follow", "f8"), ("frame", "i8"), ("attack", "i8"), ("patience", "i8")])
+CHANNEL = np.dtype(
+    [
+        *((name, "f8") for name in ("last", "sum", "raw_sum", "background", "slow", "floor", "noise", "peak")),
+        *((name, "f8") for name in ("crest", "raw_peak", "raw_level", "doubt_time", "doubt_snr", "total")),
+        *((name, "i8") for name in ("frames", "live", "silent", "awake", "age", "trigger", "lead", "hold")),
+        *((name, "i8") for name in ("doubt", "slow_armed", "clipped", "damaged")),
+        ("memory", "f8", 6),
+        ("recent", "f8", RECENT),
+    ]
+)
+
+
+@kernel
+def _emit(out: Arrivals, count: int, channel: int, kind: int, time: float, snr: float, spread: float) -> int:
+    record = out[count]
+    record.sensor, record.kind, record.time, record.snr, record.spread = channel, kind, time, snr, spread
+    return count + 1
+
+
+@kernel
+def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float) -> tuple[float, float]:
+    """Where the wave first stands out, and its doubt: the time that it takes to rise by as much again."""
+    first_peak, peak, peak_at = 0.0, 0.0, start
+    for k in range(start, end):
+        if abs(wave[k]) > peak:
+            peak, peak_at = abs(wave[k]), k
+        if k < first_end:
+            first_peak = peak
+    level = min(max(RISE_NOISE * noise, RISE_PEAK * first_peak), 0.7 * first_peak)
+    k = start
+    while k < end - 1 and abs(wave[k]) < level:
+        k += 1
+    before = wave[k - 1] if wave[k] > 0 else -wave[k - 1]
+    time = k - (abs(wave[k]) - level) / (abs(wave[k]) - before) if k > start else float(k)
+    return time, (peak_at - time) * min(0.5, level / (peak - level + 1e-30))
+
+
+@kernel
+def _time_onset(c: Record, s: Record, wave: Samples, base: int, now: int, out: Arrivals, count: int, k: int) -> int:
+    """`wave[0]` is sample `base`, and `now` is the first sample not yet seen."""
+    at, c.trigger = (c.trigger - 1) * s.frame - base, 0
+    if not c.doubt and c.silent > s.attack // 2:  # the click with which a recording breaks off
+        return count
+    start = max(at - c.lead * s.frame, 1)
+    time, spread = first_rise(wave, start, at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise))
+    snr = 10.0 * log10(c.peak / max(min(c.floor, c.noise), FAINTEST) + 1.0)
+    if c.doubt:
+        c.doubt_time, c.doubt_snr = base + time, snr
+        return count
+    return _emit(out, count, k, ONSET, base + time, snr, spread)
+
+
+@kernel
+def _wake(c: Record, s: Record) -> None:
+    """Sound after digital silence may be a clap or the start of a recording. Its decay will tell."""
+    c.awake, c.age, c.hold, c.slow_armed = True, 0, 0, False
+    c.trigger, c.lead, c.peak, c.noise = c.frames, 0, 0.0, 0.0
+    c.doubt, c.raw_peak, c.raw_level = s.patience, 0.0, 0.0
+    c.background = c.slow = c.floor = 0.0
+
+
+@kernel
+def _follow_background(c: Record, s: Record, energy: float) -> None:
+    c.age += 1
+    if c.age <= s.attack:
+        c.background = c.slow = c.floor = max(c.background + (energy - c.background) / c.age, FAINTEST)
+        return
+    c.background += (c.recent[(c.frames - LAG) % RECENT] + FAINTEST - c.background) * max(s.follow, 1.0 / c.age)
+    if c.age > RECENT:
+        c.slow += (c.recent[(c.frames + 1) % RECENT] + FAINTEST - c.slow) * max(s.follow / SMOOTH, 1.0 / c.age)
+    # The floor falls with the background, and rises only slowly, so that a sound hardly lifts it.
+    c.floor = min(c.floor * (1.0 + s.follow * FLOOR_RISE), c.background) if c.age > RECENT else c.background
+
+
+@kernel
+def _watch(c: Record, s: Record, energy: float) -> None:
+    """Trigger, or wait while the last sound still swells."""
+    smooth = 0.0
+    for back in range(SMOOTH):
+        smooth += c.recent[(c.frames - back) % RECENT] / SMOOTH
+    if c.hold:
+        c.hold = s.attack if smooth > 1.5 * c.crest else c.hold - 1
+        c.crest = smooth if c.hold == s.attack else c.crest
+        if not c.hold:
+            c.background = max(c.background, smooth)
+    elif not c.trigger:
+        if energy > s.threshold * c.background:
+            c.trigger, c.lead, c.noise = c.frames, LAG, c.background
+        elif c.slow_armed and smooth > s.threshold * c.slow:
+            c.trigger, c.lead, c.noise = c.frames, RECENT - 2, c.slow
+        if c.trigger:
+            c.peak, c.crest, c.hold, c.slow_armed, c.doubt = energy, smooth, s.attack, False, 0
+        elif smooth < 2.0 * c.slow and c.age > RECENT:
+            c.slow_armed = True
+
+
+@kernel
+def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Arrivals, count: int, k: int) -> int:
+    energy, raw = c.sum / s.frame, c.raw_sum / s.frame
+    c.frames += 1
+    c.silent = 0 if c.live else c.silent + 1
+    c.total += c.raw_sum
+    c.sum, c.raw_sum, c.live = 0.0, 0.0, 0
+    c.recent[c.frames % RECENT] = energy
+    if not c.awake:
+        if c.silent:
+            return count
+        _wake(c, s)
+        count = _emit(out, count, k, LISTENING, (c.frames - 1) * s.frame - 1.0, 0.0, 0.0)
+    _watch(c, s, energy)
+    _follow_background(c, s, energy)
+    c.raw_level += (raw - c.raw_level) * 0.5
+    if c.trigger:
+        c.peak, c.raw_peak = max(c.peak, energy), max(c.raw_peak, raw)
+        if c.frames - c.trigger >= s.attack - 1:
+            count = _time_onset(c, s, wave, base, now, out, count, k)
+    elif c.doubt:
+        c.doubt -= 1
+        c.noise = max(c.raw_level, c.noise * 0.8)  # bridges the zero crossings of hum
+        if c.raw_peak > AUDIBLE and c.doubt < s.patience - s.attack and c.noise * DECAY < c.raw_peak:
+            c.doubt = 0
+            count = _emit(out, count, k, ONSET, c.doubt_time, max(c.doubt_snr, 10.0 * log10(DECAY)), 0.0)
+    elif c.silent >= RECENT:
+        c.awake = False
+        count = _emit(out, count, k, DEAF, (c.frames - RECENT) * s.frame, 0.0, 0.0)
+    return count
+
+
+@kernel
+def _filter(c: Record, q: Floats, samples: Samples, k: int, start: int, end: int, wave: Samples, shift: int) -> None:
+    """Band-pass rows `start` to `end` of column `k` into `wave`, and add them to the frame's sums."""
+    z = c.memory
+    z0, z1, z2, z3, z4, z5 = z[0], z[1], z[2], z[3], z[4], z[5]
+    x, total, raw, live, clipped = c.last, c.sum, c.raw_sum, c.live, 0
+    for row in range(start, end):
+        sample = float(samples[row, k])
+        if abs(sample) < LOUDEST:
+            x = sample
+            live |= sample != 0.0
+            clipped += abs(sample) >= CLIPPED
+        else:
+            c.damaged += 1
+        u = q[0, 0] * x + z0
+        z0, z1 = q[0, 1] * x + z1 - q[0, 3] * u, q[0, 2] * x - q[0, 4] * u + 1e-30  # keeps clear of denormals
+        v = q[1, 0] * u + z2
+        z2, z3 = q[1, 1] * u + z3 - q[1, 3] * v, q[1, 2] * u - q[1, 4] * v + 1e-30
+        y = q[2, 0] * v + z4
+        z4, z5 = q[2, 1] * v + z5 - q[2, 3] * y, q[2, 2] * v - q[2, 4] * y
+        wave[row + shift] = y
+        total += y * y
+        raw += x * x
+    z[0], z[1], z[2], z[3], z[4], z[5] = z0, z1, z2, z3, z4, z5
+    c.last, c.sum, c.raw_sum, c.live = x, total, raw, live
+    c.clipped += clipped
+
+
+@entry
+def scan(
+    channels: Records,
+    settings: Records,
+    sections: Floats,
+    samples: Samples,
+    offset: int,
+    waves: Samples,
+    last: bool,
+    out: Arrivals,
+) -> tuple[int, float]:
+    """Detect in `samples`, which begin at sample `offset`. They are filtered into the end of `waves`, whose
+    beginning holds the filtered samples before them. Returns the records written to `out`, and the sample before
+    which no other will come.
+    """
+    s, rows, count = settings[0], len(samples), 0
+    shift = waves.shape[1] - rows
+    base, now = offset - shift, offset + rows
+    settled = float(now - (RECENT + 1) * s.frame)
+    for k in range(len(channels)):
+        c, wave, row = channels[k], waves[k], 0
+        while row < rows:
+            end = min((c.frames + 1) * s.frame - offset, rows)
+            _filter(c, sections, samples, k, row, end, wave, shift)
+            row = end
+            if offset + row == (c.frames + 1) * s.frame:
+                count = _end_frame(c, s, wave, base, offset + row, out, count, k)
+        if last and c.awake:
+            if offset + rows > c.frames * s.frame:
+                count = _end_frame(c, s, wave, base, now, out, count, k)
+            if c.trigger:
+                count = _time_onset(c, s, wave, base, now, out, count, k)
+            count = _emit(out, count, k, DEAF, now, 0.0, 0.0)
+        elif c.trigger:
+            settled = min(settled, (c.trigger - 1 - c.lead) * s.frame - 1.0)
+        elif c.doubt:
+            settled = min(settled, c.doubt_time)
+    return count, settled

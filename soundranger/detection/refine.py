@@ -1,0 +1,57 @@
+"""Sharper times for a match, by cross-correlation between its channels where their waveforms agree."""
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.detection.history import History
+from soundranger.stream import Arrivals, Floats, Samples
+
+AGREEMENT = 0.8  # correlation coefficient, of either sign
+SEARCH_SIGMAS = 3.0
+LEAD, LENGTH = 0.25, 0.75  # of an attack: what is compared before and after the onset
+
+
+def peak_offset(values: Floats | Samples, at: int) -> float:
+    """How far from `at` the parabola through three neighbouring values has its vertex."""
+    before, here, after = values[at - 1 : at + 2].tolist()
+    bend = before - 2 * here + after
+    return 0.5 * (before - after) / bend if bend else 0.0
+
+
+def reach_s(array: Array) -> float:
+    """How far past an arrival `refine` listens, at most."""
+    return (LENGTH + 1) * array.detection.attack_s + 0.001
+
+
+def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array) -> Arrivals | None:
+    """The arrivals with their times aligned to one channel's, or None if no waveforms agree.
+
+    `delays` have been taken off the times. The mean time of the aligned arrivals stays as it was.
+    """
+    attack, sensors = array.detection.attack_s, arrivals["sensor"].tolist()
+    times = (arrivals["time"] + delays[sensors]).tolist()
+    # The loudest channel may be clipped, and the faintest is noisy.
+    reference = int(np.argsort(arrivals["snr"])[len(sensors) * 2 // 3])
+    pattern = history.excerpt(sensors[reference], times[reference], LEAD * attack, LENGTH * attack)
+    if pattern is None or not (energy := float(pattern.samples @ pattern.samples)):
+        return None
+    search = min(SEARCH_SIGMAS * float(np.hypot(array.errors.timing_s, arrivals["spread"].max())), attack)
+    aligned, shifts, width = [reference], [0.0], len(pattern.samples)
+    for k, (sensor, time) in enumerate(zip(sensors, times)):
+        wave = history.excerpt(sensor, time, LEAD * attack + search, LENGTH * attack + search)
+        if k == reference or wave is None or wave.rate != pattern.rate:
+            continue
+        match = np.abs(np.correlate(wave.samples, pattern.samples))
+        best = int(match.argmax())
+        part = wave.samples[best : best + width]
+        if 0 < best < len(match) - 1 and float(match[best]) ** 2 > AGREEMENT**2 * energy * float(part @ part):
+            aligned.append(k)
+            lag = (best + peak_offset(match, best)) / wave.rate
+            shifts.append((wave.start - time) + lag + (times[reference] - pattern.start))
+    if len(aligned) < 2:
+        return None
+    refined = arrivals.copy()
+    refined["time"][aligned] += np.subtract(shifts, np.mean(shifts))
+    if 2 * len(aligned) > len(sensors):
+        refined["spread"][aligned] = 0.0
+    return refined

@@ -1,0 +1,167 @@
+"""A match's final position, its uncertainty, and the other position that may fit as well."""
+
+from dataclasses import dataclass
+from math import isnan, sqrt
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.jit import Records, entry, kernel
+from soundranger.localization.fit import BASIC, EMISSION, FIXED, FULL, POINT, fit, position_prior, workspace
+from soundranger.localization.seed import (
+    NO_ROOT,
+    UP,
+    Root,
+    Vector,
+    axes_along,
+    cross,
+    dot,
+    equation,
+    in_axes,
+    length,
+    minus,
+    plane_coordinates,
+    roots,
+)
+from soundranger.localization.still_air import StillAir
+from soundranger.stream import Arrivals, Floats
+
+AS_GOOD = 4.0  # log likelihood by which an alternative may fit worse
+DISTINCT = 3.0  # standard errors between two positions that are not one
+
+
+@dataclass(slots=True)
+class Fix:
+    """A located sound, in the user's frame."""
+
+    time: float
+    position: list[float]
+    covariance: Floats  # (3, 3), m²
+    time_sigma: float
+    score: float
+    misfit: float
+    arrivals: Arrivals
+    residuals: list[float]  # s, heard minus predicted
+    alternatives: list[tuple[float, list[float]]]
+
+
+@kernel
+def _offset(points: Records, k: int) -> Vector:
+    return minus((points[k].x, points[k].y, points[k].z), (points[0].x, points[0].y, points[0].z))
+
+
+@kernel
+def _sibling(points: Records, state: Floats, flat: bool) -> Root:
+    """The other root of Theorem 1b for the widest n + 1 sensors, given the times that `state` predicts there."""
+    a1 = a2 = a3 = (0.0, 0.0, 0.0)
+    for k in range(len(points)):
+        if length(_offset(points, k)) > length(a1):
+            a1 = _offset(points, k)
+    for k in range(len(points)):
+        if length(cross(a1, _offset(points, k))) > length(cross(a1, a2)):
+            a2 = _offset(points, k)
+    a2, most = UP if flat else a2, -1.0
+    for k in range(len(points)):
+        other = _offset(points, k)
+        volume = abs(dot(cross(a1, a2), other)) + 1e-9 * length(other) * length(minus(other, a1)) * length(minus(other, a2))
+        if volume > most:
+            a3, most = other, volume
+    source = minus((state[0], state[1], state[2]), (points[0].x, points[0].y, points[0].z))
+    rho, axes = length(source), axes_along(a1, a2)
+    second = (source[2], 0.0) if flat else equation(a2, length(minus(source, a2)) - rho)
+    plane = plane_coordinates(in_axes(axes, a1), in_axes(axes, a2), equation(a1, length(minus(source, a1)) - rho), second)
+    one, two = roots(axes, plane, in_axes(axes, a3), equation(a3, length(minus(source, a3)) - rho), 0.0)
+    farther = one if length(minus(one[:3], source)) > length(minus(two[:3], source)) else two
+    return farther if farther[3] >= 0.0 and not isnan(farther[0]) else NO_ROOT
+
+
+@kernel
+def _is_rival(states: Floats, covariance: Floats, region: Floats, dimensions: int) -> bool:
+    """Whether the second state lies in the region and apart from the first."""
+    apart = False
+    for axis in range(dimensions):
+        sigma = sqrt(covariance[axis, axis])
+        slack = min(DISTINCT * sigma, 0.1 * (region[1, axis] - region[0, axis]))
+        if not region[0, axis] - slack <= states[1, axis] <= region[1, axis] + slack:
+            return False
+        apart |= abs(states[1, axis] - states[0, axis]) > DISTINCT * sigma
+    return apart
+
+
+@entry
+def _solve(
+    arrivals: Arrivals,
+    sensors: Floats,
+    scales: tuple[float, float, float],
+    region: Floats,
+    prior: Floats,
+    points: Records,
+    states: Floats,
+    covariance: Floats,
+    work: Floats,
+) -> tuple[float, bool]:
+    """Fit `states[0]`, and `states[1]` as its alternative if there is one. Ranges count from the first arrival.
+
+    `sensors` has rows of x, y, z and distrust. Returns the misfit, and whether there is an alternative.
+    """
+    (speed, sigma, path_share), points = scales, points[: len(arrivals)]
+    for k in range(len(points)):
+        arrival, point = arrivals[k], points[k]
+        point.x, point.y, point.z = sensors[arrival.sensor, 0], sensors[arrival.sensor, 1], sensors[arrival.sensor, 2]
+        point.range = (arrival.time - arrivals[0].time) * speed
+        path = path_share * (point.range - states[0, EMISSION])
+        point.variance = (sigma**2 + (arrival.spread * speed) ** 2 + path**2) * sensors[arrival.sensor, 3]
+    flat = prior[2] == FIXED
+    misfit = fit(points, states[0], prior, covariance, work)[0]
+    root = _sibling(points, states[0], flat)
+    states[1, 0], states[1, 1], states[1, 2] = points[0].x + root[0], points[0].y + root[1], points[0].z + root[2]
+    states[1, EMISSION] = -root[3]
+    if root[3] < 0.0 or not _is_rival(states, covariance, region, 2 if flat else 3):
+        return misfit, False
+    other = fit(points, states[1], prior, covariance, work)[0]
+    fit(points, states[0], prior, covariance, work)
+    if not (other < misfit + AS_GOOD and _is_rival(states, covariance, region, 2 if flat else 3)):
+        return misfit, False
+    if other > misfit - 0.01:
+        return misfit, True
+    for k in range(states.shape[1]):
+        states[0, k], states[1, k] = states[1, k], states[0, k]
+    return fit(points, states[0], prior, covariance, work)[0], misfit < other + AS_GOOD
+
+
+class Locator:
+    def __init__(self, array: Array, air: StillAir) -> None:
+        errors = array.errors
+        self._air, self._speed = air, array.speed
+        self._scales = (array.speed, errors.timing_s * array.speed, errors.path_share)
+        shared = (errors.speed_share, errors.wind_share, errors.wind_share)
+        size = FULL if any(shared) else BASIC
+        self._prior = np.array([*position_prior(air.region), *(s**-2 if s else FIXED for s in shared)])[:size]
+        self._sensors = np.column_stack([air.places, np.ones(len(air.places))])
+        self._points, self._work = np.zeros(len(air.places), POINT), workspace()
+        self._residuals = self._points["residual"]
+        self._covariance = np.zeros((size, size))
+        self._floor = np.eye(3) * errors.position_m**2
+        self._delayed = bool(air.delays.any())
+
+    def locate(self, arrivals: Arrivals, position: Floats, time: float, score: float, distrust: Floats) -> Fix:
+        """The arguments are a match's, in the frame of `StillAir`; `distrust` is of each of its arrivals."""
+        air, speed, first = self._air, self._speed, float(arrivals["time"][0])
+        states = np.zeros((2, len(self._prior)))
+        states[0, :3], states[0, EMISSION] = position, (time - first) * speed
+        self._sensors[arrivals["sensor"], 3] = distrust
+        misfit, ambiguous = _solve(
+            arrivals, self._sensors, self._scales, air.region, self._prior, self._points, states, self._covariance,
+            self._work,
+        )  # fmt: skip
+        (time, place), *alternatives = (
+            (air.emission_time(state[:3], first + float(state[EMISSION]) / speed), air.out_of(state[:3]).tolist())
+            for state in states[: 1 + ambiguous]
+        )
+        if self._delayed:
+            arrivals = arrivals.copy()
+            arrivals["time"] += air.delays[arrivals["sensor"]]
+        covariance = air.covariance_out_of(self._covariance[:3, :3]) + self._floor
+        time_sigma = sqrt(self._covariance[EMISSION, EMISSION]) / speed
+        residuals = (self._residuals[: len(arrivals)] / speed).tolist()
+        return Fix(time, place, covariance, time_sigma, score, misfit, arrivals, residuals, alternatives)

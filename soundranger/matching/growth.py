@@ -1,0 +1,103 @@
+"""From a few arrivals to a whole candidate: fit, look up what the fit predicts, and fit again."""
+
+from math import inf, log, pi, sqrt
+
+from soundranger.jit import Record, kernel
+from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, sigmas_out
+from soundranger.matching.score import rescore
+from soundranger.matching.state import RING
+from soundranger.matching.window import distance, nearest_free
+
+GATE = 4.0  # standard errors; loses one true arrival in 16,000
+ROUNDS = 5
+FIRST_ROUND_VARIANCE = 16.0  # at first, look only where the prediction is this sure, relative to one arrival
+BORDER = 3.0  # standard errors by which a source may lie outside the region
+
+
+@kernel
+def variance_at(m: Record, sensor: Record, away: float, spread: float) -> float:
+    return (m.sigma**2 + spread**2 + (m.path_share * away) ** 2) * sensor.distrust
+
+
+@kernel
+def fit_members(m: Record, c: Record) -> None:
+    """Fit the candidate's state and set its fitness: the likelihood, integrated over the state."""
+    spreads = 0.0
+    for k in range(c.count):
+        slot, sensor, point = m.slots[c.members[k]], m.sensors[c.members[k] // RING], m.points[k]
+        point.x, point.y, point.z, point.range = sensor.x, sensor.y, sensor.z, slot.range
+        point.variance = variance_at(m, sensor, distance(sensor, c.state[0], c.state[1], c.state[2]), slot.spread)
+        spreads += log(2 * pi * point.variance)
+    misfit, information = fit(m.points[: c.count], c.state[:], m.prior[:], c.covariance[:], m.work[:])
+    c.fitness = 0.5 * ((m.dimensions + 1) * log(2 * pi) - log(information) - spreads) - misfit
+
+
+@kernel
+def _collect(m: Record, c: Record, vaguest: float) -> bool:
+    """Make the members those free arrivals that the state predicts. False if some sensor was too vague to ask."""
+    gradient, complete = m.work[1], True
+    c.count = c.key = 0
+    for k in range(m.sensors[c.centre].reach):
+        index = m.neighbours[c.centre, k]
+        sensor = m.sensors[index]
+        at = predict(c.state[:], BASIC, sensor, gradient)
+        away = at - c.state[3]
+        if sensor.head == sensor.tail or away > 1.05 * m.max_range:
+            continue
+        variance, doubt = variance_at(m, sensor, away, 0.0), quadratic_form(c.covariance[:], gradient, BASIC)
+        if doubt > vaguest * variance:
+            complete = False
+            continue
+        place = nearest_free(m, index, at, GATE * sqrt(variance + doubt + sensor.spread**2))
+        if place >= 0:
+            c.members[c.count] = place
+            c.count += 1
+            c.key += place * place + 1
+    return complete
+
+
+@kernel
+def _drop_outliers(m: Record, c: Record) -> bool:
+    """Fit, without the arrivals that the others contradict. False if too few remain."""
+    while c.count >= m.dimensions + 2:
+        fit_members(m, c)
+        worst, most = -1, GATE
+        for k in range(c.count):
+            sigmas = abs(sigmas_out(m.points[k]))
+            if sigmas > most:
+                worst, most = k, sigmas
+        if worst < 0:
+            return c.fitness > -inf
+        c.key -= c.members[worst] * c.members[worst] + 1
+        c.count -= 1
+        for k in range(worst, c.count):
+            c.members[k] = c.members[k + 1]
+    return False
+
+
+@kernel
+def _in_region(m: Record, c: Record) -> bool:
+    for axis in range(m.dimensions):
+        slack = min(BORDER * sqrt(c.covariance[axis, axis]), 0.1 * (m.region[1, axis] - m.region[0, axis]))
+        if not m.region[0, axis] - slack <= c.state[axis] <= m.region[1, axis] + slack:
+            return False
+    return True
+
+
+@kernel
+def grow(m: Record, c: Record) -> bool:
+    """Gather the members of a fitted state and score them. False if they are no candidate."""
+    before = -1
+    for turn in range(ROUNDS):
+        complete = _collect(m, c, FIRST_ROUND_VARIANCE if turn == 0 else inf)
+        if complete and c.key == before:
+            break
+        if not _drop_outliers(m, c):
+            return False
+        if complete and c.key == before:
+            break
+        before = c.key
+    if not _in_region(m, c):
+        return False
+    rescore(m, c)
+    return True

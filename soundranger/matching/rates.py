@@ -1,0 +1,121 @@
+"""What the stream has taught so far: how often events and false arrivals come, and how strong they are."""
+
+from math import exp, isnan, sqrt
+
+from soundranger.jit import Record, kernel
+from soundranger.matching.state import RING, SNR_BIN_DB, SNR_BINS
+from soundranger.matching.window import slot_at
+
+PRIOR_EVENTS = 0.3  # stands in for the count until there is one; more would admit ghosts in pure clutter
+PRIOR_HEARING, PRIOR_CHANCES = 0.85, 8.0
+SNR_PRIOR_COUNT, SNR_FADE = 8.0, 0.999
+FALSE_SNR_DB = 10.0  # at first, false arrivals are taken to thin out by e over this span, and true ones not at all
+SNR_ODDS = (0.4, 50.0)  # bounds on what strength alone may say, so that one loud source does not hide faint ones
+ECHO_LOSS_DB = 3.0  # an echo is weaker than its sound by at least this
+MASKING_DB = 6.0  # unexplained arrivals that are weaker by more than this say nothing about a strong one
+
+
+@kernel
+def age_sensor(m: Record, sensor: Record, now: float) -> None:
+    """Fade the sensor's counts. Its time stands still while it does not record."""
+    heard = max(0.0, min(now, sensor.until) - max(sensor.aged, sensor.since))
+    heard += max(0.0, min(now, sensor.earlier_until) - max(sensor.aged, sensor.earlier_since))
+    if heard > 0.0:
+        fade = exp(-heard / m.memory)
+        sensor.exposure = sensor.exposure * fade + m.memory * (1.0 - fade)
+        sensor.loose *= fade
+        sensor.aged = now
+
+
+@kernel
+def age_array(m: Record, now: float) -> None:
+    if now > m.aged:
+        if m.listening >= m.dimensions + 2:
+            fade = exp((m.aged - now) / m.memory)
+            m.exposure = m.exposure * fade + m.memory * (1.0 - fade)
+            m.events *= fade
+            m.repeats *= fade
+        m.aged = now
+
+
+@kernel
+def event_rate(m: Record) -> float:
+    """Events in each metre of range."""
+    return (m.events + PRIOR_EVENTS) / (m.exposure + m.prior_exposure)
+
+
+@kernel
+def steady_rate(m: Record, sensor: Record) -> float:
+    """Unexplained arrivals in each metre of range, bursts apart."""
+    age_sensor(m, sensor, m.aged - 2 * m.horizon)
+    return (sensor.loose + 1.0) / (sensor.exposure + m.prior_exposure)
+
+
+@kernel
+def hearing(sensor: Record) -> float:
+    """The chance that the sensor reports an event within its reach."""
+    return min(max((sensor.hits + PRIOR_HEARING * PRIOR_CHANCES) / (sensor.chances + PRIOR_CHANCES), 0.05), 0.98)
+
+
+@kernel
+def _snr_bin(snr: float) -> int:
+    return int(min(max(snr / SNR_BIN_DB, 0.0), SNR_BINS - 1.0))
+
+
+@kernel
+def strength_odds(m: Record, snr: float) -> float:
+    """How much commoner this strength is among matched arrivals than among unexplained ones."""
+    if isnan(snr):
+        return 1.0
+    k, matched, loose = _snr_bin(snr), SNR_PRIOR_COUNT, SNR_PRIOR_COUNT
+    for other in range(SNR_BINS):
+        matched += m.matched_snr[other]
+        loose += m.loose_snr[other]
+    step = exp(-SNR_BIN_DB / FALSE_SNR_DB)
+    among_matched = (m.matched_snr[k] + SNR_PRIOR_COUNT / SNR_BINS) / matched
+    among_loose = (m.loose_snr[k] + SNR_PRIOR_COUNT * (1.0 - step) * step**k) / loose
+    return min(max(among_matched / among_loose, SNR_ODDS[0]), SNR_ODDS[1])
+
+
+@kernel
+def learn_strength(m: Record, snr: float, matched: bool, weight: float) -> None:
+    if not isnan(snr):
+        counts = m.matched_snr if matched else m.loose_snr
+        for k in range(SNR_BINS):
+            counts[k] *= SNR_FADE
+        counts[_snr_bin(snr)] += weight
+
+
+@kernel
+def burst_rate(m: Record, place: int, steady: float) -> float:
+    """False arrivals come in bursts, above all as echoes. The rate that this arrival's forerunners add."""
+    index, slot = place // RING, m.slots[place]
+    sensor, count, rate = m.sensors[index], 0, 0.0
+    for position in range(sensor.head - 1 - ((sensor.head - 1 - place) & (RING - 1)) - 1, sensor.tail - 1, -1):
+        before = m.slots[slot_at(index, position)]
+        span = slot.range - before.range
+        if span > m.echo:
+            break
+        if before.snr > slot.snr + ECHO_LOSS_DB if before.taken else not before.snr < slot.snr - MASKING_DB:
+            count += 1
+            expected = steady * span
+            rate = max(rate, (count - expected - 2.0 * sqrt(expected)) / (span + 0.5 * m.echo))
+    return rate
+
+
+@kernel
+def false_rate(m: Record, place: int) -> float:
+    """The rate, in each metre of range, at which chance makes arrivals like this one."""
+    steady = steady_rate(m, m.sensors[place // RING])
+    return steady / strength_odds(m, m.slots[place].snr) + burst_rate(m, place, steady)
+
+
+@kernel
+def retire(m: Record, place: int) -> None:
+    """Learn from an arrival that leaves the window unexplained."""
+    if not m.slots[place].taken:
+        sensor = m.sensors[place // RING]
+        steady = steady_rate(m, sensor)
+        share = steady / (steady + burst_rate(m, place, steady))
+        sensor.loose += share
+        learn_strength(m, m.slots[place].snr, False, share)

@@ -1,0 +1,84 @@
+"""The log odds that a candidate's arrivals are one sound and not chance. docs/mathematics.md derives them."""
+
+from math import exp, lgamma, log, pi, sqrt
+
+from soundranger.jit import Record, kernel
+from soundranger.localization.fit import invert
+from soundranger.matching.rates import event_rate, false_rate, hearing
+from soundranger.matching.state import PLACES, RING
+from soundranger.matching.window import distance, was_listening
+
+FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
+
+
+@kernel
+def source_density(m: Record, x: float, y: float, z: float) -> float:
+    """The prior density of a source at a place within the region."""
+    low, high = m.core[0], m.core[1]
+    inside = low[0] <= x <= high[0] and low[1] <= y <= high[1] and (m.dimensions == 2 or low[2] <= z <= high[2])
+    return 0.5 / m.volume + (0.5 / m.core_volume if inside else 0.0)
+
+
+@kernel
+def _density_near_recent_sources(m: Record, c: Record) -> float:
+    """Both this position and the earlier one are uncertain, so the covariance counts twice."""
+    size, precision, total = m.dimensions, m.precision, 0.0
+    for i in range(size):
+        for j in range(size):
+            precision[i, j] = 2.0 * c.covariance[i, j]
+    determinant = invert(precision[:], size)
+    known = min(m.matches, PLACES)
+    for k in range(known):
+        squares = 0.0
+        for i in range(size):
+            for j in range(size):
+                squares += (c.state[i] - m.places[k, i]) * precision[i, j] * (c.state[j] - m.places[k, j])
+        if squares < 50.0:
+            total += exp(-0.5 * squares)
+    return total / (known * sqrt((2 * pi) ** size * determinant)) if total > 0.0 else 0.0
+
+
+@kernel
+def _log_prior(m: Record, c: Record) -> float:
+    repeat_share = (m.repeats + 0.5) / (m.events + 2.0)
+    again = repeat_share * _density_near_recent_sources(m, c)
+    density = again + (1.0 - repeat_share) * source_density(m, c.state[0], c.state[1], c.state[2])
+    c.repeat = again / density
+    return log(event_rate(m) * density)
+
+
+@kernel
+def _log_pattern(m: Record, c: Record) -> float:
+    """The log chance that just these sensors heard the sound. One that is deaf or out of range is no miss."""
+    x, y, z, emission = c.state[0], c.state[1], c.state[2], c.state[3]
+    usual, farthest = 0.0, 0.0
+    for k in range(c.count):
+        sensor = m.sensors[c.members[k] // RING]
+        farthest = max(farthest, distance(sensor, x, y, z))
+        usual += log(hearing(sensor))
+    member, misses, near_misses = 0, 0, 0
+    for k in range(m.sensors[c.centre].reach):
+        index = m.neighbours[c.centre, k]
+        if member < c.count and c.members[member] // RING == index:  # members are in the order of the neighbours
+            member += 1
+            continue
+        sensor = m.sensors[index]
+        away = distance(sensor, x, y, z)
+        if away <= m.max_range and was_listening(sensor, emission + away):
+            usual += log(1.0 - hearing(sensor))
+            misses += 1
+            near_misses += away < farthest
+    c.expected = c.count + misses
+    # A faint sound dies out at any sensor, and before that is heard with any probability.
+    faint = lgamma(c.count + 1.0) + lgamma(near_misses + 1.0) - lgamma(c.count + near_misses + 2.0)
+    faint += log(FAINT_SHARE / (c.expected - m.dimensions - 1.0))
+    usual += log(1.0 - FAINT_SHARE)
+    return max(usual, faint) + log(1.0 + exp(-abs(usual - faint)))
+
+
+@kernel
+def rescore(m: Record, c: Record) -> None:
+    score = c.fitness + _log_prior(m, c) + _log_pattern(m, c)
+    for k in range(c.count):
+        score -= log(false_rate(m, c.members[k]))
+    c.score, c.scored_at = score, m.matches

@@ -1,0 +1,86 @@
+"""The quick test of a seed: does any further sensor satisfy det(D) = 0 with it?
+
+With n + 1 arrivals fixed, det(D) is a quadratic in one more sensor's time, and its causal root is the time that the
+seed's source predicts there. The gate is that root's standard error, which is the paper's relation scaled by its
+gradient, as in `relation.relation_sigmas`.
+"""
+
+from math import exp, pi, sqrt
+
+from soundranger.jit import Record, kernel
+from soundranger.localization.seed import UP, Root, Vector, cross, dot, length, minus
+from soundranger.matching.growth import GATE
+from soundranger.matching.score import source_density
+
+PROMISING = exp(-2.0)  # odds at which a seed is worth a fit; fitting sharpens them
+CONVINCING = exp(9.0)  # or the gain from further sensors alone
+GIVE_UP = exp(-6.0)  # of the best gain so far
+
+
+@kernel
+def _bearing(source: Vector, partner: Record) -> tuple[Vector, float]:
+    offset = minus(source, (partner.x, partner.y, partner.z))
+    away = length(offset) + 1e-12
+    scale = 1.0 / away
+    return (offset[0] * scale, offset[1] * scale, offset[2] * scale), away
+
+
+@kernel
+def in_region(m: Record, home: Record, root: Root) -> bool:
+    slack = 10.0 * m.sigma + 0.02 * root[3]
+    return (
+        -GATE * m.sigma <= root[3] <= m.max_range
+        and m.region[0, 0] - slack <= home.x + root[0] <= m.region[1, 0] + slack
+        and m.region[0, 1] - slack <= home.y + root[1] <= m.region[1, 1] + slack
+        and m.region[0, 2] - slack <= home.z + root[2] <= m.region[1, 2] + slack
+    )
+
+
+@kernel
+def screen(m: Record, home: Record, root: Root, used: tuple[int, int, int], odds: float, promise: float) -> bool:
+    """Whether the seed deserves a fit. Adds the arrivals that agree with it to `m.trial`.
+
+    `used` are the seed's partners, the middle one -1 in two dimensions. `odds` are those of the seed's arrivals,
+    and `promise` is the most that all other partners could multiply them by.
+    """
+    source, rho, trial = (root[0], root[1], root[2]), root[3], m.trial
+    scale = 1.0 / (length(source) + 1e-12)
+    first = (source[0] * scale, source[1] * scale, source[2] * scale)
+    a = minus(_bearing(source, m.partners[used[0]])[0], first)
+    b = minus(_bearing(source, m.partners[used[1]])[0], first) if used[1] >= 0 else UP
+    c = minus(_bearing(source, m.partners[used[2]])[0], first)
+    bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
+    inverse = 1.0 / dot(a, bc)
+    odds *= source_density(m, home.x + root[0], home.y + root[1], home.z + root[2]) * abs(inverse)
+    seed_variance, gain, best, hits = m.partners[used[2]].variance, 1.0, 1.0, 0
+    for position in range(m.partner_count):
+        k = m.order[position]
+        if k == used[0] or k == used[1] or k == used[2]:
+            continue
+        partner = m.partners[k]
+        promise /= partner.promise
+        bearing, away = _bearing(source, partner)
+        if away > m.max_range:
+            continue
+        # How much of each seed arrival's error reaches this prediction.
+        change = minus(bearing, first)
+        u, w = dot(change, bc) * inverse, dot(change, ab) * inverse
+        v = dot(change, ca) * inverse if used[1] >= 0 else 0.0
+        variance = partner.variance + seed_variance * (u * u + v * v + w * w + (1.0 - u - v - w) ** 2)
+        nearest, least = -1, GATE * GATE * variance
+        for choice in range(partner.count):
+            square = (partner.ranges[choice] - away + rho) ** 2
+            if square < least:
+                nearest, least = choice, square
+        factor = partner.gain * exp(-0.5 * least / variance) / sqrt(2 * pi * variance) if nearest >= 0 else 0.0
+        gain *= partner.miss + factor
+        if factor > partner.miss:
+            trial.members[trial.count] = partner.slots[nearest]
+            trial.count += 1
+            hits += 1
+        best = max(best, gain)
+        if gain < GIVE_UP * best or (odds * gain * promise < PROMISING and gain * promise < CONVINCING):
+            break
+        if hits > 2 and gain > CONVINCING:
+            return True
+    return hits > 0 and (odds * gain > PROMISING or gain > CONVINCING or (hits > 1 and odds * best > PROMISING))

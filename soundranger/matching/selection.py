@@ -1,0 +1,134 @@
+"""An arrival serves one event: candidates wait for their rivals, and the best goes first."""
+
+from soundranger.jit import Record, kernel
+from soundranger.matching.growth import fit_members, grow
+from soundranger.matching.health import learn_from_match
+from soundranger.matching.rates import learn_strength
+from soundranger.matching.score import rescore
+from soundranger.matching.state import CANDIDATES, PLACES, RING
+from soundranger.stream import ONSET
+
+ACCEPTED = 3.0  # log odds: twenty to one
+HOPELESS = -8.0  # below this, no change in the rates before its turn comes will save a candidate
+DECISIVE, DECISIVE_SHARE = 12.0, 0.75  # no rival is waited for, if this share of the sensors in reach agree
+KEPT = 3  # candidates from one anchor
+
+
+@kernel
+def is_decisive(m: Record, c: Record) -> bool:
+    return c.score >= DECISIVE and c.count > m.dimensions + 2 and c.count >= DECISIVE_SHARE * c.expected
+
+
+@kernel
+def accept(m: Record, c: Record) -> None:
+    """Take the candidate's arrivals, learn from them, and put the match in the outbox."""
+    fit_members(m, c)
+    match = m.outbox[m.sent]
+    match.score, match.count, match.first = c.score, c.count, m.slots[c.members[0]].range
+    for axis in range(4):
+        match.state[axis] = c.state[axis]
+    for k in range(c.count):
+        slot, arrival = m.slots[c.members[k]], m.outbox_arrivals[m.sent_arrivals + k]
+        slot.taken = True
+        arrival.sensor, arrival.kind, arrival.time = c.members[k] // RING, ONSET, slot.time
+        arrival.snr, arrival.spread = slot.snr, slot.spread / m.speed
+        m.outbox_distrust[m.sent_arrivals + k] = m.sensors[arrival.sensor].distrust
+        match.first = min(match.first, slot.range)
+        learn_strength(m, slot.snr, True, 1.0)
+    learn_from_match(m, c)
+    for axis in range(3):
+        m.places[m.matches % PLACES, axis] = c.state[axis]
+    m.events += 1.0
+    m.repeats += c.repeat
+    m.matches += 1
+    m.sent += 1
+    m.sent_arrivals += c.count
+    c.alive = False
+
+
+@kernel
+def _copy(c: Record, to: Record) -> None:
+    to.anchor, to.fitness, to.score, to.repeat = c.anchor, c.fitness, c.score, c.repeat
+    to.alive, to.centre, to.count, to.key, to.scored_at = True, c.centre, c.count, c.key, c.scored_at
+    for i in range(4):
+        to.state[i] = c.state[i]
+        for j in range(4):
+            to.covariance[i, j] = c.covariance[i, j]
+    for k in range(c.count):
+        to.members[k] = c.members[k]
+
+
+@kernel
+def propose(m: Record, c: Record, own_from: int) -> None:
+    """Let a candidate wait. Those from position `own_from` on have the same anchor, and only the best few stay."""
+    if c.score < HOPELESS:
+        m.counts.weak += 1
+        return
+    position = m.proposed
+    for own in range(own_from, m.proposed):
+        other = m.candidates[own % CANDIDATES]
+        if other.key == c.key:
+            return
+        if own == own_from or other.score < m.candidates[position % CANDIDATES].score:
+            position = own
+    if m.proposed - own_from < KEPT and m.proposed - m.settled < CANDIDATES:
+        position = m.proposed
+        m.proposed += 1
+    elif position == m.proposed or m.candidates[position % CANDIDATES].score >= c.score:
+        return
+    _copy(c, m.candidates[position % CANDIDATES])
+    if c.score >= DECISIVE and c.count > m.dimensions + 2:
+        for k in range(c.count):
+            m.slots[c.members[k]].spoken_for = True
+
+
+@kernel
+def _bring_up_to_date(m: Record, c: Record) -> None:
+    """Regrow a candidate that has lost arrivals, and rescore any that was scored before the last match."""
+    if c.alive and c.scored_at != m.matches:
+        for k in range(c.count):
+            if m.slots[c.members[k]].taken:
+                c.alive = grow(m, c)
+                return
+        rescore(m, c)
+
+
+@kernel
+def _stronger_rival(m: Record, c: Record) -> int:
+    """The position of the best candidate that wants one of the same arrivals and scores higher, or -1."""
+    for k in range(c.count):
+        m.slots[c.members[k]].marked = True
+    best, highest = -1, c.score
+    for position in range(m.settled, m.proposed):
+        other = m.candidates[position % CANDIDATES]
+        if other.alive and _touches_marked(m, other):
+            _bring_up_to_date(m, other)
+            if other.alive and other.score > highest and _touches_marked(m, other):
+                best, highest = position, other.score
+    for k in range(c.count):
+        m.slots[c.members[k]].marked = False
+    return best
+
+
+@kernel
+def _touches_marked(m: Record, c: Record) -> bool:
+    touches = False
+    for k in range(c.count):
+        touches |= m.slots[c.members[k]].marked
+    return touches
+
+
+@kernel
+def settle_oldest(m: Record) -> None:
+    """Drop the oldest candidate, or accept it, or accept the rival that stands in its way."""
+    c = m.candidates[m.settled % CANDIDATES]
+    _bring_up_to_date(m, c)
+    if not c.alive or not c.score >= ACCEPTED:
+        m.counts.weak += c.alive
+        m.settled += 1
+        return
+    rival = m.settled
+    while rival >= 0:
+        c = m.candidates[rival % CANDIDATES]
+        rival = _stronger_rival(m, c)
+    accept(m, c)

@@ -1,0 +1,46 @@
+"""Arrays and located sounds as the fields of messages."""
+
+from math import isnan
+
+from soundranger.config.array import Array
+from soundranger.localization.locator import Fix
+from soundranger.publishing.messages import Message
+
+
+def _degrees(array: Array, position: list[float]) -> Message:
+    return dict(zip(("lat", "lon"), array.projection.to_degrees(*position[:2]))) if array.projection else {}
+
+
+def array_fields(array: Array) -> Message:
+    fields = {
+        "sensors": [
+            {"id": name, "position": position, **_degrees(array, position)}
+            for name, position in zip(array.ids, array.positions.tolist())
+        ],
+        "dimensions": array.dimensions,
+        "speed": array.speed,
+        "region": dict(zip(("min", "max"), array.region.tolist())),
+    }
+    if array.projection:
+        fields["origin"] = {"lat": array.projection.lat, "lon": array.projection.lon}
+    return fields
+
+
+def sound_fields(number: int, fix: Fix, array: Array) -> Message:
+    ids, size = array.ids, array.dimensions
+    arrivals = [
+        {"sensor": ids[sensor], "time": time, "residual": residual}
+        if isnan(snr)
+        else {"sensor": ids[sensor], "time": time, "residual": residual, "snr_db": round(snr, 1)}
+        for (time, snr, _, sensor, _), residual in sorted(zip(fix.arrivals.tolist(), fix.residuals))
+    ]
+    return {
+        "id": number,
+        "time": fix.time,
+        "position": fix.position,
+        "covariance": fix.covariance[:size, :size].tolist(),
+        "score": round(fix.score, 2),
+        "arrivals": arrivals,
+        "alternatives": [{"time": t, "position": place, **_degrees(array, place)} for t, place in fix.alternatives],
+        **_degrees(array, fix.position),
+    }
