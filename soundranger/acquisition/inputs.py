@@ -2,9 +2,7 @@
 
 import logging
 import re
-import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from math import inf
 from pathlib import Path
@@ -103,22 +101,3 @@ def open_inputs(
     from soundranger.acquisition.playback import recording_chunks
 
     return recording_chunks(_recordings(kinds, array, zone), step_s)
-
-
-def paced(chunks: Iterator[Chunk], step_s: float, stopped: Callable[[], bool]) -> Iterator[Chunk]:
-    """Give each chunk out when its time has come, with empty ones through silences."""
-    began, first, passed = time.monotonic(), None, 0.0
-    for chunk in chunks:
-        if first is None:
-            began, first = time.monotonic(), chunk.watermark
-            passed = first
-        # What it holds is due first; its watermark may lie far beyond, at the next sound.
-        due = min(chunk.watermark, max([*(block.end for block in chunk.blocks), *chunk.arrivals["time"][-1:], passed]))
-        for until, held in ((due, replace(chunk, watermark=due)), (chunk.watermark, None)):
-            while (wait := until - first - (time.monotonic() - began)) > 0 and not stopped():
-                time.sleep(min(wait, step_s))
-                if not held:
-                    yield Chunk(min(first + time.monotonic() - began, until), progress=chunk.progress)
-            if held:
-                yield held
-        passed = chunk.watermark

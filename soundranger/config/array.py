@@ -1,6 +1,7 @@
 """An array's settings, complete and frozen."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,12 +61,18 @@ class Array:
 
     def find(self, name: str) -> int | None:
         """The index of a sensor; letter case matters only where two ids differ in nothing else."""
-        return self._indexes.get(name, self._indexes.get(name.strip().casefold()))
+        return self._indexes.get(name, self._indexes.get(name.strip().removeprefix("'").casefold()))
 
     def index(self, name: str) -> int:
         if (found := self.find(name)) is None:
             raise InputError(f"sensor {name[:200]!r} is not in {self.name}; {suggestion(name, self.ids)}")
         return found
+
+    def only(self, names: Sequence[str]) -> "Array":
+        """The part of the array that one machine captures."""
+        kept = sorted({self.index(name) for name in names})
+        ids, channels = tuple(self.ids[k] for k in kept), tuple(self.channels[k] for k in kept)
+        return replace(self, ids=ids, channels=channels, positions=self.positions[kept], delays=self.delays[kept])
 
     def columns(self, available: int, source: str) -> list[int]:
         """Each sensor's column in a file or device that has `available` channels."""

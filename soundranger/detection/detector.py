@@ -64,6 +64,7 @@ class Detector:
         self._detection, self._history = array.detection, history
         self._open: dict[tuple[int, ...], _Stretch] = {}
         self._sums = np.zeros((4, len(array.ids)))  # samples, squares, clipped, damaged
+        self._damaged = np.zeros(len(array.ids))
 
     def push(self, blocks: Sequence[Block], watermark: float) -> tuple[Arrivals, float]:
         """The arrivals found, in no order, and the time before which no more will come."""
@@ -86,8 +87,13 @@ class Detector:
         for stretch in self._open.values():
             self._collect_levels(stretch)
         levels = [Level((sq / n) ** 0.5, int(c), int(d)) if n else None for n, sq, c, d in self._sums.T.tolist()]
+        self._damaged += self._sums[3]
         self._sums[:] = 0
         return levels
+
+    def damaged(self) -> list[int]:
+        """Each sensor's samples that were NaN or infinite, once its recordings have ended."""
+        return [int(count) for count in self._damaged + self._sums[3]]
 
     def warm_up(self) -> None:
         """Compile now, not when the first sound comes."""

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,15 @@ class Excerpt:
     rate: float
 
 
+class _Entry(NamedTuple):
+    block: Block
+    filtered: Samples
+    stretch: int  # the same for all blocks of one unbroken recording
+
+
 class History:
     def __init__(self) -> None:
-        self._blocks: dict[tuple[int, ...], deque[tuple[Block, Samples]]] = {}
+        self._blocks: dict[tuple[int, ...], deque[_Entry]] = {}
         self._groups: dict[int, list[tuple[tuple[int, ...], int]]] = {}  # each sensor's blocks, and its column there
 
     def __bool__(self) -> bool:
@@ -28,24 +35,27 @@ class History:
             self._blocks[block.sensors] = deque()
             for column, sensor in enumerate(block.sensors):
                 self._groups.setdefault(sensor, []).append((block.sensors, column))
-        self._blocks[block.sensors].append((block, filtered))
+        blocks = self._blocks[block.sensors]
+        blocks.append(_Entry(block, filtered, blocks[-1].stretch + (block.offset == 0) if blocks else 0))
 
     def forget(self, before: float) -> None:
         for blocks in self._blocks.values():
-            while blocks and blocks[0][0].end < before:
+            while blocks and blocks[0].block.end < before:
                 blocks.popleft()
 
     def excerpt(self, sensor: int, time: float, before_s: float, after_s: float, raw: bool = False) -> Excerpt | None:
         """Sound around `time`, band-passed unless `raw`. None if the sensor was not recording then."""
         for group, column in self._groups.get(sensor, ()):
             blocks = self._blocks[group]
-            if (home := next((b for b, _ in reversed(blocks) if b.start <= time <= b.end), None)) is None:
+            found = next((entry for entry in reversed(blocks) if entry.block.start <= time), None)
+            if found is None or time > found.block.end + 1 / found.block.rate:
                 continue
+            home = found.block
             first = round((time - home.origin) * home.rate) - round(before_s * home.rate)
             samples = np.zeros(round(before_s * home.rate) + round(after_s * home.rate), np.float32)
-            for block, filtered in reversed(blocks):
+            for block, filtered, stretch in reversed(blocks):
                 low, high = max(first, block.offset), min(first + len(samples), block.offset + len(block.samples))
-                if block.origin == home.origin and low < high:
+                if stretch == found.stretch and low < high:
                     source = block.samples[:, column] if raw else filtered[column]
                     samples[low - first : high - first] = source[low - block.offset : high - block.offset]
                     if low == first:

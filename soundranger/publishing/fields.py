@@ -1,10 +1,16 @@
 """Arrays and located sounds as the fields of messages."""
 
 from math import isnan
+from typing import TYPE_CHECKING
 
 from soundranger.config.array import Array
 from soundranger.localization.locator import Fix
 from soundranger.publishing.messages import Message
+
+if TYPE_CHECKING:
+    from soundranger.walls.survey import Wall
+
+LISTED_ECHOES = 100
 
 
 def _degrees(array: Array, position: list[float]) -> Message:
@@ -43,4 +49,18 @@ def sound_fields(number: int, fix: Fix, array: Array) -> Message:
         "arrivals": arrivals,
         "alternatives": [{"time": t, "position": place, **_degrees(array, place)} for t, place in fix.alternatives],
         **_degrees(array, fix.position),
+    }
+
+
+def wall_fields(wall: "Wall") -> Message:
+    del wall.echoes[:-LISTED_ECHOES]
+    return {
+        "id": wall.id,
+        "normal": wall.plane.normal.tolist(),
+        "offset": wall.plane.offset,
+        "point": wall.point.tolist(),
+        "offset_sigma": wall.offset_sigma,
+        "normal_sigma_deg": wall.normal_sigma_deg,
+        "sounds": wall.sounds,
+        "echoes": list(wall.echoes),
     }

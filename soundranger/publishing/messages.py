@@ -11,7 +11,7 @@ Message = dict[str, Any]
 VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
 
-to_json = msgspec.json.Encoder().encode
+to_json_lines = msgspec.json.Encoder().encode_lines
 
 
 class Stamper:

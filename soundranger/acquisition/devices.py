@@ -1,0 +1,72 @@
+"""PortAudio's input devices. Only this module and `capture` need PortAudio."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from soundranger.errors import Failure, InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Device:
+    number: int
+    name: str
+    host: str
+    channels: int
+    rate: float
+    default: bool
+
+
+def portaudio() -> Any:
+    try:
+        import sounddevice
+    except OSError:
+        raise Failure(
+            "capture needs PortAudio: `sudo apt install libportaudio2` on Debian or Ubuntu, "
+            "`sudo dnf install portaudio` on Fedora"
+        ) from None
+    except Exception as error:  # its own error class cannot be named where the import fails
+        raise Failure(f"PortAudio does not start: {error}") from None
+    return sounddevice
+
+
+def input_devices() -> list[Device]:
+    audio = portaudio()
+    default = audio.default.device[0]
+    return [
+        Device(
+            number,
+            device["name"],
+            audio.query_hostapis(device["hostapi"])["name"],
+            device["max_input_channels"],
+            device["default_samplerate"],
+            number == default,
+        )
+        for number, device in enumerate(audio.query_devices())
+        if device["max_input_channels"]
+    ]
+
+
+def find_device(wanted: str | None) -> Device:
+    """By number, by name, or by a part of the name that only one device has."""
+    if not (devices := input_devices()):
+        raise Failure("this machine has no input device")
+    if wanted is None:
+        return next((device for device in devices if device.default), devices[0])
+    exact = [device for device in devices if wanted in (str(device.number), device.name)]
+    partly = [d for d in devices if wanted.casefold() in d.name.casefold() and not wanted.isdigit()]
+    if exact or len(partly) == 1:
+        return (exact or partly)[0]
+    if partly:
+        raise InputError(f"device {wanted!r} could be " + " or ".join(f"{d.number} ({d.name})" for d in partly))
+    raise InputError(f"no input device {wanted!r}; {suggestion(wanted, (device.name for device in devices))}")
+
+
+def rescan() -> None:
+    """PortAudio lists devices only when it starts, and sounddevice has no public way to start it again."""
+    audio = portaudio()
+    try:
+        if audio._initialized:
+            audio._terminate()
+        audio._initialize()
+    except audio.PortAudioError as error:
+        raise Failure(f"PortAudio does not start: {error}") from None

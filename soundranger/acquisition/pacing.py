@@ -1,0 +1,26 @@
+"""Files at the pace of their sound."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from soundranger.stream import Chunk
+
+
+def paced(chunks: Iterator[Chunk], step_s: float) -> Iterator[Chunk]:
+    """Give each chunk out when its last sample or arrival is due, and empty ones through the silences."""
+    zero = None  # the monotonic clock at the stream's time 0
+    for chunk in chunks:
+        ends = [*(block.end for block in chunk.blocks), *chunk.arrivals["time"][-1:].tolist()]
+        due = max(ends, default=chunk.watermark)
+        if zero is None:
+            yield chunk  # the clock starts once the reader is ready for more
+            zero = time.monotonic() - due
+            continue
+        starts = [*(block.start for block in chunk.blocks), *chunk.arrivals["time"][:1].tolist()]
+        begins = min([*starts, chunk.watermark])
+        while (now := time.monotonic() - zero) < due:
+            if now < begins:
+                yield Chunk(now, progress=chunk.progress)
+            time.sleep(min(due - now, step_s))
+        yield replace(chunk, watermark=min(chunk.watermark, due))

@@ -1,0 +1,31 @@
+"""The pipeline on files, for Python programs."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from soundranger.acquisition.inputs import open_inputs
+from soundranger.config.array import Array
+from soundranger.config.loader import load_array
+from soundranger.errors import InputError
+from soundranger.pipeline import Pipeline
+from soundranger.publishing.messages import Message
+from soundranger.text.times import parse_zone
+
+
+def locate(
+    array: Array | str | os.PathLike[str],
+    *inputs: str | os.PathLike[str],
+    walls: bool = False,
+    timezone: str | None = None,
+) -> Iterator[Message]:
+    """The messages that `soundranger locate` prints, as dictionaries, each as soon as it is final.
+
+    `array` comes from `load_array`, or is the path of an array file. `inputs` are audio files, folders or tables.
+    `timezone` applies to times that state none. Bad input raises `InputError`.
+    """
+    if not inputs:
+        raise InputError("locate needs at least one input")
+    settings = array if isinstance(array, Array) else load_array(array)
+    chunks = open_inputs([Path(path) for path in inputs], settings, parse_zone(timezone) if timezone else None)
+    return Pipeline(settings, walls=walls).messages(chunks)

@@ -1,0 +1,175 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import NoReturn
+
+from soundranger import __version__
+from soundranger.publishing.messages import DEFAULT_ENDPOINT
+
+Parser = argparse.ArgumentParser
+
+
+class _Parser(Parser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}; see {self.prog} --help\n")
+
+
+def _between(low: float, high: float, kind: type = float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not low <= (value := kind(text)) <= high:
+            raise argparse.ArgumentTypeError(f"must lie from {low:g} to {high:g}")
+        return value  # type: ignore[no-any-return]
+
+    return number
+
+
+def _array(command: Parser) -> None:
+    command.add_argument("array", metavar="ARRAY", type=Path, help="the array file")
+
+
+def _inputs(command: Parser, count: str = "+") -> None:
+    command.add_argument("inputs", metavar="INPUT", nargs=count, type=Path, help="audio, a folder of it, or a table")
+    command.add_argument("--timezone", metavar="ZONE", help="of times that state none: UTC, UTC-5, Europe/Berlin")
+
+
+def _device(command: Parser) -> None:
+    command.add_argument("--device", metavar="NAME_OR_NUMBER", help="see `soundranger devices`")
+    command.add_argument("--rate", metavar="HZ", type=_between(1000, 1e6), help="default: 48000, or the device's own")
+
+
+def _results(command: Parser) -> None:
+    command.add_argument("--walls", action="store_true", help="find walls from echoes")
+    command.add_argument("--output", metavar="FILE", type=Path, help="append the messages to this JSON Lines log")
+    command.add_argument("--clips", metavar="FOLDER", type=Path, help="save the audio around each event here")
+
+
+def _server_keys(command: Parser) -> None:
+    command.add_argument("--key", metavar="FILE", type=Path, help="this machine's .key_secret: demand CURVE")
+    command.add_argument(
+        "--allow", metavar="PATH", type=Path, action="append", default=[], help="a .key to admit, or a folder of them"
+    )
+
+
+def _client_keys(command: Parser) -> None:
+    command.add_argument("--key", metavar="FILE", type=Path, help="this machine's .key_secret, for CURVE")
+    command.add_argument("--server-key", metavar="FILE", type=Path, help="the other side's .key")
+
+
+def _demo(command: Parser) -> None:
+    command.add_argument("--walls", action="store_true", help="find the room's walls too")
+    command.add_argument("--view", action="store_true", help="show it in a browser, as it happens")
+    command.add_argument("--seed", type=_between(0, 1 << 32, int), default=1, help="of the scene")
+
+
+def _run(command: Parser) -> None:
+    _array(command)
+    _device(command)
+    command.add_argument("--publish", metavar="ENDPOINT", default=DEFAULT_ENDPOINT, help="default: %(default)s")
+    _results(command)
+    command.add_argument("--collect", metavar="ENDPOINT", help="take arrivals from `sensor` nodes, not from a device")
+    command.add_argument(
+        "--max-wait", metavar="S", type=_between(0.1, 600), default=2.0, help="for a slow node; default: %(default)s"
+    )
+    _server_keys(command)
+    command.add_argument("--secure-publish", action="store_true", help="with --collect, demand keys of subscribers too")
+    command.add_argument("--no-authentication", action="store_true", help="let any machine send to --collect")
+
+
+def _locate(command: Parser) -> None:
+    _array(command)
+    _inputs(command)
+    _results(command)
+    command.add_argument("--realtime", action="store_true", help="go at the pace of the sound")
+    command.add_argument(
+        "--publish", metavar="ENDPOINT", nargs="?", const=DEFAULT_ENDPOINT, help="publish too; default: %(const)s"
+    )
+    _server_keys(command)
+
+
+def _listen(command: Parser) -> None:
+    command.add_argument("endpoint", metavar="ENDPOINT", nargs="?", default=DEFAULT_ENDPOINT, help="default: %(default)s")
+    _client_keys(command)
+
+
+def _detect(command: Parser) -> None:
+    _array(command)
+    _inputs(command)
+    command.add_argument("--output", metavar="FILE", type=Path, help="default: standard output")
+
+
+def _check(command: Parser) -> None:
+    _array(command)
+    _inputs(command, "*")
+    _device(command)
+    command.add_argument("--plot", metavar="FILE", type=Path, help="draw the expected error: .png, .svg or .pdf")
+
+
+def _sensor(command: Parser) -> None:
+    _array(command)
+    command.add_argument("--to", metavar="ENDPOINT", required=True, help="where `run --collect` listens")
+    command.add_argument("--sensors", metavar="ID,ID", help="those of this machine; default: all in the file")
+    _device(command)
+    _inputs(command, "*")
+    command.add_argument("--realtime", action="store_true", help="replay the inputs at the pace of the sound")
+    _client_keys(command)
+
+
+def _keys(command: Parser) -> None:
+    command.add_argument("names", metavar="NAME", nargs="+", type=Path, help="writes NAME.key and NAME.key_secret")
+
+
+def _clips(command: Parser) -> None:
+    command.add_argument("--clips", metavar="FOLDER", type=Path, help="where the clips are, if they have moved")
+
+
+def _view(command: Parser) -> None:
+    command.add_argument("source", metavar="ENDPOINT_OR_LOG", nargs="?", default=DEFAULT_ENDPOINT)
+    command.add_argument("--port", type=_between(0, 65535, int), help="default: 8556, or any that is free")
+    command.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    _clips(command)
+    _client_keys(command)
+
+
+def _plot(command: Parser) -> None:
+    command.add_argument("log", metavar="LOG", type=Path)
+    command.add_argument("--output", metavar="FILE", type=Path, required=True, help=".png, .svg or .pdf")
+    command.add_argument("--event", metavar="ID", type=int, help="draw this event and its evidence")
+    command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
+    _clips(command)
+
+
+def _export(command: Parser) -> None:
+    command.add_argument("log", metavar="LOG", type=Path)
+    command.add_argument(
+        "--output", metavar="FILE", type=Path, required=True,
+        help=".csv, .geojson, .txt (Audacity) or .selections.txt (Raven)",
+    )  # fmt: skip
+    command.add_argument("--start", metavar="TIME", help="when the audio that labels are for begins")
+    command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
+
+
+_COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
+    "demo": ("locate claps in a simulated room", _demo),
+    "run": ("capture live, locate and publish", _run),
+    "locate": ("locate the events in files", _locate),
+    "listen": ("print what a running system publishes", _listen),
+    "devices": ("list the input devices", lambda command: None),
+    "detect": ("turn audio into an arrival table", _detect),
+    "check": ("judge an array's geometry, and its channels", _check),
+    "sensor": ("capture here, and send arrivals to a collector", _sensor),
+    "keys": ("make CURVE keys for a network", _keys),
+    "view": ("show the map in a browser", _view),
+    "plot": ("draw a log's map, or one event", _plot),
+    "export": ("write a log as CSV, GeoJSON or labels", _export),
+}
+
+
+def parser() -> Parser:
+    top = _Parser(prog="soundranger", description="Hear where something happened.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"soundranger {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, (purpose, add_arguments) in _COMMANDS.items():
+        add_arguments(commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False))
+    return top

@@ -1,0 +1,89 @@
+"""What several commands share: stopping, progress, inputs and outlets."""
+
+import logging
+import signal
+import sys
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack
+from math import inf
+from time import monotonic
+from typing import Any
+
+from soundranger.acquisition.inputs import open_inputs
+from soundranger.acquisition.pacing import paced
+from soundranger.config.array import Array
+from soundranger.errors import InputError
+from soundranger.publishing.console import Console, Relay
+from soundranger.stream import Chunk
+from soundranger.text.times import parse_zone
+
+log = logging.getLogger(__name__)
+
+REALTIME_STEP_S = 0.02
+PROGRESS_AFTER_S = 1.0
+
+
+class Stop:
+    """Turns Ctrl-C and SIGTERM into a request, so that what is pending can be flushed. A second one ends at once."""
+
+    def __init__(self) -> None:
+        self._asked = False
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._ask)
+
+    def __call__(self) -> bool:
+        return self._asked
+
+    def _ask(self, *_: object) -> None:
+        if self._asked:
+            raise KeyboardInterrupt
+        self._asked = True
+
+    def until_asked(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
+        for chunk in chunks:
+            yield chunk
+            if self._asked:
+                return
+
+
+def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:
+    zone = parse_zone(options.timezone) if options.timezone else None
+    realtime = getattr(options, "realtime", False)
+    chunks = open_inputs(options.inputs, array, zone, REALTIME_STEP_S if realtime else inf, audio_only)
+    return paced(chunks, REALTIME_STEP_S) if realtime else chunks
+
+
+def with_progress(chunks: Iterator[Chunk], console: Console | None = None) -> Iterator[Chunk]:
+    """Shows a bar on a terminal, once the input has proved long."""
+    due = monotonic() + PROGRESS_AFTER_S if sys.stderr and sys.stderr.isatty() else inf
+    with ExitStack() as stack:
+        bar: Any = None
+        for chunk in chunks:
+            if bar is None and monotonic() > due:
+                from tqdm import tqdm
+
+                form = "{percentage:3.0f}% {bar} {remaining} left"
+                bar = stack.enter_context(tqdm(total=1.0, initial=chunk.progress, bar_format=form, leave=False))
+                if console:
+                    console.before_write = bar.clear
+            if bar is not None:
+                bar.update(max(0.0, min(chunk.progress - bar.n, 0.999 - bar.n)))
+            yield chunk
+
+
+def never_wait_for_warnings(stack: ExitStack) -> None:
+    """A stalled reader of standard error must not hold up live work."""
+    if sys.stderr:
+        relay = Relay(sys.stderr.fileno())
+        stack.callback(relay.close)
+        for handler in logging.getLogger().handlers:
+            if isinstance(handler, logging.StreamHandler):
+                stack.callback(handler.setStream, handler.setStream(relay))
+
+
+def refuse_unless(allowed: object, options: Namespace, names: str, cause: str) -> None:
+    """An error for flags that would be ignored."""
+    for name in names.split():
+        if not allowed and getattr(options, name):
+            raise InputError(f"--{name.replace('_', '-')} {cause}")

@@ -1,0 +1,60 @@
+"""`locate`: the pipeline on files."""
+
+import logging
+from argparse import Namespace
+from contextlib import ExitStack, closing
+from itertools import chain, islice
+from typing import TYPE_CHECKING
+
+from soundranger.cli.common import Stop, input_chunks, refuse_unless, with_progress
+from soundranger.config.loader import load_array
+from soundranger.pipeline import Pipeline
+from soundranger.publishing.console import Console
+from soundranger.publishing.outlets import Outlets
+
+if TYPE_CHECKING:
+    from soundranger.publishing.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+SUBSCRIBER_WAIT_S = 5.0
+
+
+def main(options: Namespace) -> None:
+    refuse_unless(options.publish, options, "key", "goes with --publish")
+    refuse_unless(options.key, options, "allow", "needs --key")
+    array = load_array(options.array)
+    chunks = input_chunks(options, array)
+    first = list(islice(chunks, 1))  # finds a bad table before anything is written
+    with ExitStack() as stack:
+        outlets = Outlets(Console())
+        if options.publish:
+            outlets.publisher = stack.enter_context(closing(_publisher(options)))
+        if options.output:
+            from soundranger.publishing.log import LogWriter
+
+            outlets.log = stack.enter_context(closing(LogWriter(options.output)))
+        pipeline, stop = Pipeline(array, options.walls, options.clips), Stop()
+        if options.realtime:
+            pipeline.warm_up()
+        if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):
+            log.warning("nobody subscribed within %g s; a later subscriber misses the start", SUBSCRIBER_WAIT_S)
+        outlets.send([pipeline.describe()])
+        for chunk in with_progress(stop.until_asked(chain(first, chunks)), outlets.console):
+            outlets.repeat(pipeline.describe)
+            outlets.send(pipeline.push(chunk))
+            if outlets.unheard:
+                return
+        outlets.send(pipeline.finish())
+        if stop():
+            log.warning("stopped before the end of the input")
+        for line in pipeline.summary():
+            log.info("%s", line)
+
+
+def _publisher(options: Namespace) -> "Publisher":
+    from soundranger.network.keys import ServerKeys
+    from soundranger.publishing.publisher import Publisher
+
+    keys = ServerKeys.load(options.key, options.allow) if options.key else None
+    return Publisher(options.publish, keys, patient=not options.realtime)

@@ -1,0 +1,36 @@
+"""The entry point. It loads only the command that was asked for."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from soundranger.cli.arguments import parser
+from soundranger.errors import Failure, reason
+
+INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    logging.basicConfig(format="soundranger: %(message)s", level=logging.WARNING)
+    logging.getLogger("soundranger").setLevel(logging.INFO)
+    # The matrices here are tiny: BLAS threads would only take time to start, and cores from capture.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        import_module(f"soundranger.cli.{options.command}").main(options)
+    except Failure as error:
+        return _fail(str(error), error.status)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
+    except OSError as error:
+        return _fail(f"{error.filename}: " * bool(error.filename) + reason(error), 1)
+    except KeyboardInterrupt:
+        return 0 if options.command in ("run", "sensor", "listen", "view", "demo") else INTERRUPTED
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print("soundranger: error: " + " ".join(message.splitlines()), file=sys.stderr)
+    return status

@@ -1,0 +1,132 @@
+"""Reports from many nodes into one stream, whose watermark waits for a slow node only so long."""
+
+from collections import Counter, deque
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from soundranger import limits
+from soundranger.config.array import Array
+from soundranger.detection.detector import Level
+from soundranger.errors import InputError
+from soundranger.network.reports import Report
+from soundranger.stream import ARRIVAL, DEAF, LISTENING, ONSET, Arrivals, Chunk, join, make_arrivals
+
+FUTURE_S = 10.0  # ahead of the collector's clock
+ALLOWANCE_S = 10.0  # of the arrival limit that a node may save up
+LEVELS_S = 3.0  # levels older than this are unknown
+
+
+@dataclass
+class _Node:
+    name: str
+    sensors: tuple[int, ...]
+    run: str = ""
+    seq: int = 0
+    watermark: float = -inf
+    heard: float = -inf  # by the collector's monotonic clock
+    allowance: float = inf  # arrivals
+    overflows: int = 0
+    state: str = "dead"  # or "ok", "slow", "finished"
+
+
+class Merger:
+    """Knows no socket. `now` is the collector's monotonic time, and `utc` its Unix time."""
+
+    def __init__(self, array: Array, max_wait_s: float) -> None:
+        self._array, self._max_wait = array, max_wait_s
+        self._nodes: dict[tuple[int, ...], _Node] = {}
+        self._held: list[Arrivals] = []
+        self._leads: deque[tuple[float, float]] = deque()  # when the middle node reached which watermark
+        self._began = inf
+        self._idle = True
+        self._levels: list[tuple[float, Level | None]] = [(-inf, None)] * len(array.ids)
+        self.watermark = -inf
+        self.counts: Counter[str] = Counter()
+
+    def take(self, report: Report, now: float, utc: float) -> None:
+        """Raises `InputError` for a report that is refused; it then leaves no trace."""
+        sensors = tuple(self._array.index(name) for name in report.sensors)
+        if len(set(sensors)) < len(sensors):
+            raise InputError("it names a sensor twice")
+        if (ahead := max([report.watermark, *(record[0] for record in report.records)]) - utc) > FUTURE_S:
+            raise InputError(f"its time is {ahead:.0f} s ahead of the collector's; check both clocks")
+        node = self._nodes.get(sensors) or _Node(report.node, sensors)
+        if report.run == node.run and report.seq <= node.seq:
+            self.counts["repeated"] += len(report.records)
+            return
+        rate = limits.ARRIVALS_PER_SENSOR_SECOND * len(sensors)
+        allowance = min(node.allowance + rate * max(0.0, report.watermark - node.watermark), rate * ALLOWANCE_S)
+        if len(report.records) > allowance:
+            raise InputError(f"more than {limits.ARRIVALS_PER_SENSOR_SECOND} arrivals a second for each sensor")
+        if sensors not in self._nodes:
+            self._nodes = {key: other for key, other in self._nodes.items() if set(key).isdisjoint(sensors)}
+            self._nodes[sensors] = node
+        self._admit(node, report)
+        node.name, node.run, node.seq, node.overflows = report.node, report.run, report.seq, report.overflows
+        node.heard, node.allowance, self._began = now, allowance - len(report.records), min(self._began, now)
+        for sensor, level in zip(sensors, report.levels or ()):
+            self._levels[sensor] = now, Level(*level) if level else None
+
+    def _admit(self, node: _Node, report: Report) -> None:
+        rows = [(t, nan if snr is None else snr, spread, node.sensors[k], kind) for t, snr, spread, k, kind in report.records]
+        records = np.array(rows, ARRIVAL)
+        late = (records["time"] < self.watermark) & (records["kind"] == ONSET)
+        self.counts["late"] += int(late.sum())
+        if report.watermark < self.watermark and not report.last:
+            node.state, node.watermark = "slow", report.watermark
+            return
+        if node.state != "ok" or report.run != node.run:
+            since = max(self.watermark, float(records["time"].min(initial=report.watermark)) - self._array.crossing_s)
+            self._held.append(make_arrivals(node.sensors, since, kind=np.where(report.listening, LISTENING, DEAF)))
+        self._held.append(records[~late])
+        node.state, node.watermark = "finished" if report.last else "ok", report.watermark
+
+    def chunk(self, now: float, utc: float) -> Chunk:
+        """What has come since the last one."""
+        talking = [node for node in self._nodes.values() if now - node.heard <= self._max_wait]
+        if marks := sorted(node.watermark for node in talking):
+            lead = min(marks[len(marks) // 2], utc)  # not the foremost, whose clock may be wrong
+            if not self._leads or lead > self._leads[-1][1]:
+                self._leads.append((now, lead))
+        while self._leads and self._leads[0][0] <= now - self._max_wait:
+            self.watermark = max(self.watermark, self._leads.popleft()[1])
+        known = sum(len(sensors) for sensors in self._nodes)
+        awaited = known < len(self._array.ids) and now - self._began < self._max_wait
+        active = [node.watermark for node in talking if node.state == "ok"]
+        if active and not awaited:
+            self.watermark = max(self.watermark, min(*active, utc))
+        for node in self._nodes.values():
+            dead = now - node.heard > self._max_wait
+            if node.state == "ok" and (dead or node.watermark < self.watermark):
+                self._held.append(make_arrivals(node.sensors, node.watermark, kind=DEAF))
+                node.state = "slow"
+            if node.state == "slow" and dead:
+                node.state = "dead"
+        held, self._held = self._held, []
+        # With nobody left to move the watermark, what is pending is final.
+        idle = not active and not awaited
+        gap, self._idle = idle and not self._idle and not held, idle and not held
+        if gap:
+            self.watermark = max([self.watermark, *(min(node.watermark, utc) for node in self._nodes.values())])
+        return Chunk(self.watermark, arrivals=join(held), gap=gap)
+
+    def levels(self, now: float) -> list[Level | None]:
+        return [level if now - heard <= LEVELS_S else None for heard, level in self._levels]
+
+    def nodes(self) -> list[dict[str, Any]]:
+        """For `status`. Sensors that no node has reported yet form one dead node without a name."""
+        lead = max((node.watermark for node in self._nodes.values()), default=0.0)
+        unknown = tuple(sorted(set(range(len(self._array.ids))).difference(*self._nodes)))
+        return [
+            {
+                "name": node.name,
+                "sensors": [self._array.ids[sensor] for sensor in node.sensors],
+                "state": node.state,
+                "behind": lead - node.watermark if node.run else None,
+                "overflows": node.overflows,
+            }
+            for node in (*self._nodes.values(), *([_Node("", unknown)] if unknown else []))
+        ]

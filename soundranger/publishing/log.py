@@ -1,0 +1,95 @@
+"""The JSON Lines log: appended to so that a crash loses nothing published, and read back in spite of one."""
+
+import logging
+import os
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+
+from soundranger import limits
+from soundranger.errors import Failure, InputError, reason
+from soundranger.publishing.messages import Message
+from soundranger.publishing.schema import checked
+from soundranger.text.decoding import open_text
+
+log = logging.getLogger(__name__)
+
+BACKLOG_BYTES = 32 << 20  # kept in memory while the disk is full
+WARNINGS = 5
+
+
+class LogWriter:
+    """Writes straight to the system, so that what `write` has taken survives the process."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._backlog, self._lost = path, bytearray(), 0
+        self.error: str | None = None
+        try:
+            self._file = path.open("ab", buffering=0)
+            status = os.fstat(self._file.fileno())
+            if stat.S_ISREG(status.st_mode) and status.st_size:
+                self._continue()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {reason(error)}") from None
+
+    def _continue(self) -> None:
+        with self._path.open("rb") as file:
+            if not b'{"v":'.startswith(file.read(64).lstrip().replace(b" ", b"")[:5]):
+                self._file.close()
+                raise InputError(f"{self._path}: exists and is not a soundranger log; name another file")
+            file.seek(-1, os.SEEK_END)
+            if file.read(1) != b"\n":
+                self._backlog += b"\n"  # a torn line stays one bad line
+
+    def write(self, lines: bytes) -> None:
+        if len(self._backlog) < BACKLOG_BYTES:
+            self._backlog += lines
+        else:
+            self._lost += lines.count(b"\n")
+        try:
+            while self._backlog:
+                del self._backlog[: self._file.write(self._backlog) or 0]
+        except OSError as error:
+            if self.error is None:
+                log.warning("%s: %s; messages wait in memory until it can be written", self._path, reason(error))
+            self.error = reason(error)
+        else:
+            if self.error is not None:
+                log.warning("%s: is being written again", self._path)
+            self.error = None
+
+    def close(self) -> None:
+        self.write(b"")
+        self._file.close()
+        if lost := self._lost + self._backlog.count(b"\n"):
+            raise Failure(f"{self._path}: {lost} messages could not be written: {self.error or 'the disk was full'}")
+
+
+def read_log(path: Path) -> Iterator[Message]:
+    """The messages of a log. A line that is none, as after a crash, is passed over with a warning."""
+    good, bad = 0, []
+    with open_text(path) as file:
+        number = 0
+        while line := file.readline(limits.MESSAGE_BYTES):
+            number += 1
+            if len(line) == limits.MESSAGE_BYTES:
+                raise InputError(f"{path}, line {number}: longer than {limits.MESSAGE_BYTES >> 20} MB; is this a log?")
+            if not (line := line.strip("\ufeff\x1a\0 \t\r\n")):
+                continue
+            try:
+                message = checked(msgspec.json.decode(line))
+            except (ValueError, msgspec.DecodeError, RecursionError) as error:
+                bad.append(f"{path}, line {number}: {error if isinstance(error, InputError) else 'not whole JSON'}")
+                if not good and len(bad) > WARNINGS:
+                    break
+            else:
+                good += 1
+                yield message
+    if not good:
+        raise InputError(f"{bad[0]}; is this a log written with --output?" if bad else f"{path}: empty")
+    for warning in bad[:WARNINGS]:
+        log.warning("%s; passed over", warning)
+    if len(bad) > WARNINGS:
+        log.warning("%s: %d more lines passed over", path, len(bad) - WARNINGS)

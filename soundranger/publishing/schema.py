@@ -1,0 +1,123 @@
+"""Checks a message from a socket or a log before anything relies on its fields. Unknown fields and types pass."""
+
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta, Struct
+
+from soundranger.errors import InputError
+from soundranger.publishing.messages import VERSION, Message
+
+Number = Annotated[float, Meta(ge=-1e15, le=1e15)]  # also refuses NaN
+Time = Annotated[float, Meta(ge=-1e11, le=1e11)]
+Point = tuple[Number, Number, Number]
+
+
+class _Header(Struct):
+    v: int
+    type: str
+    stream: str
+    seq: int
+
+
+class _Place(Struct, kw_only=True):
+    position: Point
+    lat: Number = 0.0
+    lon: Number = 0.0
+
+
+class _Sensor(_Place):
+    id: str
+
+
+class _Region(Struct):
+    min: Point
+    max: Point
+
+
+class _Origin(Struct):
+    lat: Annotated[float, Meta(ge=-90, le=90)]
+    lon: Annotated[float, Meta(ge=-180, le=180)]
+
+
+class _Array(Struct):
+    sensors: Annotated[list[_Sensor], Meta(min_length=1)]
+    dimensions: Annotated[int, Meta(ge=2, le=3)]
+    speed: Annotated[float, Meta(gt=0, le=1e15)]
+    region: _Region
+    origin: _Origin | None = None
+
+
+class _Arrival(Struct):
+    sensor: str
+    time: Time
+    residual: Number
+    snr_db: Number = 0.0
+
+
+class _Alternative(_Place):
+    time: Time
+
+
+class _Clip(Struct):
+    file: str
+    start: Time
+    sensors: list[str]
+
+
+class _Event(_Place):
+    id: int
+    time: Time
+    covariance: Annotated[list[list[Number]], Meta(min_length=2, max_length=3)]
+    score: Number
+    arrivals: Annotated[list[_Arrival], Meta(min_length=1)]
+    alternatives: list[_Alternative]
+    clip: _Clip | None = None
+
+    def __post_init__(self) -> None:
+        if any(len(row) != len(self.covariance) for row in self.covariance):
+            raise ValueError("the covariance is not square")
+
+
+class _Echo(_Event, kw_only=True):
+    of: int
+
+
+class _Wall(Struct):
+    id: int
+    normal: Point
+    offset: Number
+    point: Point
+    offset_sigma: Number
+    normal_sigma_deg: Number
+    echoes: list[int]
+
+
+class _Notice(Struct):
+    text: str
+
+
+class _SensorStatus(Struct):
+    id: str
+    fault: str | None = None
+    level_dbfs: Number | None = None
+    residual: Number | None = None
+
+
+class _Status(Struct):
+    sensors: list[_SensorStatus]
+
+
+_SHAPES = {"array": _Array, "event": _Event, "echo": _Echo, "wall": _Wall, "notice": _Notice, "status": _Status}
+
+
+def checked(message: Any) -> Message:
+    try:
+        header = msgspec.convert(message, _Header)
+        if header.v > VERSION:
+            raise InputError(f"message version {header.v} needs a newer soundranger")
+        if header.type in _SHAPES:
+            msgspec.convert(message, _SHAPES[header.type])
+    except (msgspec.ValidationError, UnicodeError) as error:
+        raise InputError(f"not a soundranger message: {error}") from None
+    return dict(message)
