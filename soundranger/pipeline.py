@@ -126,7 +126,7 @@ class Pipeline:
         return messages
 
     def _locate(self, match: Match) -> Fix:
-        rest = (match.position, match.time, match.score, match.distrust)
+        rest = (match.position, match.time, match.score, match.inflation)
         fix = self._locator.locate(match.arrivals, *rest)
         sharper = refine(match.arrivals, self._air.delays, self._history, self.array) if self._history else None
         if sharper is not None:

@@ -22,7 +22,6 @@ class Array:
     channels: tuple[int, ...]  # from 1
     channels_given: bool
     delays: Floats  # how late each sensor reports
-    preset: str
     dimensions: int
     source_height: float | None
     speed: float
@@ -33,6 +32,7 @@ class Array:
     sigma_given: bool  # `timing_sigma` is the user's word: nothing is added to it
     max_range: float
     echo_s: float
+    enclosed: bool
     detection: Detection
     projection: Projection | None
 

@@ -95,7 +95,6 @@ def _settle(file: ArrayFile, name: str) -> Array:
         channels=tuple(sensor.channel or number for number, sensor in enumerate(file.sensors, 1)),
         channels_given=all(sensor.channel for sensor in file.sensors),
         delays=np.array([sensor.delay for sensor in file.sensors]),
-        preset=preset_name,
         dimensions=file.dimensions,
         source_height=file.source_height,
         speed=_speed(file.medium),
@@ -106,6 +105,7 @@ def _settle(file: ArrayFile, name: str) -> Array:
         sigma_given=sigma is not None,
         max_range=max_range,
         echo_s=preset.echo_s,
+        enclosed=preset.enclosed,
         detection=_detection(file.detection, preset.detection),
         projection=projection,
     )

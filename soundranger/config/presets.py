@@ -31,6 +31,7 @@ class Preset:
     max_range_m: float
     margin_m: float  # the default region reaches at least this far beyond the sensors
     echo_s: float  # echoes that can be taken for sounds follow within this time
+    enclosed: bool  # walls stand all around the sensors
 
 
 PRESETS = {
@@ -40,6 +41,7 @@ PRESETS = {
         max_range_m=inf,
         margin_m=5.0,
         echo_s=0.1,
+        enclosed=True,
     ),
     "outdoor": Preset(
         Detection(band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024),
@@ -47,5 +49,6 @@ PRESETS = {
         max_range_m=1500.0,
         margin_m=200.0,
         echo_s=1.5,
+        enclosed=False,
     ),
 }

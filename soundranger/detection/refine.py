@@ -6,7 +6,7 @@ from soundranger.config.array import Array
 from soundranger.detection.history import History
 from soundranger.stream import Arrivals, Floats, Samples
 
-AGREEMENT = 0.8  # correlation coefficient, of either sign
+AGREEMENT = 0.95  # correlation coefficient, of either sign; between unlike shapes the best lag is biased
 SEARCH_SIGMAS = 3.0
 LEAD, LENGTH = 0.25, 0.75  # of an attack: what is compared before and after the onset
 

@@ -5,8 +5,9 @@ no coincidence imitates. Off anything else, only its weakness tells: a second sh
 """
 
 from collections import deque
-from dataclasses import dataclass
 from math import dist, hypot, isnan
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,17 @@ from soundranger.config.array import Array
 from soundranger.localization.locator import Fix
 
 GATE = 4.0  # standard errors
-WEAKER_DB = 3.0
-MUCH_WEAKER_DB = 6.0
+WEAKER_DB, MUCH_WEAKER_DB = 3.0, 6.0
 FEWER = 0.75  # of the sensors that heard the sound
+AT_ONCE = 0.1  # of the echo time: how far off a real wall's image may seem to have sounded
+RARE_COUNT, RARE_SPAN = 8, 16  # sounds are many where this count fits in this many echo times
 
 
-@dataclass(slots=True)
-class _Sound:
+class _Sound(NamedTuple):
     id: int
+    time: float
+    gate: float  # s
+    first: float  # its first arrival, roughly
     fix: Fix
 
 
@@ -29,44 +33,46 @@ class EchoFinder:
     def __init__(self, array: Array) -> None:
         self._array = array
         self._recent: deque[_Sound] = deque()
+        self._times: deque[float] = deque(maxlen=RARE_COUNT)
         self._memory_s = array.echo_s + array.crossing_s
 
     def remember(self, event_id: int, fix: Fix) -> None:
-        self._recent.append(_Sound(event_id, fix))
+        self._recent.append(_Sound(event_id, fix.time, GATE * fix.time_sigma, fix.arrivals.item(0)[0], fix))
+        self._times.append(fix.time)
 
     def source_of(self, fix: Fix) -> int | None:
         """The id of the event that this is an echo of. Fixes come in the order of their first arrivals."""
-        recent, first = self._recent, fix.arrivals[0]
-        while recent and recent[0].fix.arrivals["time"][0] < first["time"] - self._memory_s:
+        recent, times, (first, snr, *_) = self._recent, self._times, fix.arrivals.item(0)
+        while recent and recent[0].first < first - self._memory_s:
             recent.popleft()
-        by_time_alone = isnan(first["snr"])
-        found = None
+        many = len(times) == RARE_COUNT and fix.time - times[0] < RARE_SPAN * self._array.echo_s
+        quiet_room = self._array.enclosed and not many
+        found, time, gate, by_time_alone = None, fix.time, GATE * fix.time_sigma, isnan(snr) and not quiet_room
         for sound in reversed(recent):
-            together = abs(fix.time - sound.fix.time) <= GATE * (fix.time_sigma + sound.fix.time_sigma)
-            if (together or not by_time_alone) and self._is_echo(fix, sound.fix, together):
+            together = abs(time - sound.time) <= gate + sound.gate
+            if (together or not by_time_alone) and self._is_echo(fix, sound.fix, together, quiet_room):
                 if together:
                     return sound.id
                 found = found or sound.id
         return found
 
-    def _is_echo(self, echo: Fix, sound: Fix, together: bool) -> bool:
-        array = self._array
-        _, here, there = np.intersect1d(echo.arrivals["sensor"], sound.arrivals["sensor"], True, True)
-        if 2 * len(here) < min(len(echo.arrivals), len(sound.arrivals)):
+    def _is_echo(self, echo: Fix, sound: Fix, together: bool, quiet_room: bool) -> bool:
+        array, direct = self._array, {sensor: (time, snr) for time, snr, _, sensor, _ in sound.arrivals.tolist()}
+        pairs = [(time - direct[k][0], direct[k][1] - snr) for time, snr, _, k, _ in echo.arrivals.tolist() if k in direct]
+        if 2 * len(pairs) < min(len(echo.arrivals), len(direct)):
             return False
-        lags = echo.arrivals["time"][here] - sound.arrivals["time"][there]
-        if lags.min() <= 0 or np.median(lags) > array.echo_s:
+        lags, losses = zip(*pairs)
+        if min(lags) <= 0 or median(lags) > array.echo_s:
             return False
-        loss = float(np.median(sound.arrivals["snr"][there] - echo.arrivals["snr"][here]))
-        fewer = len(echo.arrivals) <= FEWER * len(sound.arrivals)
-        apart, later = dist(echo.position, sound.position), (echo.time - sound.time) * array.speed
-        doubt = GATE * hypot(echo.time_sigma, sound.time_sigma) * array.speed
-        if together and abs(later) <= apart:
+        loss, fewer = median(losses), len(echo.arrivals) <= FEWER * len(direct)  # `loss` is NaN without strengths
+        apart, later = dist(echo.position, sound.position), abs(echo.time - sound.time) * array.speed
+        if together and later <= apart:
             return not loss <= 0 or fewer
-        spread = echo.covariance + sound.covariance
         step = np.subtract(echo.position, sound.position)
-        if step @ np.linalg.solve(spread + 1e-12 * np.eye(3), step) <= GATE**2:
+        if step @ np.linalg.solve(echo.covariance + sound.covariance + 1e-12 * np.eye(3), step) <= GATE**2:
             return False  # the same source again
-        if abs(later) <= apart + doubt:  # it left that place no later than the sound reached it
+        if quiet_room and later <= apart + AT_ONCE * array.echo_s * array.speed:
+            return not loss < WEAKER_DB or fewer
+        if later <= apart + GATE * hypot(echo.time_sigma, sound.time_sigma) * array.speed:  # scattered on the way
             return loss >= MUCH_WEAKER_DB or (loss >= WEAKER_DB and fewer)
         return loss >= MUCH_WEAKER_DB and fewer

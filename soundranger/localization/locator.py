@@ -1,13 +1,14 @@
 """A match's final position, its uncertainty, and the other position that may fit as well."""
 
 from dataclasses import dataclass
-from math import isnan, sqrt
+from math import isnan, log, sqrt
 
 import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.jit import Records, entry, kernel
 from soundranger.localization.fit import BASIC, EMISSION, FIXED, FULL, POINT, fit, position_prior, workspace
+from soundranger.localization.prior import source_density, source_prior
 from soundranger.localization.seed import (
     NO_ROOT,
     UP,
@@ -76,15 +77,19 @@ def _sibling(points: Records, state: Floats, flat: bool) -> Root:
 
 
 @kernel
-def _is_rival(states: Floats, covariance: Floats, region: Floats, dimensions: int) -> bool:
-    """Whether the second state lies in the region and apart from the first."""
+def _in_region(state: Floats, covariance: Floats, region: Floats) -> bool:
+    inside = True
+    for axis in range(3):
+        slack = min(DISTINCT * sqrt(covariance[axis, axis]), 0.1 * (region[1, axis] - region[0, axis])) + 1e-6
+        inside &= region[0, axis] - slack <= state[axis] <= region[1, axis] + slack
+    return inside
+
+
+@kernel
+def _apart(states: Floats, covariance: Floats) -> bool:
     apart = False
-    for axis in range(dimensions):
-        sigma = sqrt(covariance[axis, axis])
-        slack = min(DISTINCT * sigma, 0.1 * (region[1, axis] - region[0, axis]))
-        if not region[0, axis] - slack <= states[1, axis] <= region[1, axis] + slack:
-            return False
-        apart |= abs(states[1, axis] - states[0, axis]) > DISTINCT * sigma
+    for axis in range(3):
+        apart |= abs(states[1, axis] - states[0, axis]) > DISTINCT * sqrt(covariance[axis, axis]) + 1e-6
     return apart
 
 
@@ -94,6 +99,7 @@ def _solve(
     sensors: Floats,
     scales: tuple[float, float, float],
     region: Floats,
+    expected: Floats,
     prior: Floats,
     points: Records,
     states: Floats,
@@ -102,7 +108,7 @@ def _solve(
 ) -> tuple[float, bool]:
     """Fit `states[0]`, and `states[1]` as its alternative if there is one. Ranges count from the first arrival.
 
-    `sensors` has rows of x, y, z and distrust. Returns the misfit, and whether there is an alternative.
+    `sensors` has rows of x, y, z and inflation. Returns the misfit, and whether there is an alternative.
     """
     (speed, sigma, path_share), points = scales, points[: len(arrivals)]
     for k in range(len(points)):
@@ -111,22 +117,23 @@ def _solve(
         point.range = (arrival.time - arrivals[0].time) * speed
         path = path_share * (point.range - states[0, EMISSION])
         point.variance = (sigma**2 + (arrival.spread * speed) ** 2 + path**2) * sensors[arrival.sensor, 3]
-    flat = prior[2] == FIXED
     misfit = fit(points, states[0], prior, covariance, work)[0]
-    root = _sibling(points, states[0], flat)
+    root = _sibling(points, states[0], prior[2] == FIXED)
     states[1, 0], states[1, 1], states[1, 2] = points[0].x + root[0], points[0].y + root[1], points[0].z + root[2]
     states[1, EMISSION] = -root[3]
-    if root[3] < 0.0 or not _is_rival(states, covariance, region, 2 if flat else 3):
+    if root[3] < 0.0:
         return misfit, False
     other = fit(points, states[1], prior, covariance, work)[0]
+    rival = other < misfit + AS_GOOD and _in_region(states[1], covariance, region)
+    apart = _apart(states, covariance)
+    favour = source_density(expected, states[1, 0], states[1, 1], states[1, 2])
+    favour /= source_density(expected, states[0, 0], states[0, 1], states[0, 2])
+    if rival and other - log(favour) < misfit - 0.01:
+        for k in range(states.shape[1]):
+            states[0, k], states[1, k] = states[1, k], states[0, k]
+        misfit, other = other, misfit
     fit(points, states[0], prior, covariance, work)
-    if not (other < misfit + AS_GOOD and _is_rival(states, covariance, region, 2 if flat else 3)):
-        return misfit, False
-    if other > misfit - 0.01:
-        return misfit, True
-    for k in range(states.shape[1]):
-        states[0, k], states[1, k] = states[1, k], states[0, k]
-    return fit(points, states[0], prior, covariance, work)[0], misfit < other + AS_GOOD
+    return misfit, rival and other < misfit + AS_GOOD and (apart or _apart(states, covariance))
 
 
 class Locator:
@@ -137,6 +144,7 @@ class Locator:
         shared = (errors.speed_share, errors.wind_share, errors.wind_share)
         size = FULL if any(shared) else BASIC
         self._prior = np.array([*position_prior(air.region), *(s**-2 if s else FIXED for s in shared)])[:size]
+        self._expected = source_prior(array, air)
         self._sensors = np.column_stack([air.places, np.ones(len(air.places))])
         self._points, self._work = np.zeros(len(air.places), POINT), workspace()
         self._residuals = self._points["residual"]
@@ -144,15 +152,15 @@ class Locator:
         self._floor = np.eye(3) * errors.position_m**2
         self._delayed = bool(air.delays.any())
 
-    def locate(self, arrivals: Arrivals, position: Floats, time: float, score: float, distrust: Floats) -> Fix:
-        """The arguments are a match's, in the frame of `StillAir`; `distrust` is of each of its arrivals."""
+    def locate(self, arrivals: Arrivals, position: Floats, time: float, score: float, inflation: Floats) -> Fix:
+        """The arguments are a match's, in the frame of `StillAir`; `inflation` is of each of its arrivals."""
         air, speed, first = self._air, self._speed, float(arrivals["time"][0])
         states = np.zeros((2, len(self._prior)))
         states[0, :3], states[0, EMISSION] = position, (time - first) * speed
-        self._sensors[arrivals["sensor"], 3] = distrust
+        self._sensors[arrivals["sensor"], 3] = inflation
         misfit, ambiguous = _solve(
-            arrivals, self._sensors, self._scales, air.region, self._prior, self._points, states, self._covariance,
-            self._work,
+            arrivals, self._sensors, self._scales, air.region, self._expected, self._prior, self._points, states,
+            self._covariance, self._work,
         )  # fmt: skip
         (time, place), *alternatives = (
             (air.emission_time(state[:3], first + float(state[EMISSION]) / speed), air.out_of(state[:3]).tolist())

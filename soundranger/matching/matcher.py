@@ -9,6 +9,7 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.jit import Record, Records, entry, kernel
 from soundranger.localization.fit import position_prior
+from soundranger.localization.prior import source_prior
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.growth import GATE
 from soundranger.matching.health import Health, health
@@ -34,7 +35,7 @@ class Match:
     position: Floats
     time: float
     score: float
-    distrust: Floats  # what the variance of each arrival is multiplied by
+    inflation: Floats  # what the variance of each arrival is multiplied by
 
 
 @kernel
@@ -151,12 +152,12 @@ class Matcher:
         if not (sent := int(m["sent"])):
             return
         outbox, arrivals, start = m["outbox"][:sent], m["outbox_arrivals"][: m["sent_arrivals"]].copy(), 0
-        distrust = m["outbox_distrust"][: len(arrivals)].copy()
+        inflation = m["outbox_inflation"][: len(arrivals)].copy()
         states, speed, origin = outbox["state"].copy(), self._array.speed, float(m["origin"])
         columns = (outbox["first"] / speed + origin, outbox["count"], outbox["score"], states[:, 3] / speed + origin)
         for position, first, count, score, time in zip(states[:, :3], *(column.tolist() for column in columns)):
             self._serial += 1
-            match = Match(arrivals[start : start + count], position, time, score, distrust[start : start + count])
+            match = Match(arrivals[start : start + count], position, time, score, inflation[start : start + count])
             heappush(self._waiting, (first, self._serial, match))
             start += count
 
@@ -177,10 +178,7 @@ def _configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
     m["shed_count"] = max(SHED_COUNT, min(SHED_PER_SECOND * horizon / speed, 160))
     m["clock"] = m["busy_aged"] = -inf
 
-    near = np.array([places.min(axis=0) - across / 8, places.max(axis=0) + across / 8])
-    m["region"], m["core"] = air.region, air.region if array.region_given else near
-    m["volume"], m["core_volume"] = (np.ptp(m[box], axis=0)[:axes].prod() for box in ("region", "core"))
-    m["prior"] = position_prior(air.region)
+    m["region"], m["expected"], m["prior"] = air.region, source_prior(array, air), position_prior(air.region)
 
     sensors = m["sensors"][: len(places)]
     sensors["x"], sensors["y"], sensors["z"] = places.T
@@ -192,3 +190,7 @@ def _configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
         near = np.flatnonzero(squares <= (2 * array.max_range) ** 2)
         near = near[np.argsort(squares[near], kind="stable")][:NEIGHBOURS]
         m["neighbours"][index, : len(near)], sensors["reach"][index] = near, len(near)
+        crowd = near[squares[near] < (m["spacing"] / 2) ** 2]
+        twins, sensors["crowd"][index] = crowd[crowd < index], len(crowd)
+        sensors["twin"][index] = twins[0] if len(twins) else -1
+        sensors["twin_rate"][index] = 0.5 / (squares[twins[0]] ** 0.5 + sigma) if len(twins) else 0.0

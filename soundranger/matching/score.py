@@ -4,19 +4,12 @@ from math import exp, lgamma, log, pi, sqrt
 
 from soundranger.jit import Record, kernel
 from soundranger.localization.fit import invert
+from soundranger.localization.prior import source_density
 from soundranger.matching.rates import event_rate, false_rate, hearing
 from soundranger.matching.state import PLACES, RING
 from soundranger.matching.window import distance, was_listening
 
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
-
-
-@kernel
-def source_density(m: Record, x: float, y: float, z: float) -> float:
-    """The prior density of a source at a place within the region."""
-    low, high = m.core[0], m.core[1]
-    inside = low[0] <= x <= high[0] and low[1] <= y <= high[1] and (m.dimensions == 2 or low[2] <= z <= high[2])
-    return 0.5 / m.volume + (0.5 / m.core_volume if inside else 0.0)
 
 
 @kernel
@@ -42,7 +35,7 @@ def _density_near_recent_sources(m: Record, c: Record) -> float:
 def _log_prior(m: Record, c: Record) -> float:
     repeat_share = (m.repeats + 0.5) / (m.events + 2.0)
     again = repeat_share * _density_near_recent_sources(m, c)
-    density = again + (1.0 - repeat_share) * source_density(m, c.state[0], c.state[1], c.state[2])
+    density = again + (1.0 - repeat_share) * source_density(m.expected[:], c.state[0], c.state[1], c.state[2])
     c.repeat = again / density
     return log(event_rate(m) * density)
 
@@ -80,5 +73,9 @@ def _log_pattern(m: Record, c: Record) -> float:
 def rescore(m: Record, c: Record) -> None:
     score = c.fitness + _log_prior(m, c) + _log_pattern(m, c)
     for k in range(c.count):
-        score -= log(false_rate(m, c.members[k]))
+        rate, sensor = false_rate(m, c.members[k]), m.sensors[c.members[k] // RING]
+        for other in range(c.count if sensor.twin >= 0 else 0):
+            if c.members[other] // RING == sensor.twin:
+                rate += sensor.twin_rate
+        score -= log(rate)
     c.score, c.scored_at = score, m.matches

@@ -8,9 +8,9 @@ gradient, as in `relation.relation_sigmas`.
 from math import exp, pi, sqrt
 
 from soundranger.jit import Record, kernel
+from soundranger.localization.prior import source_density
 from soundranger.localization.seed import UP, Root, Vector, cross, dot, length, minus
 from soundranger.matching.growth import GATE
-from soundranger.matching.score import source_density
 
 PROMISING = exp(-2.0)  # odds at which a seed is worth a fit; fitting sharpens them
 CONVINCING = exp(9.0)  # or the gain from further sensors alone
@@ -51,7 +51,7 @@ def screen(m: Record, home: Record, root: Root, used: tuple[int, int, int], odds
     c = minus(_bearing(source, m.partners[used[2]])[0], first)
     bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
     inverse = 1.0 / dot(a, bc)
-    odds *= source_density(m, home.x + root[0], home.y + root[1], home.z + root[2]) * abs(inverse)
+    odds *= source_density(m.expected[:], home.x + root[0], home.y + root[1], home.z + root[2]) * abs(inverse)
     seed_variance, gain, best, hits = m.partners[used[2]].variance, 1.0, 1.0, 0
     for position in range(m.partner_count):
         k = m.order[position]

@@ -45,6 +45,12 @@ def _follow(m: Record, place: int, root: Root, own_from: int) -> None:
 
 
 @kernel
+def _found_before(m: Record, a: int, b: int, c: int, d: int) -> bool:
+    claim = m.slots[a].claim
+    return claim != 0 and claim == m.slots[b].claim and claim == m.slots[c].claim and claim == m.slots[d].claim
+
+
+@kernel
 def _seed(m: Record, place: int, used: tuple[int, int, int], odds: float, own_from: int, budget: int) -> int:
     """Try the arrivals of one choice of partners. Returns what is left of the budget."""
     home, flat, c = m.sensors[place // RING], used[1] < 0, m.trial
@@ -73,6 +79,8 @@ def _seed(m: Record, place: int, used: tuple[int, int, int], odds: float, own_fr
                 later = three.ranges[k]
                 if abs(later - one.ranges[i]) > apart13 or (not flat and abs(later - two.ranges[j]) > apart23):
                     continue
+                if _found_before(m, place, one.slots[i], one.slots[i] if flat else two.slots[j], three.slots[k]):
+                    continue
                 budget -= 1
                 m.counts.seeds += 1
                 for root in roots(axes, plane, b3, equation(a3, later), slack):
@@ -95,7 +103,7 @@ def _seed(m: Record, place: int, used: tuple[int, int, int], odds: float, own_fr
 def search_from(m: Record, place: int) -> None:
     anchor, home = m.slots[place], m.sensors[place // RING]
     budget = _budget(m, anchor.range)
-    if anchor.taken or anchor.spoken_for:
+    if anchor.taken:
         return
     gather_partners(m, place)
     if m.partner_count <= m.dimensions:
@@ -115,5 +123,5 @@ def search_from(m: Record, place: int) -> None:
                 if budget <= 0:
                     m.counts.cut_short += 1
                     return
-        if anchor.spoken_for:
+        if anchor.spoken_for and third >= m.dimensions:
             return

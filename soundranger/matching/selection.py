@@ -32,7 +32,7 @@ def accept(m: Record, c: Record) -> None:
         slot.taken = True
         arrival.sensor, arrival.kind, arrival.time = c.members[k] // RING, ONSET, slot.time
         arrival.snr, arrival.spread = slot.snr, slot.spread / m.speed
-        m.outbox_distrust[m.sent_arrivals + k] = m.sensors[arrival.sensor].distrust
+        m.outbox_inflation[m.sent_arrivals + k] = m.sensors[arrival.sensor].distrust * m.sensors[arrival.sensor].crowd
         match.first = min(match.first, slot.range)
         learn_strength(m, slot.snr, True, 1.0)
     learn_from_match(m, c)
@@ -77,9 +77,11 @@ def propose(m: Record, c: Record, own_from: int) -> None:
     elif position == m.proposed or m.candidates[position % CANDIDATES].score >= c.score:
         return
     _copy(c, m.candidates[position % CANDIDATES])
-    if c.score >= DECISIVE and c.count > m.dimensions + 2:
+    if c.score >= ACCEPTED:
         for k in range(c.count):
-            m.slots[c.members[k]].spoken_for = True
+            slot = m.slots[c.members[k]]
+            slot.claim = c.key
+            slot.spoken_for |= c.score >= DECISIVE and c.count > m.dimensions + 2
 
 
 @kernel

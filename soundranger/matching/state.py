@@ -28,11 +28,11 @@ def _record(floats: str = "", integers: str = "", *others: tuple) -> np.dtype:
 
 SLOT = _record(
     "range time",
-    "",
+    "claim",  # the key of a good candidate that holds it, or 0
     ("snr", "f4"),
     ("spread", "f4"),  # m
     ("taken", "?"),
-    ("spoken_for", "?"),  # a strong candidate holds it, so no search starts from it
+    ("spoken_for", "?"),  # a strong candidate holds it, so the search from it is brief
     ("marked", "?"),  # scratch, false between calls
 )
 
@@ -44,8 +44,11 @@ SENSOR = _record(
     "judged residual misfit "  # fading sums over well-checked matches: their count, metres, squared standard errors
     "offset "  # fading sum of the strays' residuals
     "distrust "  # multiplies the variance
-    "spread",  # of its recent arrivals, m
+    "spread "  # of its recent arrivals, m
+    "crowd "  # sensors that stand together, and so share their errors
+    "twin_rate",  # how densely arrivals lie around those of its twin
     "head tail reach "  # the ring holds arrivals tail to head; `reach` neighbours can share a sound with it
+    "twin "  # an earlier sensor so close that both hear the same noises, or -1
     "arrivals matched",
 )
 
@@ -72,14 +75,14 @@ COUNTS = _record("", "repeated late shed cut_short alone seeds in_region confirm
 MATCHER = _record(
     "origin speed sigma path_share max_range horizon echo spacing "
     "memory prior_exposure shed_window busy_aged busy "
-    "clock aged exposure events repeats volume core_volume",
+    "clock aged exposure events repeats",
     "dimensions shed_count listening "
     "queued searched retired "  # positions in `queue`
     "proposed settled "  # positions in `candidates`
     "matches partner_count sent sent_arrivals",
     ("counts", COUNTS),
     ("region", "f8", (2, 3)),
-    ("core", "f8", (2, 3)),  # where half of all sources are expected
+    ("expected", "f8", (3, 3)),  # where sources are: see `source_prior`
     ("prior", "f8", BASIC),
     ("work", "f8", (3, FULL)),
     ("precision", "f8", (BASIC, BASIC)),
@@ -93,7 +96,7 @@ MATCHER = _record(
     ("sensors", SENSOR, limits.SENSORS),
     ("outbox", MATCH, OUTBOX),
     ("outbox_arrivals", ARRIVAL, 16 * OUTBOX),
-    ("outbox_distrust", "f8", 16 * OUTBOX),
+    ("outbox_inflation", "f8", 16 * OUTBOX),
     ("queue", "i4", QUEUE),
     ("candidates", CANDIDATE, CANDIDATES),
     ("neighbours", "i2", (limits.SENSORS, NEIGHBOURS)),  # nearest first, beginning with the sensor itself

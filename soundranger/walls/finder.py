@@ -1,0 +1,152 @@
+"""From one located sound and its echo peaks to images and walls."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.localization.locator import Fix
+from soundranger.stream import Floats, make_arrivals
+from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
+from soundranger.walls.images import LEVEL
+from soundranger.walls.orders import AS_LIKELY, Room, reflections, sort_out
+from soundranger.walls.peaks import Peaks
+from soundranger.walls.selection import ACCEPTED, Image, ImageSearch
+from soundranger.walls.survey import Survey, Wall
+
+COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
+COARSER = 3.0
+WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
+SHARED_ERROR = 0.5  # of the timing error: what the microphones' positions put on a wall, and more sounds do not mend
+
+
+@dataclass
+class Findings:
+    event: int
+    echoes: list[Fix] = field(default_factory=list)
+    walls: list[tuple[Wall, list[int]]] = field(default_factory=list)  # with the places in `echoes` that support each
+    doubt: str = ""
+
+
+@dataclass(frozen=True)
+class Heard:
+    """One sound, at the microphones that heard it directly."""
+
+    event: int
+    fix: Fix
+    chosen: Floats  # places in `fix.arrivals`
+    peaks: Callable[[float], list[Peaks]]  # of each, for a timing error in metres
+    finest_m: float  # how well peaks can be timed
+
+
+class WallFinder:
+    """Works in lengths from the middle of the array, which is in the room."""
+
+    def __init__(self, array: Array) -> None:
+        self._array, self._centre = array, array.places.mean(axis=0)
+        self._survey = Survey(self._centre)
+
+    def find(self, heard: Heard) -> Findings:
+        array, fix = self._array, heard.fix
+        arrivals = fix.arrivals[heard.chosen]
+        places = array.places[arrivals["sensor"]] - self._centre
+        if doubt := self._too_flat(places):
+            return Findings(heard.event, doubt=doubt)
+        sources = [fix.position, *(position for _, position in fix.alternatives)]
+        tries = [self._best_search(heard, places, source - self._centre) for source in np.array(sources)]
+        (evidence, search, images), *worse = sorted(tries, key=lambda one: -one[0])
+        room = Room()
+        if not worse or evidence > worse[0][0] + AS_LIKELY:
+            sort_out(search, images, room, self._survey.planes())
+        if not room.walls:
+            doubt = "too few echoes agree to show a wall; try a sharper sound, or more microphones further apart"
+            if images and (worse or room.undecided):
+                doubt = "the echoes fit two mirrored rooms alike; put the microphones at more different heights"
+            return Findings(heard.event, doubt=doubt * (not self._survey.planes()))
+        ranges = (arrivals["time"] - array.delays[arrivals["sensor"]] - fix.time) * array.speed
+        direct = Path((), np.arange(len(places)), ranges, search.sigma / np.sqrt(search.weights))
+        paths = {image: search.path(image, room.orders.get(image, ())) for image in images}
+        fitted = self._adjust(search, direct, room, paths)
+        if search.sigma > WEAK_BELOW_M and self._look_again(heard, search, fitted, room, paths):
+            fitted = self._adjust(search, direct, room, paths)
+        return self._findings(heard, search, room, paths, fitted)
+
+    def _too_flat(self, places: Floats) -> str:
+        axes = self._array.dimensions
+        thickness = np.linalg.svd(places[:, :axes] - places[:, :axes].mean(axis=0))[1][-1] / np.sqrt(len(places))
+        if thickness > max(self._array.errors.timing_s * self._array.speed, 0.001):
+            return ""
+        shape = "plane" if axes == 3 else "line"
+        return f"the microphones lie in one {shape}, so a wall and its mirror image sound alike; no walls are reported"
+
+    def _best_search(self, heard: Heard, places: Floats, source: Floats) -> tuple[float, ImageSearch, list[Image]]:
+        """The direct sound shows roughly how exact the array is; the echoes settle it."""
+        array, starts = self._array, np.linalg.norm(places - source, axis=1)
+        spare = max(len(np.unique(places.round(1), axis=0)) - array.dimensions - 1, 1)
+        shown = array.speed * float(np.sqrt(np.mean(np.square(heard.fix.residuals)) * (1 + (array.dimensions + 1) / spare)))
+        sigma = max(heard.finest_m, array.errors.timing_s * array.speed if array.sigma_given else min(shown, COARSEST_M))
+        tries: list[tuple[float, ImageSearch, list[Image]]] = []
+        while not tries or (sigma <= COARSEST_M and not array.sigma_given):
+            search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma)
+            images = search.images(array.dimensions)
+            tries.append((sum(image.score - ACCEPTED for image in images), search, images))
+            if len(tries) > 1 and tries[-1][0] < tries[-2][0]:
+                break
+            sigma *= COARSER
+        return max(tries, key=lambda one: one[0])
+
+    def _adjust(self, search: ImageSearch, direct: Path, room: Room, paths: dict[Image, Path]) -> Adjustment:
+        known, kinds = [path for path in paths.values() if path.walls], [image.kind for image in room.walls]
+        return adjust(search.places, direct, search.source, room.planes, kinds, known, self._array.dimensions)
+
+    def _look_again(
+        self, heard: Heard, before: ImageSearch, fitted: Adjustment, room: Room, paths: dict[Image, Path]
+    ) -> bool:
+        """Seek faint walls from the better source. An upright wall's echo also comes by way of floor and ceiling,
+        as if to microphones mirrored in them, which triples the evidence.
+        """
+        room.planes[:] = [plane_at(foot) for foot in fitted.feet]
+        level = [k for k, image in enumerate(room.walls) if image.kind == LEVEL][:2]
+        places, source, count = before.places, fitted.source, len(room.walls)
+        starts, known = np.linalg.norm(places - source, axis=1), reflections(source, room.planes)[1]
+        lowest = known[[len(way) <= 2 for way in reflections(source, room.planes)[0]]]
+        peaks = [
+            one.without(np.linalg.norm(lowest - place, axis=1) - start, 2 * before.sigma)
+            for one, place, start in zip(heard.peaks(before.sigma), places, starts)
+        ]
+        for mirrors in ([], level) if level and heard.finest_m > 0.001 else ([],):
+            search = ImageSearch(places, source, starts, peaks, before.sigma, [room.planes[k] for k in mirrors])
+            images = search.images(2 if mirrors else self._array.dimensions)
+            sort_out(search, images, room, self._survey.planes())
+            paths.update({image: search.path(image, room.orders[image]) for image in images if image in room.walls})
+        return len(room.walls) > count
+
+    def _findings(
+        self, heard: Heard, search: ImageSearch, room: Room, paths: dict[Image, Path], fitted: Adjustment
+    ) -> Findings:
+        findings = Findings(heard.event)
+        ordered = sorted(paths, key=lambda image: float(paths[image].delays.min()))
+        findings.echoes = [self._echo(heard, search, image, paths[image]) for image in ordered]
+        for k, (image, foot, covariance) in enumerate(zip(room.walls, fitted.feet, fitted.covariances)):
+            plane = plane_at(foot)
+            point = plane.reflection_points(plane.mirror(fitted.source), search.places).mean(axis=0)
+            wall = self._survey.add(foot, covariance, point, SHARED_ERROR * image.sigma)
+            findings.walls.append((wall, [n for n, echo in enumerate(ordered) if k in paths[echo].walls]))
+        return findings
+
+    def _echo(self, heard: Heard, search: ImageSearch, image: Image, path: Path) -> Fix:
+        fix, speed, places = heard.fix, self._array.speed, search.places[path.microphones]
+        direct = fix.arrivals[heard.chosen[path.microphones]]
+        predicted = np.linalg.norm(places - image.position, axis=1) - np.linalg.norm(places - search.source, axis=1)
+        return Fix(
+            time=fix.time,
+            position=(image.position + self._centre).tolist(),
+            covariance=image.covariance + fix.covariance,
+            time_sigma=fix.time_sigma,
+            score=image.score,
+            misfit=0.0,
+            arrivals=make_arrivals(direct["sensor"], direct["time"] + path.delays / speed),
+            residuals=((path.delays - predicted) / speed).tolist(),
+            alternatives=[],
+        )

@@ -1,0 +1,97 @@
+"""Which images are walls. Only a first-order image is one, and most images are of higher order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from soundranger.stream import Floats
+from soundranger.walls.images import GATE, SLOPING
+from soundranger.walls.planes import Plane
+from soundranger.walls.selection import Image, ImageSearch
+
+WALL = 5.0  # log odds; one more for each earlier echo that nothing explains, since a nearer wall may be behind both
+MOST_UNEXPLAINED = 10
+HIGHEST_ORDER = 3
+INSIDE_M = 0.05  # by which a reflection point may lie beyond another wall, on top of its own error
+SAME_WAY = np.cos(np.radians(15))  # of two walls that face alike, the nearer hides the other
+AS_LIKELY = 3.0  # log odds
+
+
+@dataclass
+class Room:
+    """What one sound shows."""
+
+    walls: list[Image] = field(default_factory=list)
+    planes: list[Plane] = field(default_factory=list)
+    orders: dict[Image, tuple[int, ...]] = field(default_factory=dict)  # the walls that each image came by, if known
+    undecided: int = 0  # images that could be on either side of the microphones
+
+
+def reflections(source: Floats, planes: Sequence[Plane]) -> tuple[list[tuple[int, ...]], Floats]:
+    """The images of `source` up to the highest order, with the walls that each comes by."""
+    found = last = [(tuple[int, ...](), source)]
+    for _ in range(HIGHEST_ORDER):
+        last = [((*way, k), wall.mirror(at)) for way, at in last for k, wall in enumerate(planes) if wall.beyond(at) < 0]
+        found = found + last
+    return [way for way, _ in found[1:]], np.array([at for _, at in found[1:]]).reshape(-1, 3)
+
+
+def sort_out(search: ImageSearch, images: Sequence[Image], room: Room, others: Sequence[Plane]) -> None:
+    """Add to `room`, nearest image first. `others` are the walls that earlier sounds have shown."""
+    source = search.source
+    ways, predicted = reflections(source, room.planes)
+    positions = np.array([image.position for image in images]).reshape(-1, 3)
+    for image in sorted(images, key=lambda image: float(np.linalg.norm(image.position - source))):
+        ranges = np.linalg.norm(search.places[image.microphones] - predicted[:, None], axis=2)
+        off = np.sqrt(((ranges - image.ranges) ** 2).mean(axis=1))
+        if len(off) and off.min() <= 2 * image.sigma + 0.002 * image.ranges.mean():
+            room.orders[image] = ways[int(np.argmax(off <= off.min() + image.sigma))]  # the lowest order that fits
+            continue
+        plane = Plane.between(source, image.position)
+        if image.score < WALL or not _bounds_the_room(search, image, plane, [*room.planes, *others]):
+            continue
+        if any(plane.normal @ nearer.normal > SAME_WAY for nearer in room.planes):
+            continue
+        unexplained = search.unexplained_before(image, np.vstack([predicted, positions]))
+        if image.score < WALL + min(unexplained, MOST_UNEXPLAINED) or _follows_an_unseen_wall(search, image, room):
+            continue
+        if _has_a_twin(search, image):
+            room.undecided += 1
+            continue
+        room.orders[image] = (len(room.walls),)
+        room.walls.append(image)
+        room.planes.append(plane)
+        ways, predicted = reflections(source, room.planes)
+
+
+def _bounds_the_room(search: ImageSearch, image: Image, plane: Plane, known: Sequence[Plane]) -> bool:
+    """A wall has every microphone on the source's side, and reflects at points that no other wall hides."""
+    slack = INSIDE_M + 2 * image.sigma
+    if plane.beyond(search.microphones).max() > 0 or plane.beyond(search.source) > -slack / 2:
+        return False
+    points = plane.reflection_points(image.position, search.microphones[np.unique(image.microphones % len(search.microphones))])
+    return all((wall.beyond(points) > slack).mean() < 0.25 for wall in known)
+
+
+def _follows_an_unseen_wall(search: ImageSearch, image: Image, room: Room) -> bool:
+    """Whether this is a known image seen in a wall whose own image is there too, though too faint to be found."""
+    for known in room.walls:
+        unseen = Plane.between(known.position, image.position)
+        nearer = unseen.mirror(search.source)
+        if unseen.beyond(search.microphones).max() < 0 and unseen.beyond(search.source) < 0:
+            apart = np.linalg.norm(search.places - image.position, axis=1) - np.linalg.norm(search.places - nearer, axis=1)
+            if np.median(apart) > 2 * GATE * image.sigma and search.share_heard(nearer) > 0.5:
+                return True
+    return False
+
+
+def _has_a_twin(search: ImageSearch, image: Image) -> bool:
+    """Microphones near one plane hear an image and its reflection in that plane alike."""
+    if image.kind != SLOPING:
+        return False
+    places = search.places[image.microphones]
+    normal = np.linalg.svd(places - places.mean(axis=0))[2][-1]
+    score, twin = search.refit(Plane(normal, float(normal @ places.mean(axis=0))).mirror(image.position), SLOPING)
+    step = twin - image.position
+    return bool(score > image.score - AS_LIKELY and step @ np.linalg.solve(image.covariance, step) > (2 * GATE) ** 2)

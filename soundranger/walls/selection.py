@@ -1,0 +1,158 @@
+"""From peaks to the images that best explain them, each peak serving one image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from heapq import heapify, heappop, heappush
+from itertools import combinations, product
+
+import numpy as np
+
+from soundranger.localization.fit import FULL, POINT
+from soundranger.stream import Floats
+from soundranger.walls.adjustment import Path
+from soundranger.walls.images import ACROSS_X, ACROSS_Y, FREEDOM, GATE, IMAGE, MICROPHONE, MICROPHONES, PEAKS, SLOPING, UPRIGHT, seed_images, weigh
+from soundranger.walls.peaks import Peaks
+from soundranger.walls.planes import Plane
+
+ACCEPTED = 3.0  # log odds
+MOST_MICROPHONES = MICROPHONES // 3  # leaves room for their reflections in floor and ceiling
+NOTABLE = 0.4  # of an echo's strength
+ROUNDS = 3
+ROUGH = 2.0  # some images fit worse by this: a wall is not quite flat, or the source not where it seems
+SEEDINGS = 5  # sets of microphones to seed each kind from
+CANDIDATES = 4096  # from each
+TOGETHER = 1 / 16  # of the array's size
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    position: Floats
+    covariance: Floats
+    kind: int
+    score: float
+    microphones: Floats  # indexes of those that hear it
+    ranges: Floats  # from the emission, at each of them
+    sigma: float  # their standard error
+
+
+class ImageSearch:
+    """In one sound's peaks, at one timing error `sigma`, in metres. `starts` are the ranges of the direct sound.
+
+    `places` are the `microphones`, and then their reflections in each of the `mirrors`, which hear the same peaks.
+    """
+
+    def __init__(
+        self,
+        microphones: Floats,
+        source: Floats,
+        starts: Floats,
+        peaks: Sequence[Peaks],
+        sigma: float,
+        mirrors: Sequence[Plane] = (),
+    ) -> None:
+        places = np.vstack([microphones, *([mirror.mirror(place) for place in microphones] for mirror in mirrors)])
+        starts, peaks = np.tile(starts, 1 + len(mirrors)), [*peaks] * (1 + len(mirrors))
+        self.microphones, self.places, self.source, self.sigma, self._starts = microphones, places, source, sigma, starts
+        self._microphones = table = np.zeros(len(places), MICROPHONE)
+        table["x"], table["y"], table["z"] = places.T
+        gaps = np.linalg.norm(places[:, None] - places, axis=2)
+        self.weights = table["weight"] = 1 / (gaps <= TOGETHER * gaps[: len(microphones), : len(microphones)].max()).sum(axis=1)
+        for microphone, start, heard in zip(table, starts, peaks):
+            microphone["count"] = len(heard.delays)
+            microphone["ranges"][: len(heard.delays)] = start + heard.delays
+        self._peaks = peaks
+        self._points, self._work = np.zeros(len(places), POINT), np.zeros((4, FULL))
+
+    def images(self, dimensions: int) -> list[Image]:
+        """Best first. The peaks that one round explains are no longer chance in the next."""
+        taken, images = np.zeros((len(self.places), PEAKS + 1), bool), list[Image]()
+        for _ in range(ROUNDS):
+            for microphone, heard, explained in zip(self._microphones, self._peaks, taken):
+                microphone["chance"][: len(heard.delays)] = heard.chance(explained[: len(heard.delays)])
+            before = len(images)
+            images, taken = self._choose(dimensions)
+            if len(images) <= before:
+                break
+        return images
+
+    def _choose(self, dimensions: int) -> tuple[list[Image], Floats]:
+        """A peak that an image has taken counts neither for nor against another."""
+        found = self._candidates((ACROSS_X, ACROSS_Y, UPRIGHT) if dimensions == 2 else range(len(FREEDOM)))
+        count = len(self.places)
+        peaks, gains, columns = found["peaks"][:, :count], found["gains"][:, :count], np.arange(count)
+        taken = np.zeros((count, PEAKS + 1), bool)
+        queue = list(zip((-found["base"] - gains.sum(axis=1)).tolist(), range(len(found))))
+        heapify(queue)
+        images = []
+        while queue and -queue[0][0] >= ACCEPTED:
+            before, k = heappop(queue)
+            shared = taken[columns, peaks[k]]
+            score = float(found["base"][k] + np.where(shared, np.minimum(gains[k], 0), gains[k]).sum())
+            own = np.flatnonzero((peaks[k] >= 0) & ~shared)
+            if len(own) <= dimensions:
+                continue
+            if score < -before - 1e-9:
+                heappush(queue, (-score, k))
+                continue
+            taken[own, peaks[k, own]] = True
+            position, covariance = found["state"][k, :3].copy(), found["covariance"][k, :3, :3].copy()
+            ranges = self._microphones["ranges"][own, peaks[k, own]]
+            images.append(Image(position, covariance, int(found["kind"][k]), score, own, ranges, float(found["sigma"][k])))
+        return images, taken
+
+    def refit(self, position: Floats, kind: int) -> tuple[float, Floats]:
+        """The log odds of an image near `position`, whoever else wants its peaks, and where it settles."""
+        trial = np.zeros(1, IMAGE)
+        trial["state"][0, :3], trial["kind"] = position, kind
+        score = weigh(self._microphones, trial, tuple(self.source.tolist()), self.sigma, self._points, self._work)
+        return score, trial["state"][0, :3]
+
+    def path(self, image: Image, walls: tuple[int, ...]) -> Path:
+        """What the real microphones hear of an image."""
+        real = image.microphones < len(self.microphones)
+        heard = image.microphones[real]
+        return Path(walls, heard, image.ranges[real] - self._starts[heard], image.sigma / np.sqrt(self.weights[heard]))
+
+    def unexplained_before(self, image: Image, others: Floats) -> float:
+        """How many notable peaks, at a typical microphone, come before the image's and from none of the `others`."""
+        counts, path = [], self.path(image, ())
+        for k, delay in zip(path.microphones, path.delays):
+            peaks, start = self._peaks[k], self._starts[k]
+            strength = peaks.strengths[np.abs(peaks.delays - delay).argmin()]
+            rest = peaks.without(np.linalg.norm(others - self.places[k], axis=1) - start, 2 * image.sigma)
+            counts.append(((rest.delays < delay) & (rest.strengths >= NOTABLE * strength)).sum())
+        return float(np.median(counts)) if counts else np.inf
+
+    def share_heard(self, position: Floats) -> float:
+        """Of the microphones, those with a peak where an image just there puts one, less what chance gives."""
+        gate, votes = GATE * self.sigma, 0.0
+        for microphone, at in zip(self._microphones, np.linalg.norm(self.places - position, axis=1)):
+            off = np.abs(microphone["ranges"][: microphone["count"]] - at)
+            if len(off) and off.min() <= gate:
+                votes += microphone["weight"] * np.exp(-2 * gate * microphone["chance"][off.argmin()])
+        return votes / float(self.weights.sum())
+
+    def _candidates(self, kinds: Sequence[int]) -> Floats:
+        parts, buffer, source = [], np.zeros(CANDIDATES, IMAGE), tuple(self.source.tolist())
+        for kind, sigma in product(kinds, (self.sigma, ROUGH * self.sigma)):
+            for chosen in self._seedings(kind):
+                count = seed_images(self._microphones, chosen, kind, source, sigma, buffer, self._points, self._work)
+                parts.append(buffer[:count].copy())
+        found = np.concatenate(parts)
+        keys = found["peaks"] @ (np.arange(1, found["peaks"].shape[1] + 1) ** 7 * 2654435761 % (1 << 50)) + found["kind"]
+        best_first = np.argsort(-found["base"] - found["gains"].sum(axis=1), kind="stable")
+        return found[best_first[np.unique(keys[best_first], return_index=True)[1]]]
+
+    def _seedings(self, kind: int) -> list[tuple[int, ...]]:
+        """Widely spread sets, with as little in common as can be, since any microphone may miss an echo."""
+        sets = np.array(list(combinations(range(len(self.places)), FREEDOM[kind])))
+        sides = self.places[sets[:, 1:]] - self.places[sets[:, :1]]
+        sides[..., 2] *= kind == SLOPING
+        spread = np.sqrt(np.abs(np.linalg.det(sides @ sides.transpose(0, 2, 1))))
+        uses, chosen = np.zeros(len(self.places)), []
+        for _ in range(min(SEEDINGS, len(sets))):
+            best = int((spread / 3.0 ** uses[sets].sum(axis=1)).argmax())
+            uses[sets[best]] += 1
+            spread[best] = -1
+            chosen.append((*sets[best].tolist(), 0, 0)[:3])
+        return chosen

@@ -1,0 +1,92 @@
+"""The wall stage: waits for each event's echoes, and hands them to the finder."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from functools import cache
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.detection.history import Excerpt, History
+from soundranger.localization.locator import Fix
+from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Floats, join
+from soundranger.walls.finder import Findings, Heard, WallFinder
+from soundranger.walls.peaks import LEAD_S, Peaks, Responses, listed_peaks
+from soundranger.walls.selection import MOST_MICROPHONES, ImageSearch
+
+log = logging.getLogger(__name__)
+
+WINDOW_S = 0.09  # of echoes after the direct sound: walls up to 15 m away
+FINEST_AUDIO_M, FINEST_TABLE_M = 0.0015, 0.0002
+BACKLOG = 8  # sounds that may wait for the worker; more are passed over
+
+
+class WallStage:
+    def __init__(self, array: Array, history: History, worker: Executor | None) -> None:
+        self._array, self._history, self._worker = array, history, worker
+        self._finder = WallFinder(array)
+        self._listed = NO_ARRIVALS
+        self._waiting: deque[tuple[int, Fix]] = deque()
+        self._running: deque[Future[Findings]] = deque()
+        self._doubts: set[str] = set()
+        self._passed_over = False
+
+    def warm_up(self) -> None:
+        peaks = [listed_peaks(np.ones(1))] * 4
+        search = ImageSearch(np.eye(4, 3), np.ones(3), np.ones(4), peaks, 0.01)
+        search.images(3)
+        search.refit(np.ones(3), 0)
+
+    def hear(self, arrivals: Arrivals) -> None:
+        """Arrivals from a table or a network stand in for echo peaks."""
+        if len(arrivals):
+            self._listed = join([self._listed, arrivals[arrivals["kind"] == ONSET]])
+
+    def forget(self, before: float) -> None:
+        if len(self._listed):
+            self._listed = self._listed[self._listed["time"] >= before]
+
+    def expect(self, event: int, fix: Fix) -> None:
+        self._waiting.append((event, fix))
+
+    def findings(self, heard_until: float, wait: bool) -> Iterator[Findings]:
+        """Those that are ready; with `wait`, those of the worker too. Each doubt is told once."""
+        ready = []
+        while self._waiting and self._waiting[0][1].arrivals["time"].max() + WINDOW_S + 0.001 < heard_until:
+            heard = self._gather(*self._waiting.popleft())
+            if not self._worker:
+                ready.append(self._finder.find(heard))
+            elif len(self._running) < BACKLOG:
+                self._running.append(self._worker.submit(self._finder.find, heard))
+            elif not self._passed_over:
+                self._passed_over = True
+                log.warning("sounds come faster than walls can be sought; some are not used for walls")
+        while self._running and (wait or self._running[0].done()):
+            ready.append(self._running.popleft().result())
+        for findings in ready:
+            if findings.doubt in self._doubts:
+                findings.doubt = ""
+            self._doubts.add(findings.doubt)
+            yield findings
+
+    def _gather(self, event: int, fix: Fix) -> Heard:
+        chosen = np.unique(np.linspace(0, len(fix.arrivals) - 1, MOST_MICROPHONES).round().astype(int))
+        sensors, times = fix.arrivals["sensor"][chosen].tolist(), fix.arrivals["time"][chosen].tolist()
+        excerpts = [self._history.excerpt(sensor, time, LEAD_S, WINDOW_S) for sensor, time in zip(sensors, times)]
+        if sounds := [excerpt for excerpt in excerpts if excerpt]:
+            chosen = chosen[[excerpt is not None for excerpt in excerpts]]
+            distances = np.linalg.norm(self._array.places[fix.arrivals["sensor"][chosen]] - fix.position, axis=1)
+            return Heard(event, fix, chosen, _peaks_in(sounds, distances, self._array.speed), FINEST_AUDIO_M)
+        peaks = []
+        for sensor, time in zip(sensors, times):
+            later = np.unique(self._listed["time"][self._listed["sensor"] == sensor]) - time
+            peaks.append(listed_peaks(later[(later > 1e-6) & (later <= WINDOW_S)] * self._array.speed))
+        return Heard(event, fix, chosen, lambda sigma: peaks, FINEST_TABLE_M)
+
+
+def _peaks_in(excerpts: list[Excerpt], distances: Floats, speed: float) -> Callable[[float], list[Peaks]]:
+    """Does its work only when called, which is on the worker."""
+    responses = cache(lambda: Responses(excerpts, distances, speed))
+    return cache(lambda sigma: responses().peaks(sigma))
