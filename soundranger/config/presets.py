@@ -15,13 +15,11 @@ class Detection:
 
 @dataclass(frozen=True)
 class Errors:
-    """Standard errors. The first two are each arrival's own. The rest are shared, and do not average away."""
+    """Standard errors. All but `timing_s` are shared by the arrivals of an event, and do not average away."""
 
     timing_s: float
-    path_share: float = 0.0  # of the distance: detours and turbulence
     speed_share: float = 0.0  # of the speed of sound
-    wind_share: float = 0.0  # each component of an unknown wind, as a share of the speed of sound
-    position_m: float = 0.0  # each axis: the survey's frame, and detours that all paths share
+    position_m: float = 0.0  # each axis: the survey's frame, unknown wind, and detours that all paths share
 
 
 @dataclass(frozen=True)
@@ -45,7 +43,7 @@ PRESETS = {
     ),
     "outdoor": Preset(
         Detection(band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024),
-        Errors(timing_s=0.01, speed_share=0.005, wind_share=0.005, position_m=2.5),
+        Errors(timing_s=0.01, speed_share=0.01, position_m=3.0),
         max_range_m=1500.0,
         margin_m=200.0,
         echo_s=1.5,

@@ -13,7 +13,6 @@ from soundranger.detection.history import History
 from soundranger.detection.onsets import CHANNEL, RECENT, SETTINGS, scan
 from soundranger.stream import ARRIVAL, Arrivals, Block, Samples, join
 
-PATIENCE = 2  # backgrounds to wait for a sound that ended digital silence to die away
 LEAST_FRAME = 4  # samples
 
 
@@ -34,7 +33,7 @@ class _Stretch:
         self.channels = np.zeros(len(first.sensors), CHANNEL)
         frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
         attack, background = (max(s * first.rate / frame, 4) for s in (detection.attack_s, detection.background_s))
-        values = (10 ** (detection.threshold_db / 10), 1 / background, frame, round(attack), PATIENCE * round(background))
+        values = (10 ** (detection.threshold_db / 10), 1 / background, frame, round(attack), round(background))
         self._settings = np.array([values], SETTINGS)
         self._sections = band_sections(detection.band_hz, first.rate)
         self._tail = np.zeros((len(first.sensors), (RECENT + round(attack) + 1) * frame), np.float32)

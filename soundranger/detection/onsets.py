@@ -1,7 +1,8 @@
 """The onset detector for one channel, compiled. Times are sample numbers, and energies are mean squares.
 
 A frame that rises by the threshold over the sound just before it triggers. One attack later the onset is timed at
-its first rise. A second, slower comparison catches sounds that swell.
+its first rise, and after one background more it is given out, unless it has proved the mere precursor of something
+far louder: crosstalk, or the ringing of a filter. A second, slower comparison catches sounds that swell.
 """
 
 from math import log10, sqrt
@@ -19,6 +20,7 @@ LOUDEST = 1e6  # beyond this a sample is damage, like NaN
 CLIPPED = 0.999
 RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many times the noise, and this of its peak
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
+PRECURSOR = 250.0  # 24 dB
 FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
 DECAY, AUDIBLE = 100.0, 1e-6  # sound that ends digital silence is an onset only if it dies away by this, from above that
 
@@ -26,9 +28,9 @@ SETTINGS = np.dtype([("threshold", "f8"), ("follow", "f8"), ("frame", "i8"), ("a
 CHANNEL = np.dtype(
     [
         *((name, "f8") for name in ("last", "sum", "raw_sum", "background", "slow", "floor", "noise", "peak")),
-        *((name, "f8") for name in ("crest", "raw_peak", "raw_level", "doubt_time", "doubt_snr", "total")),
+        *((name, "f8") for name in ("early", "crest", "raw_peak", "raw_level", "time", "snr", "spread", "total")),
         *((name, "i8") for name in ("frames", "live", "silent", "awake", "age", "trigger", "lead", "hold")),
-        *((name, "i8") for name in ("doubt", "slow_armed", "clipped", "damaged")),
+        *((name, "i8") for name in ("wait", "doubtful", "slow_armed", "clipped", "damaged")),
         ("memory", "f8", 6),
         ("recent", "f8", RECENT),
     ]
@@ -61,27 +63,27 @@ def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float
 
 
 @kernel
-def _time_onset(c: Record, s: Record, wave: Samples, base: int, now: int, out: Arrivals, count: int, k: int) -> int:
+def _time_onset(c: Record, s: Record, wave: Samples, base: int, now: int) -> None:
     """`wave[0]` is sample `base`, and `now` is the first sample not yet seen."""
     at, c.trigger = (c.trigger - 1) * s.frame - base, 0
-    if not c.doubt and c.silent > s.attack // 2:  # the click with which a recording breaks off
-        return count
-    start = max(at - c.lead * s.frame, 1)
-    time, spread = first_rise(wave, start, at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise))
-    snr = 10.0 * log10(c.peak / max(min(c.floor, c.noise), FAINTEST) + 1.0)
-    if c.doubt:
-        c.doubt_time, c.doubt_snr = base + time, snr
-        return count
-    return _emit(out, count, k, ONSET, base + time, snr, spread)
+    if c.doubtful or c.silent <= s.attack // 2:  # else it is the click with which a recording breaks off
+        time, c.spread = first_rise(wave, max(at - c.lead * s.frame, 1), at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise))
+        c.time, c.wait = base + time, s.patience * (2 if c.doubtful else 1)
+        c.snr = 10.0 * log10(c.peak / max(min(c.floor, c.noise), FAINTEST) + 1.0)
 
 
 @kernel
-def _wake(c: Record, s: Record) -> None:
+def _release(c: Record, out: Arrivals, count: int, k: int) -> int:
+    waiting, c.wait = c.wait and not c.doubtful, 0
+    return _emit(out, count, k, ONSET, c.time, c.snr, c.spread) if waiting else count
+
+
+@kernel
+def _wake(c: Record) -> None:
     """Sound after digital silence may be a clap or the start of a recording. Its decay will tell."""
-    c.awake, c.age, c.hold, c.slow_armed = True, 0, 0, False
-    c.trigger, c.lead, c.peak, c.noise = c.frames, 0, 0.0, 0.0
-    c.doubt, c.raw_peak, c.raw_level = s.patience, 0.0, 0.0
-    c.background = c.slow = c.floor = 0.0
+    c.awake, c.age, c.hold, c.slow_armed, c.doubtful = True, 0, 0, False, True
+    c.trigger, c.lead, c.peak, c.early, c.noise = c.frames, 0, 0.0, 0.0, 0.0
+    c.background = c.slow = c.floor = c.raw_peak = c.raw_level = 0.0
 
 
 @kernel
@@ -98,25 +100,30 @@ def _follow_background(c: Record, s: Record, energy: float) -> None:
 
 
 @kernel
-def _watch(c: Record, s: Record, energy: float) -> None:
+def _watch(c: Record, s: Record, energy: float, out: Arrivals, count: int, k: int) -> int:
     """Trigger, or wait while the last sound still swells."""
-    smooth = 0.0
+    smooth, lead = 0.0, 0
     for back in range(SMOOTH):
         smooth += c.recent[(c.frames - back) % RECENT] / SMOOTH
-    if c.hold:
+    if (c.trigger or c.wait) and energy > PRECURSOR * c.early > 0.0:
+        c.wait, lead = 0, LAG
+    elif c.hold:
         c.hold = s.attack if smooth > 1.5 * c.crest else c.hold - 1
         c.crest = smooth if c.hold == s.attack else c.crest
         if not c.hold:
             c.background = max(c.background, smooth)
     elif not c.trigger:
         if energy > s.threshold * c.background:
-            c.trigger, c.lead, c.noise = c.frames, LAG, c.background
+            lead, c.noise = LAG, c.background
         elif c.slow_armed and smooth > s.threshold * c.slow:
-            c.trigger, c.lead, c.noise = c.frames, RECENT - 2, c.slow
-        if c.trigger:
-            c.peak, c.crest, c.hold, c.slow_armed, c.doubt = energy, smooth, s.attack, False, 0
+            lead, c.noise = RECENT - 2, c.slow
         elif smooth < 2.0 * c.slow and c.age > RECENT:
             c.slow_armed = True
+    if lead:
+        count = _release(c, out, count, k)
+        c.trigger, c.lead, c.peak, c.early, c.crest, c.hold = c.frames, lead, energy, 0.0, smooth, s.attack
+        c.slow_armed = c.doubtful = False
+    return count
 
 
 @kernel
@@ -130,21 +137,23 @@ def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Ar
     if not c.awake:
         if c.silent:
             return count
-        _wake(c, s)
+        _wake(c)
         count = _emit(out, count, k, LISTENING, (c.frames - 1) * s.frame - 1.0, 0.0, 0.0)
-    _watch(c, s, energy)
+    count = _watch(c, s, energy, out, count, k)
     _follow_background(c, s, energy)
-    c.raw_level += (raw - c.raw_level) * 0.5
     if c.trigger:
-        c.peak, c.raw_peak = max(c.peak, energy), max(c.raw_peak, raw)
+        c.peak, c.raw_peak, c.raw_level = max(c.peak, energy), max(c.raw_peak, raw), raw
+        if c.frames - c.trigger >= LAG:
+            c.early = max(c.early, c.recent[(c.frames - LAG + 1) % RECENT], c.recent[(c.frames - LAG) % RECENT])
         if c.frames - c.trigger >= s.attack - 1:
-            count = _time_onset(c, s, wave, base, now, out, count, k)
-    elif c.doubt:
-        c.doubt -= 1
-        c.noise = max(c.raw_level, c.noise * 0.8)  # bridges the zero crossings of hum
-        if c.raw_peak > AUDIBLE and c.doubt < s.patience - s.attack and c.noise * DECAY < c.raw_peak:
-            c.doubt = 0
-            count = _emit(out, count, k, ONSET, c.doubt_time, max(c.doubt_snr, 10.0 * log10(DECAY)), 0.0)
+            _time_onset(c, s, wave, base, now)
+    elif c.wait == 1:
+        count = _release(c, out, count, k)
+    elif c.wait:
+        c.wait -= 1
+        c.raw_level = max(raw, 0.85 * c.raw_level)  # bridges the zero crossings of hum
+        if c.doubtful and c.raw_peak > max(AUDIBLE, DECAY * c.raw_level):
+            c.doubtful, c.snr, c.spread = False, max(c.snr, 10.0 * log10(DECAY)), 0.0
     elif c.silent >= RECENT:
         c.awake = False
         count = _emit(out, count, k, DEAF, (c.frames - RECENT) * s.frame, 0.0, 0.0)
@@ -210,10 +219,10 @@ def scan(
             if offset + rows > c.frames * s.frame:
                 count = _end_frame(c, s, wave, base, now, out, count, k)
             if c.trigger:
-                count = _time_onset(c, s, wave, base, now, out, count, k)
-            count = _emit(out, count, k, DEAF, now, 0.0, 0.0)
+                _time_onset(c, s, wave, base, now)
+            count = _emit(out, _release(c, out, count, k), k, DEAF, now, 0.0, 0.0)
         elif c.trigger:
             settled = min(settled, (c.trigger - 1 - c.lead) * s.frame - 1.0)
-        elif c.doubt:
-            settled = min(settled, c.doubt_time)
+        elif c.wait:
+            settled = min(settled, c.time)
     return count, settled

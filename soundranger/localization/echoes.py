@@ -18,7 +18,7 @@ GATE = 4.0  # standard errors
 WEAKER_DB, MUCH_WEAKER_DB = 3.0, 6.0
 FEWER = 0.75  # of the sensors that heard the sound
 AT_ONCE = 0.1  # of the echo time: how far off a real wall's image may seem to have sounded
-RARE_COUNT, RARE_SPAN = 8, 16  # sounds are many where this count fits in this many echo times
+REMEMBERED, RARE = 8, 2.0  # sounds are many where the last few came less than this many echo times apart
 
 
 class _Sound(NamedTuple):
@@ -33,7 +33,7 @@ class EchoFinder:
     def __init__(self, array: Array) -> None:
         self._array = array
         self._recent: deque[_Sound] = deque()
-        self._times: deque[float] = deque(maxlen=RARE_COUNT)
+        self._times: deque[float] = deque(maxlen=REMEMBERED)
         self._memory_s = array.echo_s + array.crossing_s
 
     def remember(self, event_id: int, fix: Fix) -> None:
@@ -45,7 +45,7 @@ class EchoFinder:
         recent, times, (first, snr, *_) = self._recent, self._times, fix.arrivals.item(0)
         while recent and recent[0].first < first - self._memory_s:
             recent.popleft()
-        many = len(times) == RARE_COUNT and fix.time - times[0] < RARE_SPAN * self._array.echo_s
+        many = len(times) > 1 and fix.time - times[0] < RARE * len(times) * self._array.echo_s
         quiet_room = self._array.enclosed and not many
         found, time, gate, by_time_alone = None, fix.time, GATE * fix.time_sigma, isnan(snr) and not quiet_room
         for sound in reversed(recent):

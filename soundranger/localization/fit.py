@@ -1,8 +1,7 @@
 """Robust weighted least squares for a source, compiled.
 
-A state is (x, y, z, emission) with all times as ranges in metres. A longer state goes on with the errors that all
-arrivals share: of the speed of sound, and an unknown wind toward east and north, each as a share of that speed.
-`prior` holds, for each of them, one over its variance, and FIXED where it may not move.
+A state is (x, y, z, emission) with all times as ranges in metres. A full state ends with the error of the speed of
+sound, as a share of it. `prior` holds one over the variance of each part, and FIXED where it may not move.
 """
 
 from math import sqrt
@@ -24,8 +23,8 @@ POINT = np.dtype(
     ],
     align=True,
 )
-EMISSION, SPEED, WIND = 3, 4, 5
-BASIC, FULL = 4, 7  # lengths of a state
+EMISSION, SPEED = 3, 4
+BASIC, FULL = 4, 5  # lengths of a state
 FIXED = 1e30
 HUBER = 2.0  # standard errors beyond which a residual pulls no harder; costs 1 % of efficiency on clean noise
 MAX_STEPS = 20
@@ -73,8 +72,8 @@ def predict(state: Floats, size: int, place: Record, gradient: Floats) -> float:
     gradient[0], gradient[1], gradient[2], gradient[EMISSION] = dx * scale, dy * scale, dz * scale, 1.0
     if size == BASIC:
         return state[EMISSION] + distance
-    gradient[SPEED], gradient[WIND], gradient[WIND + 1] = -distance, dx, dy
-    return state[EMISSION] + distance * (1.0 - state[SPEED]) + dx * state[WIND] + dy * state[WIND + 1]
+    gradient[SPEED] = -distance
+    return state[EMISSION] + distance * (1.0 - state[SPEED])
 
 
 @kernel
@@ -87,7 +86,7 @@ def _linearise(
         for j in range(size):
             information[i, j] = 0.0
         information[i, i] = prior[i]
-        # The position's prior only bounds the covariance; the shared errors are also drawn toward zero.
+        # The position's prior only bounds the covariance; the speed's error is also drawn toward zero.
         pull[i] = -prior[i] * state[i] if i >= BASIC else 0.0
         misfit -= 0.5 * pull[i] * state[i]
     for k in range(len(points)):

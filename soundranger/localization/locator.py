@@ -7,7 +7,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.jit import Records, entry, kernel
-from soundranger.localization.fit import BASIC, EMISSION, FIXED, FULL, POINT, fit, position_prior, workspace
+from soundranger.localization.fit import EMISSION, FIXED, POINT, fit, position_prior, workspace
 from soundranger.localization.prior import source_density, source_prior
 from soundranger.localization.seed import (
     NO_ROOT,
@@ -97,7 +97,7 @@ def _apart(states: Floats, covariance: Floats) -> bool:
 def _solve(
     arrivals: Arrivals,
     sensors: Floats,
-    scales: tuple[float, float, float],
+    scales: tuple[float, float],
     region: Floats,
     expected: Floats,
     prior: Floats,
@@ -110,13 +110,12 @@ def _solve(
 
     `sensors` has rows of x, y, z and inflation. Returns the misfit, and whether there is an alternative.
     """
-    (speed, sigma, path_share), points = scales, points[: len(arrivals)]
+    (speed, sigma), points = scales, points[: len(arrivals)]
     for k in range(len(points)):
         arrival, point = arrivals[k], points[k]
         point.x, point.y, point.z = sensors[arrival.sensor, 0], sensors[arrival.sensor, 1], sensors[arrival.sensor, 2]
         point.range = (arrival.time - arrivals[0].time) * speed
-        path = path_share * (point.range - states[0, EMISSION])
-        point.variance = (sigma**2 + (arrival.spread * speed) ** 2 + path**2) * sensors[arrival.sensor, 3]
+        point.variance = (sigma**2 + (arrival.spread * speed) ** 2) * sensors[arrival.sensor, 3]
     misfit = fit(points, states[0], prior, covariance, work)[0]
     root = _sibling(points, states[0], prior[2] == FIXED)
     states[1, 0], states[1, 1], states[1, 2] = points[0].x + root[0], points[0].y + root[1], points[0].z + root[2]
@@ -140,10 +139,9 @@ class Locator:
     def __init__(self, array: Array, air: StillAir) -> None:
         errors = array.errors
         self._air, self._speed = air, array.speed
-        self._scales = (array.speed, errors.timing_s * array.speed, errors.path_share)
-        shared = (errors.speed_share, errors.wind_share, errors.wind_share)
-        size = FULL if any(shared) else BASIC
-        self._prior = np.array([*position_prior(air.region), *(s**-2 if s else FIXED for s in shared)])[:size]
+        self._scales = (array.speed, errors.timing_s * array.speed)
+        self._prior = np.append(position_prior(air.region), [errors.speed_share**-2] if errors.speed_share else [])
+        size = len(self._prior)
         self._expected = source_prior(array, air)
         self._sensors = np.column_stack([air.places, np.ones(len(air.places))])
         self._points, self._work = np.zeros(len(air.places), POINT), workspace()

@@ -10,7 +10,7 @@ from soundranger.matching.window import distance, nearest_free, was_listening
 CHANCE_FADE = 0.99
 RESIDUAL_FADE = 0.95
 EVIDENCE = 5.0  # events needed before a sensor is judged
-BIASED = 4.0  # mean squared standard errors; a sound sensor has 1
+BIASED = 7.0  # mean squared standard errors; a sound sensor has 1
 DISTRUST = 4.0  # a biased sensor's variance is this many times what it shows, so that it hardly pulls
 ASTRAY_SHARE = 0.6
 

@@ -165,8 +165,8 @@ class Matcher:
 def _configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
     speed, axes, places = array.speed, array.dimensions, air.places
     across = float(np.linalg.norm(np.ptp(places, axis=0)))
-    errors = array.errors
-    sigma, share = errors.timing_s * speed, float(np.hypot(errors.path_share, errors.speed_share))
+    # The matcher does not fit the speed; the emission time takes up about half of its error.
+    sigma, share = array.errors.timing_s * speed, array.errors.speed_share / 2
     farthest = min(across, array.max_range)
     horizon = farthest + 2 * GATE * float(np.hypot(sigma, share * farthest))
     m["speed"], m["sigma"], m["path_share"], m["dimensions"] = speed, sigma, share, axes

@@ -1,6 +1,6 @@
 """The log odds that a candidate's arrivals are one sound and not chance. docs/mathematics.md derives them."""
 
-from math import exp, lgamma, log, pi, sqrt
+from math import exp, inf, lgamma, log, pi, sqrt
 
 from soundranger.jit import Record, kernel
 from soundranger.localization.fit import invert
@@ -8,7 +8,9 @@ from soundranger.localization.prior import source_density
 from soundranger.matching.rates import event_rate, false_rate, hearing
 from soundranger.matching.state import PLACES, RING
 from soundranger.matching.window import distance, was_listening
+from soundranger.stream import Floats
 
+SAME_SOUND = 4.0  # standard errors
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 
 
@@ -70,7 +72,18 @@ def _log_pattern(m: Record, c: Record) -> float:
 
 
 @kernel
+def same_sound(m: Record, one: Floats, other: Floats) -> bool:
+    """Whether two states differ by less than one arrival's gate, as where sensors report a sound twice."""
+    apart = sqrt((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2)
+    return max(apart, abs(one[3] - other[3])) < SAME_SOUND * m.sigma
+
+
+@kernel
 def rescore(m: Record, c: Record) -> None:
+    c.score, c.scored_at = -inf, m.matches
+    for k in range(min(m.matches, PLACES)):
+        if same_sound(m, c.state[:], m.places[k]):
+            return
     score = c.fitness + _log_prior(m, c) + _log_pattern(m, c)
     for k in range(c.count):
         rate, sensor = false_rate(m, c.members[k]), m.sensors[c.members[k] // RING]
@@ -78,4 +91,4 @@ def rescore(m: Record, c: Record) -> None:
             if c.members[other] // RING == sensor.twin:
                 rate += sensor.twin_rate
         score -= log(rate)
-    c.score, c.scored_at = score, m.matches
+    c.score = score

@@ -4,19 +4,22 @@ from soundranger.jit import Record, kernel
 from soundranger.matching.growth import fit_members, grow
 from soundranger.matching.health import learn_from_match
 from soundranger.matching.rates import learn_strength
-from soundranger.matching.score import rescore
+from soundranger.matching.score import rescore, same_sound
 from soundranger.matching.state import CANDIDATES, PLACES, RING
 from soundranger.stream import ONSET
 
 ACCEPTED = 3.0  # log odds: twenty to one
 HOPELESS = -8.0  # below this, no change in the rates before its turn comes will save a candidate
 DECISIVE, DECISIVE_SHARE = 12.0, 0.75  # no rival is waited for, if this share of the sensors in reach agree
+BUSY = 100  # arrivals a second
 KEPT = 3  # candidates from one anchor
 
 
 @kernel
 def is_decisive(m: Record, c: Record) -> bool:
-    return c.score >= DECISIVE and c.count > m.dimensions + 2 and c.count >= DECISIVE_SHARE * c.expected
+    """In a quiet stream even a wrong mixture scores high, and there is time to let all candidates compete."""
+    unrivalled = c.count == c.expected or c.count >= 3 * (m.dimensions + 1) or m.busy > BUSY
+    return unrivalled and c.score >= DECISIVE and c.count > m.dimensions + 2 and c.count >= DECISIVE_SHARE * c.expected
 
 
 @kernel
@@ -36,7 +39,7 @@ def accept(m: Record, c: Record) -> None:
         match.first = min(match.first, slot.range)
         learn_strength(m, slot.snr, True, 1.0)
     learn_from_match(m, c)
-    for axis in range(3):
+    for axis in range(4):
         m.places[m.matches % PLACES, axis] = c.state[axis]
     m.events += 1.0
     m.repeats += c.repeat
@@ -103,9 +106,9 @@ def _stronger_rival(m: Record, c: Record) -> int:
     best, highest = -1, c.score
     for position in range(m.settled, m.proposed):
         other = m.candidates[position % CANDIDATES]
-        if other.alive and _touches_marked(m, other):
+        if other.alive and _competes(m, c, other):
             _bring_up_to_date(m, other)
-            if other.alive and other.score > highest and _touches_marked(m, other):
+            if other.alive and other.score > highest and _competes(m, c, other):
                 best, highest = position, other.score
     for k in range(c.count):
         m.slots[c.members[k]].marked = False
@@ -113,8 +116,8 @@ def _stronger_rival(m: Record, c: Record) -> int:
 
 
 @kernel
-def _touches_marked(m: Record, c: Record) -> bool:
-    touches = False
+def _competes(m: Record, marked: Record, c: Record) -> bool:
+    touches = same_sound(m, marked.state[:], c.state[:])
     for k in range(c.count):
         touches |= m.slots[c.members[k]].marked
     return touches

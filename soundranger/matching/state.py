@@ -86,7 +86,7 @@ MATCHER = _record(
     ("prior", "f8", BASIC),
     ("work", "f8", (3, FULL)),
     ("precision", "f8", (BASIC, BASIC)),
-    ("places", "f8", (PLACES, 3)),
+    ("places", "f8", (PLACES, BASIC)),
     ("matched_snr", "f8", SNR_BINS),
     ("loose_snr", "f8", SNR_BINS),
     ("trial", CANDIDATE),
