@@ -22,6 +22,9 @@ Records = Any  # a structured array
 
 log = logging.getLogger(__name__)
 
+# Fused multiply-add is allowed, but no other fast math: NaN and infinity carry meaning here.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+
 
 @cache
 def _cache_folder() -> str | None:
@@ -48,7 +51,12 @@ def kernel(function: Function) -> Function:
 
     Without Numba's runtime, passing an array costs no reference counting, which would dominate the search.
     """
-    return numba.njit(function, _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel of the innermost loop, where the call itself shows in a profile."""
+    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
 def entry(function: Function) -> Function:
@@ -56,7 +64,7 @@ def entry(function: Function) -> Function:
     folder, theirs = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or theirs
     try:
-        return numba.njit(function, _nrt=False, error_model="numpy", nogil=True, cache=folder is not None)
+        return numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS)
     finally:
         numba.config.CACHE_DIR = theirs
 

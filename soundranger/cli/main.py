@@ -1,5 +1,7 @@
 """The entry point. It loads only the command that was asked for."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -18,6 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.getLogger("soundranger").setLevel(logging.INFO)
     # The matrices here are tiny: BLAS threads would only take time to start, and cores from capture.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Numba's start makes a million lasting objects, which the collector would walk again and again, and at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         import_module(f"soundranger.cli.{options.command}").main(options)
     except Failure as error:

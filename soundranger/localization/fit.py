@@ -8,7 +8,7 @@ from math import sqrt
 
 import numpy as np
 
-from soundranger.jit import Record, Records, entry, kernel
+from soundranger.jit import Record, Records, entry, inlined, kernel
 from soundranger.stream import Floats
 
 POINT = np.dtype(
@@ -54,7 +54,7 @@ def invert(matrix: Floats, size: int) -> float:
     return determinant
 
 
-@kernel
+@inlined
 def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -63,7 +63,7 @@ def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
     return total
 
 
-@kernel
+@inlined
 def predict(state: Floats, size: int, place: Record, gradient: Floats) -> float:
     """The range at which `place` hears the source; fills its gradient in the state."""
     dx, dy, dz = state[0] - place.x, state[1] - place.y, state[2] - place.z

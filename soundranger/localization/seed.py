@@ -9,7 +9,7 @@ In two dimensions the known height takes the place of the middle arrival.
 
 from math import sqrt
 
-from soundranger.jit import kernel
+from soundranger.jit import inlined, kernel
 
 Vector = tuple[float, float, float]
 Axes = tuple[Vector, Vector, Vector]
@@ -83,7 +83,7 @@ def plane_coordinates(
     return x0, x1, (second[0] - b2[0] * x0) / b2[1], (-second[1] - b2[0] * x1) / b2[1]
 
 
-@kernel
+@inlined
 def roots(
     axes: Axes, plane: tuple[float, float, float, float], b3: Vector, third: tuple[float, float], slack: float
 ) -> tuple[Root, Root]:
@@ -109,7 +109,7 @@ def roots(
     return NO_ROOT, NO_ROOT
 
 
-@kernel
+@inlined
 def _root(axes: Axes, plane: tuple[float, float, float, float], z: float, rho: float) -> Root:
     x, y, z = from_axes(axes, plane[0] + plane[1] * rho, plane[2] + plane[3] * rho, z)
     return x, y, z, rho

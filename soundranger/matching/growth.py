@@ -6,7 +6,7 @@ from soundranger.jit import Record, kernel
 from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, sigmas_out
 from soundranger.matching.score import rescore
 from soundranger.matching.state import RING
-from soundranger.matching.window import distance, nearest_free
+from soundranger.matching.window import distance, nearest_free, slot_at
 
 GATE = 4.0  # standard errors; loses one true arrival in 16,000
 ROUNDS = 5
@@ -43,6 +43,8 @@ def _collect(m: Record, c: Record, vaguest: float) -> bool:
         at = predict(c.state[:], BASIC, sensor, gradient)
         away = at - c.state[3]
         if sensor.head == sensor.tail or away > 1.05 * m.max_range:
+            continue
+        if m.slots[slot_at(index, sensor.head - 1)].range < c.state[3]:
             continue
         variance, doubt = variance_at(m, sensor, away, 0.0), quadratic_form(c.covariance[:], gradient, BASIC)
         if doubt > vaguest * variance:

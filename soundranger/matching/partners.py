@@ -6,7 +6,7 @@ from soundranger.jit import Record, kernel
 from soundranger.matching.growth import GATE, variance_at
 from soundranger.matching.rates import MASKING_DB, hearing, steady_rate, strength_odds
 from soundranger.matching.state import CHOICES, PARTNERS, RING
-from soundranger.matching.window import distance, slot_at
+from soundranger.matching.window import distance, slot_at, was_listening
 
 
 @kernel
@@ -56,6 +56,7 @@ def _order_by_spacing(m: Record) -> None:
 def gather_partners(m: Record, place: int) -> None:
     centre, anchor = place // RING, m.slots[place]
     home, count = m.sensors[centre], 0
+    m.silent_count = 0
     strength = max(1.0, strength_odds(m, anchor.snr))
     for k in range(1, home.reach):
         partner = m.partners[count]
@@ -64,15 +65,17 @@ def gather_partners(m: Record, place: int) -> None:
         away = distance(sensor, home.x, home.y, home.z)
         if count == PARTNERS or (away > 1.5 * m.max_range and count > 2 * m.dimensions):
             break
-        if sensor.head == sensor.tail or m.slots[slot_at(partner.sensor, sensor.head - 1)].range < anchor.range:
-            continue
         partner.variance = variance_at(m, sensor, away, sensor.spread)
         _list_choices(m, partner, anchor, min(away, m.max_range) + GATE * sqrt(2 * partner.variance))
         if partner.count:
             partner.x, partner.y, partner.z = sensor.x - home.x, sensor.y - home.y, sensor.z - home.z
+            partner.silent_before = m.silent_count
             partner.miss = 1.0 - hearing(sensor)
             partner.gain = hearing(sensor) * strength / steady_rate(m, sensor)
             count += 1
+        elif was_listening(sensor, anchor.range) and was_listening(sensor, anchor.range + min(away, m.max_range)):
+            m.silent[m.silent_count] = partner.sensor
+            m.silent_count += 1
     m.partner_count = count
     if count > m.dimensions:
         _order_by_spacing(m)

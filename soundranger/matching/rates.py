@@ -11,6 +11,8 @@ PRIOR_HEARING, PRIOR_CHANCES = 0.85, 8.0
 SNR_PRIOR_COUNT, SNR_FADE = 8.0, 0.999
 FALSE_SNR_DB = 10.0  # at first, false arrivals are taken to thin out by e over this span, and true ones not at all
 SNR_ODDS = (0.4, 50.0)  # bounds on what strength alone may say, so that one loud source does not hide faint ones
+BURST_SIGMAS = 3.0  # by which a count must exceed the steady rate's
+LEAST_STEADY = 0.5  # of any arrival counts toward the steady rate, or a din would pass for one endless burst
 ECHO_LOSS_DB = 3.0  # an echo is weaker than its sound by at least this
 MASKING_DB = 6.0  # unexplained arrivals that are weaker by more than this say nothing about a strong one
 
@@ -99,7 +101,7 @@ def burst_rate(m: Record, place: int, steady: float) -> float:
         if before.snr > slot.snr + ECHO_LOSS_DB if before.taken else not before.snr < slot.snr - MASKING_DB:
             count += 1
             expected = steady * span
-            rate = max(rate, (count - expected - 2.0 * sqrt(expected)) / (span + 0.5 * m.echo))
+            rate = max(rate, (count - expected - BURST_SIGMAS * sqrt(expected)) / (span + 0.5 * m.echo))
     return rate
 
 
@@ -116,6 +118,6 @@ def retire(m: Record, place: int) -> None:
     if not m.slots[place].taken:
         sensor = m.sensors[place // RING]
         steady = steady_rate(m, sensor)
-        share = steady / (steady + burst_rate(m, place, steady))
+        share = max(steady / (steady + burst_rate(m, place, steady)), LEAST_STEADY)
         sensor.loose += share
         learn_strength(m, m.slots[place].snr, False, share)

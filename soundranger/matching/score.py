@@ -10,6 +10,7 @@ from soundranger.matching.state import PLACES, RING
 from soundranger.matching.window import distance, was_listening
 from soundranger.stream import Floats
 
+OVERLOAD_DOUBT = 2.5  # log odds: a search that is cut short may have missed a better rival
 SAME_SOUND = 4.0  # standard errors
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 
@@ -84,7 +85,7 @@ def rescore(m: Record, c: Record) -> None:
     for k in range(min(m.matches, PLACES)):
         if same_sound(m, c.state[:], m.places[k]):
             return
-    score = c.fitness + _log_prior(m, c) + _log_pattern(m, c)
+    score = c.fitness - OVERLOAD_DOUBT * m.overload + _log_prior(m, c) + _log_pattern(m, c)
     for k in range(c.count):
         rate, sensor = false_rate(m, c.members[k]), m.sensors[c.members[k] // RING]
         for other in range(c.count if sensor.twin >= 0 else 0):

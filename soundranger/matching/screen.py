@@ -7,13 +7,18 @@ gradient, as in `relation.relation_sigmas`.
 
 from math import exp, pi, sqrt
 
-from soundranger.jit import Record, kernel
+from soundranger.jit import Record, inlined, kernel
 from soundranger.localization.prior import source_density
 from soundranger.localization.seed import UP, Root, Vector, cross, dot, length, minus
 from soundranger.matching.growth import GATE
+from soundranger.matching.rates import hearing
+from soundranger.matching.score import FAINT_SHARE
+from soundranger.matching.state import RING
+from soundranger.matching.window import distance
 
 PROMISING = exp(-2.0)  # odds at which a seed is worth a fit; fitting sharpens them
 CONVINCING = exp(9.0)  # or the gain from further sensors alone
+LAST_CHANCE = exp(-4.0)  # odds with the silent sensors counted
 GIVE_UP = exp(-6.0)  # of the best gain so far
 
 
@@ -25,7 +30,7 @@ def _bearing(source: Vector, partner: Record) -> tuple[Vector, float]:
     return (offset[0] * scale, offset[1] * scale, offset[2] * scale), away
 
 
-@kernel
+@inlined
 def in_region(m: Record, home: Record, root: Root) -> bool:
     slack = 10.0 * m.sigma + 0.02 * root[3]
     return (
@@ -34,6 +39,25 @@ def in_region(m: Record, home: Record, root: Root) -> bool:
         and m.region[0, 1] - slack <= home.y + root[1] <= m.region[1, 1] + slack
         and m.region[0, 2] - slack <= home.z + root[2] <= m.region[1, 2] + slack
     )
+
+
+@kernel
+def _silence(m: Record, home: Record, root: Root) -> float:
+    """Roughly, the odds factor of the sensors in range that have no arrival to offer: see `score._log_pattern`."""
+    x, y, z, trial = home.x + root[0], home.y + root[1], home.z + root[2], m.trial
+    farthest = 0.0
+    for k in range(trial.count):
+        farthest = max(farthest, distance(m.sensors[trial.members[k] // RING], x, y, z))
+    usual, faint, near = 1.0, FAINT_SHARE / trial.count, 0
+    for k in range(m.silent_count):
+        sensor = m.sensors[m.silent[k]]
+        away = distance(sensor, x, y, z)
+        if away <= m.max_range:
+            usual *= 1.0 - hearing(sensor)
+            if away < farthest:
+                near += 1
+                faint *= near / (trial.count + near + 1.0)
+    return usual + faint
 
 
 @kernel
@@ -83,4 +107,6 @@ def screen(m: Record, home: Record, root: Root, used: tuple[int, int, int], odds
             break
         if hits > 2 and gain > CONVINCING:
             return True
-    return hits > 0 and (odds * gain > PROMISING or gain > CONVINCING or (hits > 1 and odds * best > PROMISING))
+    if hits == 0 or not (odds * gain > PROMISING or gain > CONVINCING or (hits > 1 and odds * best > PROMISING)):
+        return False
+    return odds * best * _silence(m, home, root) > LAST_CHANCE

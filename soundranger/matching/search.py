@@ -7,16 +7,19 @@ from soundranger.localization.seed import UP, Root, axes_along, equation, in_axe
 from soundranger.matching.growth import GATE, fit_members, grow
 from soundranger.matching.partners import gather_partners
 from soundranger.matching.rates import event_rate, hearing, steady_rate, strength_odds
+from soundranger.matching.score import OVERLOAD_DOUBT
 from soundranger.matching.screen import in_region, screen
 from soundranger.matching.selection import accept, is_decisive, propose
 from soundranger.matching.state import RING
 from soundranger.matching.window import distance
 
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
-SEEDS_PER_SECOND = 8e6  # of sound, shared among its arrivals: about what one core does
+SEEDS_PER_SECOND = 5e6  # of sound, shared among its arrivals: about what one core does
 SEEDS_PER_ARRIVAL = (300, 30_000)
+OVERLOAD_FADE = 0.01
 FIT_COST = 40  # in seeds
 QUIET = 30  # arrivals a second below which any seed with a confirmation is fitted, whatever its odds
+SILENT = 3  # nearer sensors with nothing to offer, after which further partners are not worth seeding from
 COLLINEAR = 0.02  # sine
 
 
@@ -109,9 +112,10 @@ def search_from(m: Record, place: int) -> None:
     if m.partner_count <= m.dimensions:
         m.counts.alone += 1
         return
-    odds = event_rate(m) * hearing(home) * strength_odds(m, anchor.snr) / steady_rate(m, home)
+    odds = event_rate(m) * exp(-OVERLOAD_DOUBT * m.overload) * hearing(home) * strength_odds(m, anchor.snr) / steady_rate(m, home)
     if m.partner_count <= SEEDERS and m.busy < QUIET:
         odds = inf
+    m.overload *= 1.0 - OVERLOAD_FADE
     own_from, flat = m.proposed, m.dimensions == 2
     for third in range(m.dimensions - 1, min(m.partner_count, SEEDERS)):
         for second in range(1, 2 if flat else third):
@@ -122,6 +126,7 @@ def search_from(m: Record, place: int) -> None:
                     return
                 if budget <= 0:
                     m.counts.cut_short += 1
+                    m.overload += OVERLOAD_FADE
                     return
-        if anchor.spoken_for and third >= m.dimensions:
+        if third >= m.dimensions and (anchor.spoken_for or m.partners[m.order[third]].silent_before > SILENT):
             return

@@ -55,7 +55,7 @@ SENSOR = _record(
 PARTNER = _record(
     "x y z "  # from the anchor's sensor
     "variance miss gain promise",  # odds factors: of a miss, of a hit for each unit of density, of a perfect hit
-    "sensor count",
+    "sensor count silent_before",
     ("ranges", "f8", CHOICES),  # after the anchor
     ("slots", "i8", CHOICES),
 )
@@ -75,11 +75,12 @@ COUNTS = _record("", "repeated late shed cut_short alone seeds in_region confirm
 MATCHER = _record(
     "origin speed sigma path_share max_range horizon echo spacing "
     "memory prior_exposure shed_window busy_aged busy "
+    "overload "  # the fading share of searches that were cut short
     "clock aged exposure events repeats",
     "dimensions shed_count listening "
     "queued searched retired "  # positions in `queue`
     "proposed settled "  # positions in `candidates`
-    "matches partner_count sent sent_arrivals",
+    "matches partner_count silent_count sent sent_arrivals",
     ("counts", COUNTS),
     ("region", "f8", (2, 3)),
     ("expected", "f8", (3, 3)),  # where sources are: see `source_prior`
@@ -92,6 +93,7 @@ MATCHER = _record(
     ("trial", CANDIDATE),
     ("partners", PARTNER, PARTNERS),
     ("order", "i8", PARTNERS),
+    ("silent", "i8", NEIGHBOURS),  # sensors near the anchor that were recording and are no partners
     ("points", POINT, NEIGHBOURS),
     ("sensors", SENSOR, limits.SENSORS),
     ("outbox", MATCH, OUTBOX),
