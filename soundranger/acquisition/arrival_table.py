@@ -19,6 +19,7 @@ from soundranger.text.times import parse_date, unix_time
 
 log = logging.getLogger(__name__)
 
+QUIET_CROSSINGS = 8  # a table's first row is taken to follow this much silence
 BATCH = 8192  # rows
 IN_MEMORY_BYTES = 16 << 20
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "inf", "-inf"}
@@ -72,7 +73,7 @@ def table_chunks(paths: Sequence[Path], array: Array, zone: tzinfo | None, step_
             return
         spool.seek(0)
         watermarks = np.minimum.accumulate([inf, *earliest[::-1]])[::-1].tolist()
-        start = watermarks[0] - array.crossing_s
+        start = watermarks[0] - QUIET_CROSSINGS * array.crossing_s
         yield Chunk(watermarks[0], arrivals=make_arrivals(np.arange(len(array.ids)), start, kind=LISTENING))
         sorter = Sorter()
         for number, (size, watermark) in enumerate(zip(sizes, watermarks[1:]), 1):

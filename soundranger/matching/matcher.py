@@ -20,6 +20,7 @@ from soundranger.matching.state import CANDIDATES, COUNTS, MATCHER, NEIGHBOURS, 
 from soundranger.matching.window import admit, mark_recording
 from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Floats, Sorter
 
+ACCEPTED, ACCEPTED_BY_PRESET = 3.0, 5.0  # log odds; real errors are less Gaussian than a stated sigma promises
 MEMORY_CROSSINGS, LEAST_MEMORY_S = 200, 20.0  # rates are averaged over this long
 PRIOR_CROSSINGS = 3
 SHED_COUNT, SHED_WINDOW_S = 48, 0.1  # a sensor's fill of arrivals, in this time or a crossing if that is longer
@@ -171,6 +172,7 @@ def _configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
     horizon = farthest + 2 * GATE * float(np.hypot(sigma, share * farthest))
     m["speed"], m["sigma"], m["path_share"], m["dimensions"] = speed, sigma, share, axes
     m["max_range"], m["horizon"], m["echo"] = array.max_range, horizon, array.echo_s * speed
+    m["accepted"] = ACCEPTED if array.sigma_given else ACCEPTED_BY_PRESET
     m["spacing"] = min(SEED_SPACING_SIGMAS * sigma, across / 8)
     m["memory"] = max(MEMORY_CROSSINGS * horizon, LEAST_MEMORY_S * speed)
     m["prior_exposure"] = PRIOR_CROSSINGS * horizon

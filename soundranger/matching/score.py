@@ -10,7 +10,7 @@ from soundranger.matching.state import PLACES, RING
 from soundranger.matching.window import distance, was_listening
 from soundranger.stream import Floats
 
-OVERLOAD_DOUBT = 2.5  # log odds: a search that is cut short may have missed a better rival
+OVERLOAD_DOUBT = 2.0  # log odds: a search that is cut short may have missed a better rival
 SAME_SOUND = 4.0  # standard errors
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 

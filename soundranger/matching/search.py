@@ -14,7 +14,7 @@ from soundranger.matching.state import RING
 from soundranger.matching.window import distance
 
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
-SEEDS_PER_SECOND = 5e6  # of sound, shared among its arrivals: about what one core does
+SEEDS_PER_SECOND = 6.5e6  # of sound, shared among its arrivals: about what one core does
 SEEDS_PER_ARRIVAL = (300, 30_000)
 OVERLOAD_FADE = 0.01
 FIT_COST = 40  # in seeds

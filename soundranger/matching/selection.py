@@ -8,7 +8,6 @@ from soundranger.matching.score import rescore, same_sound
 from soundranger.matching.state import CANDIDATES, PLACES, RING
 from soundranger.stream import ONSET
 
-ACCEPTED = 3.0  # log odds: twenty to one
 HOPELESS = -8.0  # below this, no change in the rates before its turn comes will save a candidate
 DECISIVE, DECISIVE_SHARE = 12.0, 0.75  # no rival is waited for, if this share of the sensors in reach agree
 BUSY = 100  # arrivals a second
@@ -80,7 +79,7 @@ def propose(m: Record, c: Record, own_from: int) -> None:
     elif position == m.proposed or m.candidates[position % CANDIDATES].score >= c.score:
         return
     _copy(c, m.candidates[position % CANDIDATES])
-    if c.score >= ACCEPTED:
+    if c.score >= m.accepted:
         for k in range(c.count):
             slot = m.slots[c.members[k]]
             slot.claim = c.key
@@ -128,7 +127,7 @@ def settle_oldest(m: Record) -> None:
     """Drop the oldest candidate, or accept it, or accept the rival that stands in its way."""
     c = m.candidates[m.settled % CANDIDATES]
     _bring_up_to_date(m, c)
-    if not c.alive or not c.score >= ACCEPTED:
+    if not c.alive or not c.score >= m.accepted:
         m.counts.weak += c.alive
         m.settled += 1
         return

@@ -73,7 +73,7 @@ MATCH = _record("score first", "count", ("state", "f8", BASIC))
 COUNTS = _record("", "repeated late shed cut_short alone seeds in_region confirmed weak")
 
 MATCHER = _record(
-    "origin speed sigma path_share max_range horizon echo spacing "
+    "origin speed sigma path_share max_range horizon echo spacing accepted "
     "memory prior_exposure shed_window busy_aged busy "
     "overload "  # the fading share of searches that were cut short
     "clock aged exposure events repeats",

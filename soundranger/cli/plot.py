@@ -1,0 +1,40 @@
+"""`plot`: a picture of a log."""
+
+import logging
+from argparse import Namespace
+from pathlib import Path
+
+from soundranger.errors import InputError
+from soundranger.review.figures import save
+from soundranger.review.maps import draw_event, draw_map
+from soundranger.review.run import read_runs
+from soundranger.review.waveforms import traces
+
+log = logging.getLogger(__name__)
+
+
+def main(options: Namespace) -> None:
+    runs = [run for run in read_runs(options.log, options.stream) if run.array]
+    if options.event is not None:
+        having = [run for run in runs if any(sound["id"] == options.event for sound in run.sounds)]
+        if runs and not having:
+            raise InputError(f"{options.log}: holds no event {options.event}")
+        if len(having) > 1:
+            raise InputError(f"{options.log}: several runs have an event {options.event}; choose with --stream {' or '.join(run.stream for run in having[-5:])}")
+        runs = having
+    if not runs or not (array := runs[-1].array):
+        raise InputError(f"{options.log}: holds no `array` message, so the sensors are unknown")
+    alike = [run for run in runs if run.array and run.array["sensors"] == array["sensors"]]
+    if len(alike) < len(runs):
+        log.warning("%s: %d earlier runs had other sensors and are left out; see --stream", options.log, len(runs) - len(alike))
+    walls = next((list(run.walls.values()) for run in reversed(alike) if run.walls), [])
+    sounds = [sound for run in alike for sound in run.sounds]
+    if options.event is None:
+        figure = draw_map(array, sounds, walls)
+    else:
+        event = next(sound for sound in sounds if sound["id"] == options.event)
+        waves = traces(event, [folder for folder in (options.clips, Path(), options.log.parent) if folder])
+        if event.get("clip") and not waves:
+            log.warning("%s: not found; --clips names its folder", event["clip"]["file"])
+        figure = draw_event(array, event, walls, waves)
+    save(figure, options.output, [options.log])

@@ -1,0 +1,30 @@
+"""`view`: the map in a browser, of a running system or a log."""
+
+import re
+from argparse import Namespace
+from contextlib import closing
+from pathlib import Path
+
+from soundranger.publishing.log import read_log
+from soundranger.publishing.subscriber import Subscriber
+from soundranger.view.feed import Feed
+from soundranger.view.server import serve
+
+
+def main(options: Namespace) -> None:
+    source, path = options.source, Path(options.source)
+    folders = [options.clips, Path()] if options.clips else [Path()]
+    if "://" in source or (re.fullmatch(r"(.*:)?\d+", source) and not path.exists()):
+        subscriber = Subscriber(source, options.key, options.server_key)
+
+        def relay(feed: Feed) -> None:
+            with closing(subscriber):
+                while not feed.closed:
+                    if message := subscriber.receive():
+                        feed.add([message])
+
+        serve(subscriber.endpoint, relay, folders, True, options.port, not options.no_browser)
+    else:
+        feed = Feed()
+        feed.add(read_log(path))
+        serve(path.name, lambda feed: None, [*folders, path.parent], False, options.port, not options.no_browser, feed)

@@ -1,0 +1,38 @@
+"""A log, sorted into the runs that wrote it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from soundranger.errors import InputError, suggestion
+from soundranger.publishing.log import read_log
+from soundranger.publishing.messages import Message
+
+
+@dataclass
+class Run:
+    stream: str
+    array: Message | None = None
+    sounds: list[Message] = field(default_factory=list)  # events and echoes
+    walls: dict[int, Message] = field(default_factory=dict)
+
+    @property
+    def events(self) -> list[Message]:
+        return [sound for sound in self.sounds if sound["type"] == "event"]
+
+
+def read_runs(path: Path, stream: str | None = None) -> list[Run]:
+    """In the order of the log. `stream` may be the beginning of an id."""
+    runs: dict[str, Run] = {}
+    seen = set()
+    for message in read_log(path):
+        run = runs.get(message["stream"]) or runs.setdefault(message["stream"], Run(message["stream"]))
+        if message["type"] == "array":
+            run.array = message
+        elif message["type"] == "wall":
+            run.walls[message["id"]] = message
+        elif message["type"] in ("event", "echo") and (run.stream, message["id"]) not in seen:
+            seen.add((run.stream, message["id"]))
+            run.sounds.append(message)
+    if not (chosen := [run for run in runs.values() if run.stream.startswith(stream or "")]):
+        raise InputError(f"{path}: holds no stream {stream!r}; {suggestion(stream or '', runs)}")
+    return chosen

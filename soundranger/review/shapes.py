@@ -1,0 +1,35 @@
+"""The outlines that pictures and exports draw."""
+
+import numpy as np
+
+from soundranger.publishing.messages import Message
+from soundranger.publishing.terminal import CHI_95
+from soundranger.stream import Floats
+
+
+def region_outline(sound: Message, axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
+    """The 95 % region seen along the third axis, anticlockwise and closed."""
+    covariance = np.array(sound["covariance"], dtype=float)
+    variances, directions = np.linalg.eigh(covariance[np.ix_(axes, axes)])
+    directions[:, 0] *= np.sign(np.linalg.det(directions))
+    turn = np.arange(corners + 1) % corners * 2 * np.pi / corners
+    circle = np.column_stack([np.cos(turn), np.sin(turn)]) * np.sqrt(np.maximum(variances, 0)) * CHI_95[len(covariance)]
+    return np.array(sound["position"])[list(axes)] + circle @ directions.T
+
+
+def wall_section(wall: Message, walls: list[Message], axes: tuple[int, int], through: Floats, reach: float) -> Floats | None:
+    """The ends of a wall in the cut along `axes` at `through`, as far as the other walls or `reach` allow."""
+    lines = []
+    for one in (wall, *(other for other in walls if other is not wall)):
+        normal = np.array(one["normal"])
+        lines.append((normal[list(axes)], one["offset"] - normal @ through))
+    (normal, offset), *others = lines
+    if (size := float(normal @ normal)) < 0.25:  # it faces the viewer
+        return None
+    foot, along = normal * offset / size, np.array([-normal[1], normal[0]]) / np.sqrt(size)
+    low, high = -reach, reach
+    for other, limit in others:
+        if abs(slope := float(other @ along)) > 1e-3:
+            at = (limit - other @ foot) / slope
+            low, high = (low, min(high, at)) if slope > 0 else (max(low, at), high)
+    return through[list(axes)] + foot + np.outer([low, high], along) if low < high else None

@@ -1,0 +1,58 @@
+"""Whole scenes: an array, what it hears, and the truth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.config.loader import build_array
+from soundranger.simulation.room import ATTIC, Room
+from soundranger.simulation.sound import RATE, add_sound, clap, noise
+from soundranger.stream import Block, Chunk, Floats, Samples
+
+SPEED = 343.0
+_CORNERS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]])
+
+
+def array_keys(positions: Floats, **settings: Any) -> dict[str, Any]:
+    """The content of an array file, with sensors m1, m2 and so on."""
+    sensors = [{"id": f"m{k}", "position": position} for k, position in enumerate(positions.tolist(), 1)]
+    return {"medium": {"speed": SPEED}, **settings, "sensors": sensors}
+
+
+def spread_out(rng: np.random.Generator, count: int, low: Any, high: Any) -> Floats:
+    """Positions near the corners of a box, and beyond eight anywhere in it."""
+    shares = np.abs(_CORNERS[:count] - rng.uniform(0.0, 0.2, (min(count, 8), 3)))
+    return np.add(low, np.vstack([shares, rng.random((max(count - 8, 0), 3))]) * np.subtract(high, low))
+
+
+def sound_chunks(samples: Samples, rate: float, frames: int, origin: float = 0.0) -> Iterator[Chunk]:
+    sensors = tuple(range(samples.shape[1]))
+    for offset in range(0, len(samples), frames):
+        block = Block(sensors, samples[offset : offset + frames], rate, origin, offset)
+        yield Chunk(block.end, [block], progress=(offset + len(block.samples)) / len(samples))
+
+
+@dataclass(frozen=True, eq=False)
+class RoomScene:
+    array: Array
+    room: Room
+    samples: Samples
+    events: Floats  # rows of time, x, y, z
+
+    def chunks(self, frames: int = RATE // 2, origin: float = 0.0) -> Iterator[Chunk]:
+        return sound_chunks(self.samples, RATE, frames, origin)
+
+
+def claps_in_a_room(seed: int, claps: int = 8, microphones: int = 8, every_s: float = 0.5, order: int = 3) -> RoomScene:
+    rng = np.random.default_rng(seed)
+    positions = spread_out(rng, microphones, (1.2, 1.0, 0.4), (5.4, 5.0, 2.5)).round(3)
+    times = 0.5 + every_s * (np.arange(claps) + rng.uniform(-0.2, 0.2, claps))
+    events = np.column_stack([times, rng.uniform((1.8, 1.6, 0.8), (4.8, 4.4, 1.9), (claps, 3))])
+    samples = noise(rng, 0.5 + every_s * claps, microphones)
+    for time, *source in events:
+        loudness, paths = rng.uniform(0.15, 0.4), ATTIC.paths(np.array(source), positions, order)
+        add_sound(samples, clap(rng), ((k, time + metres / SPEED, loudness * gain) for k, metres, gain in paths))
+    return RoomScene(build_array(array_keys(positions), "demo"), ATTIC, np.clip(samples, -1, 1), events)
