@@ -53,7 +53,6 @@ class Pipeline:
             self._clips = Clips(clips, array, self._history)
         self._matches: deque[Match] = deque()
         self._unsaved: deque[tuple[Message, Fix]] = deque()
-        self._sounds = 0
         self._kept_s = 4 * self.matcher.horizon_s + array.echo_s + float(np.ptp(self._air.delays)) + 1.0
 
     def warm_up(self) -> None:
@@ -136,9 +135,8 @@ class Pipeline:
         return fix
 
     def _sound(self, kind: str, fix: Fix) -> Message:
-        self._sounds += 1
         self.found[kind] += 1
-        return self._stamper.stamp(kind, sound_fields(self._sounds, fix, self.array))
+        return self._stamper.stamp(kind, sound_fields(self.found[kind], fix, self.array))
 
     def _announce(self, fix: Fix) -> list[Message]:
         if (source := self._echoes.source_of(fix)) is not None:

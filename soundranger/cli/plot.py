@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 def main(options: Namespace) -> None:
     runs = [run for run in read_runs(options.log, options.stream) if run.array]
     if options.event is not None:
-        having = [run for run in runs if any(sound["id"] == options.event for sound in run.sounds)]
+        having = [run for run in runs if any(event["id"] == options.event for event in run.events)]
         if runs and not having:
             raise InputError(f"{options.log}: holds no event {options.event}")
         if len(having) > 1:
@@ -32,7 +32,7 @@ def main(options: Namespace) -> None:
     if options.event is None:
         figure = draw_map(array, sounds, walls)
     else:
-        event = next(sound for sound in sounds if sound["id"] == options.event)
+        event = next(event for event in runs[0].events if event["id"] == options.event)
         waves = traces(event, [folder for folder in (options.clips, Path(), options.log.parent) if folder])
         if event.get("clip") and not waves:
             log.warning("%s: not found; --clips names its folder", event["clip"]["file"])

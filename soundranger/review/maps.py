@@ -72,7 +72,7 @@ def draw_event(array: Message, event: Message, walls: list[Message], traces: Seq
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
     place = ", ".join(f"{value:.2f}" for value in event["position"][: array["dimensions"]])
     figure.suptitle(
-        f"{event['type'].title()} {event['id']} at {clock(event['time'])}: ({place}) m, "
+        f"Event {event['id']} at {clock(event['time'])}: ({place}) m, "
         f"within {long_half_axis(event['covariance']):.2g} m at 95 %, score {event['score']:.0f}"
     )
     return figure

@@ -26,12 +26,13 @@ def read_runs(path: Path, stream: str | None = None) -> list[Run]:
     seen = set()
     for message in read_log(path):
         run = runs.get(message["stream"]) or runs.setdefault(message["stream"], Run(message["stream"]))
+        key = run.stream, message["type"], message["seq"]  # logs that were joined may repeat lines
         if message["type"] == "array":
             run.array = message
         elif message["type"] == "wall":
             run.walls[message["id"]] = message
-        elif message["type"] in ("event", "echo") and (run.stream, message["id"]) not in seen:
-            seen.add((run.stream, message["id"]))
+        elif message["type"] in ("event", "echo") and key not in seen:
+            seen.add(key)
             run.sounds.append(message)
     if not (chosen := [run for run in runs.values() if run.stream.startswith(stream or "")]):
         raise InputError(f"{path}: holds no stream {stream!r}; {suggestion(stream or '', runs)}")

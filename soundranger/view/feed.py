@@ -23,7 +23,7 @@ class Feed:
         for message in messages:
             kind = message["type"]
             if kind in ("event", "echo", "wall"):
-                key: tuple[object, ...] = ("wall" if kind == "wall" else "sound", message["stream"], message["id"])
+                key: tuple[object, ...] = (kind, message["stream"], message["id"])
             elif kind in ("array", "status", "notice"):
                 key = (kind,)
             else:
@@ -43,6 +43,6 @@ class Feed:
             new = [message for _, message in takewhile(lambda kept: kept[0] > count, reversed(self._kept.values()))]
             return self._count, new[::-1]
 
-    def sound(self, stream: str, number: int) -> Message | None:
+    def event(self, stream: str, number: int) -> Message | None:
         with self._lock:
-            return self._kept.get(("sound", stream, number), (0, None))[1]
+            return self._kept.get(("event", stream, number), (0, None))[1]

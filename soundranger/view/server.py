@@ -73,7 +73,7 @@ class _Site:
         return response
 
     async def waveforms(self, request: web.Request) -> web.Response:
-        if not (event := self._feed.sound(request.match_info["stream"], int(request.match_info["id"]))):
+        if not (event := self._feed.event(request.match_info["stream"], int(request.match_info["id"]))):
             raise web.HTTPNotFound
         found = [
             {"sensor": t.sensor, "onset": t.onset, "times": t.times.tolist(), "low": t.low.tolist(), "high": t.high.tolist()}

@@ -16,6 +16,7 @@ from soundranger.walls.selection import ACCEPTED, Image, ImageSearch
 from soundranger.walls.survey import Survey, Wall
 
 COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
+PLAIN = 50.0  # log odds of all images together, at which no coarser error need be tried
 COARSER = 3.0
 WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
 SHARED_ERROR = 0.5  # of the timing error: what the microphones' positions put on a wall, and more sounds do not mend
@@ -91,7 +92,7 @@ class WallFinder:
             search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma)
             images = search.images(array.dimensions)
             tries.append((sum(image.score - ACCEPTED for image in images), search, images))
-            if len(tries) > 1 and tries[-1][0] < tries[-2][0]:
+            if tries[-1][0] > PLAIN or (len(tries) > 1 and tries[-1][0] < tries[-2][0]):
                 break
             sigma *= COARSER
         return max(tries, key=lambda one: one[0])

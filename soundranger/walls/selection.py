@@ -17,7 +17,7 @@ from soundranger.walls.planes import Plane
 ACCEPTED = 3.0  # log odds
 MOST_MICROPHONES = MICROPHONES // 3  # leaves room for their reflections in floor and ceiling
 NOTABLE = 0.4  # of an echo's strength
-ROUNDS = 3
+ROUNDS = 2
 ROUGH = 2.0  # some images fit worse by this: a wall is not quite flat, or the source not where it seems
 SEEDINGS = 5  # sets of microphones to seed each kind from
 CANDIDATES = 4096  # from each
@@ -135,7 +135,7 @@ class ImageSearch:
     def _candidates(self, kinds: Sequence[int]) -> Floats:
         parts, buffer, source = [], np.zeros(CANDIDATES, IMAGE), tuple(self.source.tolist())
         for kind, sigma in product(kinds, (self.sigma, ROUGH * self.sigma)):
-            for chosen in self._seedings(kind):
+            for chosen in self._seedings(kind) if kind != SLOPING or sigma == self.sigma else ():
                 count = seed_images(self._microphones, chosen, kind, source, sigma, buffer, self._points, self._work)
                 parts.append(buffer[:count].copy())
         found = np.concatenate(parts)
