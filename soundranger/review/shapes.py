@@ -32,4 +32,6 @@ def wall_section(wall: Message, walls: list[Message], axes: tuple[int, int], thr
         if abs(slope := float(other @ along)) > 1e-3:
             at = (limit - other @ foot) / slope
             low, high = (low, min(high, at)) if slope > 0 else (max(low, at), high)
+        elif other @ foot > limit:  # behind a wall that runs alongside
+            return None
     return through[list(axes)] + foot + np.outer([low, high], along) if low < high else None

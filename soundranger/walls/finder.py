@@ -12,11 +12,10 @@ from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
 from soundranger.walls.images import LEVEL
 from soundranger.walls.orders import AS_LIKELY, Room, reflections, sort_out
 from soundranger.walls.peaks import Peaks
-from soundranger.walls.selection import ACCEPTED, Image, ImageSearch
+from soundranger.walls.selection import PLAIN, Image, ImageSearch, evidence
 from soundranger.walls.survey import Survey, Wall
 
 COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
-PLAIN = 50.0  # log odds of all images together, at which no coarser error need be tried
 COARSER = 3.0
 WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
 SHARED_ERROR = 0.5  # of the timing error: what the microphones' positions put on a wall, and more sounds do not mend
@@ -56,9 +55,9 @@ class WallFinder:
             return Findings(heard.event, doubt=doubt)
         sources = [fix.position, *(position for _, position in fix.alternatives)]
         tries = [self._best_search(heard, places, source - self._centre) for source in np.array(sources)]
-        (evidence, search, images), *worse = sorted(tries, key=lambda one: -one[0])
+        (best, search, images), *worse = sorted(tries, key=lambda one: -one[0])
         room = Room()
-        if not worse or evidence > worse[0][0] + AS_LIKELY:
+        if not worse or best > worse[0][0] + AS_LIKELY:
             sort_out(search, images, room, self._survey.planes())
         if not room.walls:
             doubt = "too few echoes agree to show a wall; try a sharper sound, or more microphones further apart"
@@ -91,7 +90,7 @@ class WallFinder:
         while not tries or (sigma <= COARSEST_M and not array.sigma_given):
             search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma)
             images = search.images(array.dimensions)
-            tries.append((sum(image.score - ACCEPTED for image in images), search, images))
+            tries.append((evidence(images), search, images))
             if tries[-1][0] > PLAIN or (len(tries) > 1 and tries[-1][0] < tries[-2][0]):
                 break
             sigma *= COARSER

@@ -17,7 +17,8 @@ from soundranger.walls.planes import Plane
 ACCEPTED = 3.0  # log odds
 MOST_MICROPHONES = MICROPHONES // 3  # leaves room for their reflections in floor and ceiling
 NOTABLE = 0.4  # of an echo's strength
-ROUNDS = 2
+ROUNDS = 3
+PLAIN = 50.0  # log odds of all images together, at which there is no need to look harder
 ROUGH = 2.0  # some images fit worse by this: a wall is not quite flat, or the source not where it seems
 SEEDINGS = 5  # sets of microphones to seed each kind from
 CANDIDATES = 4096  # from each
@@ -33,6 +34,10 @@ class Image:
     microphones: Floats  # indexes of those that hear it
     ranges: Floats  # from the emission, at each of them
     sigma: float  # their standard error
+
+
+def evidence(images: Sequence[Image]) -> float:
+    return sum(image.score - ACCEPTED for image in images)
 
 
 class ImageSearch:
@@ -71,7 +76,7 @@ class ImageSearch:
                 microphone["chance"][: len(heard.delays)] = heard.chance(explained[: len(heard.delays)])
             before = len(images)
             images, taken = self._choose(dimensions)
-            if len(images) <= before:
+            if len(images) <= before or (before and evidence(images) > PLAIN):
                 break
         return images
 

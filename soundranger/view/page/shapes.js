@@ -27,6 +27,7 @@ export function wallSections(walls, sensors, up) {
       const slope = dot(other.normal, along), at = (other.offset - dot(other.normal, foot)) / slope;
       if (slope > 1e-3) high = Math.min(high, at);
       if (slope < -1e-3) low = Math.max(low, at);
+      if (Math.abs(slope) <= 1e-3 && dot(other.normal, foot) > other.offset + 1e-6) return []; // behind a wall alongside
     }
     const end = (at) => [middle[0] + foot[0] + at * along[0], middle[up] + foot[1] + at * along[1]];
     return low < high ? [[end(low), end(high)]] : [];
