@@ -19,7 +19,7 @@ from soundranger.text.times import parse_date, unix_time
 
 log = logging.getLogger(__name__)
 
-QUIET_CROSSINGS = 8  # a table's first row is taken to follow this much silence
+QUIET_CROSSINGS = 8  # a sensor is taken to record from this long before its first row
 BATCH = 8192  # rows
 IN_MEMORY_BYTES = 16 << 20
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "inf", "-inf"}
@@ -59,13 +59,14 @@ def _batches(path: Path, array: Array, zone: tzinfo | None) -> Iterator[Arrivals
 def table_chunks(paths: Sequence[Path], array: Array, zone: tzinfo | None, step_s: float = inf) -> Iterator[Chunk]:
     """The tables as one stream. All rows are checked first, and wait on disk, so an ordered table needs no memory."""
     with tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES) as spool:
-        sizes, earliest = [], []
+        sizes, earliest, firsts = [], [], np.full(len(array.ids), inf)
         for path in paths:
             whole_seconds, before = True, sum(sizes)
             for batch in _batches(path, array, zone):
                 spool.write(batch.tobytes())
                 sizes.append(len(batch))
                 earliest.append(batch["time"].min())
+                np.minimum.at(firsts, batch["sensor"], batch["time"])
                 whole_seconds = whole_seconds and not (batch["time"] % 1).any()
             if whole_seconds and sum(sizes) - before >= array.needed:
                 log.warning("%s: every time is a whole second; did a spreadsheet round them?", path)
@@ -73,9 +74,8 @@ def table_chunks(paths: Sequence[Path], array: Array, zone: tzinfo | None, step_
             return
         spool.seek(0)
         watermarks = np.minimum.accumulate([inf, *earliest[::-1]])[::-1].tolist()
-        start = watermarks[0] - QUIET_CROSSINGS * array.crossing_s
-        yield Chunk(watermarks[0], arrivals=make_arrivals(np.arange(len(array.ids)), start, kind=LISTENING))
-        sorter = Sorter()
+        sorter, present = Sorter(), np.flatnonzero(firsts < inf)
+        sorter.push(make_arrivals(present, firsts[present] - QUIET_CROSSINGS * array.crossing_s, kind=LISTENING), -inf)
         for number, (size, watermark) in enumerate(zip(sizes, watermarks[1:]), 1):
             ready = sorter.push(np.frombuffer(spool.read(size * ARRIVAL.itemsize), ARRIVAL), watermark)
             yield from _steps(ready, step_s, number / len(sizes))

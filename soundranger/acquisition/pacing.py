@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from soundranger.stream import Chunk
+from soundranger.stream import ONSET, Chunk
 
 
 def paced(chunks: Iterator[Chunk], step_s: float) -> Iterator[Chunk]:
@@ -14,8 +14,9 @@ def paced(chunks: Iterator[Chunk], step_s: float) -> Iterator[Chunk]:
         ends = [*(block.end for block in chunk.blocks), *chunk.arrivals["time"][-1:].tolist()]
         due = max(ends, default=chunk.watermark)
         if zero is None:
-            yield chunk  # the clock starts once the reader is ready for more
-            zero = time.monotonic() - due
+            yield chunk
+            if chunk.blocks or (chunk.arrivals["kind"] == ONSET).any():  # the clock starts with the first sound
+                zero = time.monotonic() - due
             continue
         starts = [*(block.start for block in chunk.blocks), *chunk.arrivals["time"][:1].tolist()]
         begins = min([*starts, chunk.watermark])

@@ -51,8 +51,8 @@ class History:
             if found is None or time > found.block.end + 1 / found.block.rate:
                 continue
             home = found.block
-            first = round((time - home.origin) * home.rate) - round(before_s * home.rate)
-            samples = np.zeros(round(before_s * home.rate) + round(after_s * home.rate), np.float32)
+            first = round((time - before_s - home.origin) * home.rate)
+            samples = np.zeros(round((before_s + after_s) * home.rate), np.float32)
             for block, filtered, stretch in reversed(blocks):
                 low, high = max(first, block.offset), min(first + len(samples), block.offset + len(block.samples))
                 if stretch == found.stretch and low < high:

@@ -45,8 +45,8 @@ def _emit(out: Arrivals, count: int, channel: int, kind: int, time: float, snr: 
 
 
 @kernel
-def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float) -> tuple[float, float]:
-    """Where the wave first stands out, and its doubt: the time that it takes to rise by as much again."""
+def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float) -> tuple[int, float, float]:
+    """The first sample that stands out, how far before it the wave did, and the doubt: the time to rise as much again."""
     first_peak, peak, peak_at = 0.0, 0.0, start
     for k in range(start, end):
         if abs(wave[k]) > peak:
@@ -58,8 +58,8 @@ def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float
     while k < end - 1 and abs(wave[k]) < level:
         k += 1
     before = wave[k - 1] if wave[k] > 0 else -wave[k - 1]
-    time = k - (abs(wave[k]) - level) / (abs(wave[k]) - before) if k > start else float(k)
-    return time, (peak_at - time) * min(0.5, level / (peak - level + 1e-30))
+    early = (abs(wave[k]) - level) / (abs(wave[k]) - before) if k > start else 0.0
+    return k, early, (peak_at - k + early) * min(0.5, level / (peak - level + 1e-30))
 
 
 @kernel
@@ -67,8 +67,8 @@ def _time_onset(c: Record, s: Record, wave: Samples, base: int, now: int) -> Non
     """`wave[0]` is sample `base`, and `now` is the first sample not yet seen."""
     at, c.trigger = (c.trigger - 1) * s.frame - base, 0
     if c.doubtful or c.silent <= s.attack // 2:  # else it is the click with which a recording breaks off
-        time, c.spread = first_rise(wave, max(at - c.lead * s.frame, 1), at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise))
-        c.time, c.wait = base + time, s.patience * (2 if c.doubtful else 1)
+        row, early, c.spread = first_rise(wave, max(at - c.lead * s.frame, 1), at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise))
+        c.time, c.wait = base + row - early, s.patience * (2 if c.doubtful else 1)
         c.snr = 10.0 * log10(c.peak / max(min(c.floor, c.noise), FAINTEST) + 1.0)
 
 
@@ -113,8 +113,11 @@ def _watch(c: Record, s: Record, energy: float, out: Arrivals, count: int, k: in
         if not c.hold:
             c.background = max(c.background, smooth)
     elif not c.trigger:
-        if energy > s.threshold * c.background:
-            lead, c.noise = LAG, c.background
+        # While an onset waits, a new one triggers a frame late, when it shows whether that was its precursor.
+        if c.wait and c.recent[(c.frames - 1) % RECENT] > s.threshold * c.background:
+            lead, c.noise, energy = LAG + 1, c.background, max(energy, c.recent[(c.frames - 1) % RECENT])
+        elif energy > s.threshold * c.background:
+            lead, c.noise = LAG if c.wait <= 1 else 0, c.background
         elif c.slow_armed and smooth > s.threshold * c.slow:
             lead, c.noise = RECENT - 2, c.slow
         elif smooth < 2.0 * c.slow and c.age > RECENT:

@@ -34,14 +34,14 @@ class EchoFinder:
         self._array = array
         self._recent: deque[_Sound] = deque()
         self._times: deque[float] = deque(maxlen=REMEMBERED)
-        self._memory_s = array.echo_s + array.crossing_s
+        self._memory_s = array.echo_s + 2 * array.crossing_s
 
     def remember(self, event_id: int, fix: Fix) -> None:
         self._recent.append(_Sound(event_id, fix.time, GATE * fix.time_sigma, fix.arrivals.item(0)[0], fix))
         self._times.append(fix.time)
 
     def source_of(self, fix: Fix) -> int | None:
-        """The id of the event that this is an echo of. Fixes come in the order of their first arrivals."""
+        """The id of the event that this is an echo of. Fixes come in the order of their mean arrivals."""
         recent, times, (first, snr, *_) = self._recent, self._times, fix.arrivals.item(0)
         while recent and recent[0].first < first - self._memory_s:
             recent.popleft()

@@ -1,6 +1,6 @@
 """From a few arrivals to a whole candidate: fit, look up what the fit predicts, and fit again."""
 
-from math import inf, log, pi, sqrt
+from math import exp, inf, log, pi, sqrt
 
 from soundranger.jit import Record, kernel
 from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, sigmas_out
@@ -11,12 +11,22 @@ from soundranger.matching.window import distance, nearest_free, slot_at
 GATE = 4.0  # standard errors; loses one true arrival in 16,000
 ROUNDS = 5
 FIRST_ROUND_VARIANCE = 16.0  # at first, look only where the prediction is this sure, relative to one arrival
+FINER_SHARE, FINEST = 0.2, 1e-3
 BORDER = 3.0  # standard errors by which a source may lie outside the region
 
 
 @kernel
 def variance_at(m: Record, sensor: Record, away: float, spread: float) -> float:
     return (m.sigma**2 + spread**2 + (m.path_share * away) ** 2) * sensor.distrust
+
+
+@kernel
+def _log_odds_if_finer(misfit: float, spare: int) -> float:
+    """The room preset's error is a guess, and an array may be far better. What that chance adds to a very close fit."""
+    scale = min(max(sqrt(2.0 * misfit / spare), FINEST), 1.0)
+    share = FINER_SHARE * sqrt(pi / spare) / -log(FINEST)  # of the scales, even in their logarithm, that fit
+    gain = log(share) - spare * log(scale) + misfit * (1.0 - scale**-2)
+    return max(gain, 0.0) + log(1.0 + exp(-abs(gain)))
 
 
 @kernel
@@ -30,6 +40,8 @@ def fit_members(m: Record, c: Record) -> None:
         spreads += log(2 * pi * point.variance)
     misfit, information = fit(m.points[: c.count], c.state[:], m.prior[:], c.covariance[:], m.work[:])
     c.fitness = 0.5 * ((m.dimensions + 1) * log(2 * pi) - log(information) - spreads) - misfit
+    if m.may_be_finer and c.count > m.dimensions + 1:
+        c.fitness += _log_odds_if_finer(misfit, c.count - m.dimensions - 1)
 
 
 @kernel

@@ -43,6 +43,7 @@ def learn_from_match(m: Record, c: Record) -> None:
         sensor.offset *= CHANCE_FADE
         if hit:
             sensor.matched += 1
+            sensor.explained += 1.0
             if c.count > m.dimensions + 2 and m.points[member].leverage < 0.95:  # else the blame could be anyone's
                 _judge(sensor, m.points[member])
             member += 1

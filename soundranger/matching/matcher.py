@@ -14,7 +14,7 @@ from soundranger.localization.still_air import StillAir
 from soundranger.matching.growth import GATE
 from soundranger.matching.health import Health, health
 from soundranger.matching.rates import age_array, age_sensor, retire
-from soundranger.matching.search import search_from
+from soundranger.matching.search import search_again, search_from
 from soundranger.matching.selection import settle_oldest
 from soundranger.matching.state import CANDIDATES, COUNTS, MATCHER, NEIGHBOURS, OUTBOX, QUEUE
 from soundranger.matching.window import admit, mark_recording
@@ -59,10 +59,27 @@ def _run_until(m: Record, now: float) -> bool:
             m.searched += 1
         elif due == settle:
             settle_oldest(m)
+        elif m.slots[m.queue[m.retired % QUEUE]].again:
+            search_again(m, m.queue[m.retired % QUEUE])
         else:
             retire(m, m.queue[m.retired % QUEUE])
             m.retired += 1
     return False
+
+
+@kernel
+def _earliest_open(m: Record) -> float:
+    """The range of the first anchor that may yet give a match."""
+    earliest = inf
+    for position in range(m.retired, m.queued):
+        slot = m.slots[m.queue[position % QUEUE]]
+        if not slot.taken and (slot.again or position >= m.searched):
+            earliest = slot.range
+            break
+    for position in range(m.settled, m.proposed):
+        if m.candidates[position % CANDIDATES].alive:
+            return min(earliest, m.candidates[position % CANDIDATES].anchor)
+    return earliest
 
 
 @entry
@@ -86,13 +103,7 @@ def _advance(state: Records, arrivals: Arrivals, watermark: float) -> tuple[int,
         else:
             m.clock = at
             admit(m, arrival, at)
-    open_from = watermark
-    for position in range(m.settled, m.proposed):
-        if m.candidates[position % CANDIDATES].alive:
-            return -1, m.origin + m.candidates[position % CANDIDATES].anchor / m.speed
-    if m.searched < m.queued:
-        open_from = m.slots[m.queue[m.searched % QUEUE]].time
-    return -1, open_from
+    return -1, min(watermark, m.origin + _earliest_open(m) / m.speed)
 
 
 class Matcher:
@@ -111,7 +122,7 @@ class Matcher:
         _advance(self._state, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
 
     def push(self, arrivals: Arrivals, watermark: float) -> list[Match]:
-        """The matches that have become final, in the order of their first arrivals."""
+        """The matches that have become final, in the order of their mean arrivals."""
         if len(arrivals):
             arrivals = arrivals.copy()
             arrivals["time"] -= self._delays[arrivals["sensor"]]
@@ -129,7 +140,7 @@ class Matcher:
             done, open_from = _advance(self._state, arrivals, watermark)
             self._empty_outbox()
         matches = []
-        while self._waiting and self._waiting[0][0] <= open_from:
+        while self._waiting and self._waiting[0][0] < open_from:
             matches.append(heappop(self._waiting)[2])
         return matches
 
@@ -155,11 +166,11 @@ class Matcher:
         outbox, arrivals, start = m["outbox"][:sent], m["outbox_arrivals"][: m["sent_arrivals"]].copy(), 0
         inflation = m["outbox_inflation"][: len(arrivals)].copy()
         states, speed, origin = outbox["state"].copy(), self._array.speed, float(m["origin"])
-        columns = (outbox["first"] / speed + origin, outbox["count"], outbox["score"], states[:, 3] / speed + origin)
-        for position, first, count, score, time in zip(states[:, :3], *(column.tolist() for column in columns)):
+        columns = (outbox["turn"] / speed + origin, outbox["count"], outbox["score"], states[:, 3] / speed + origin)
+        for position, turn, count, score, time in zip(states[:, :3], *(column.tolist() for column in columns)):
             self._serial += 1
             match = Match(arrivals[start : start + count], position, time, score, inflation[start : start + count])
-            heappush(self._waiting, (first, self._serial, match))
+            heappush(self._waiting, (turn, self._serial, match))
             start += count
 
 
@@ -172,6 +183,7 @@ def _configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
     horizon = farthest + 2 * GATE * float(np.hypot(sigma, share * farthest))
     m["speed"], m["sigma"], m["path_share"], m["dimensions"] = speed, sigma, share, axes
     m["max_range"], m["horizon"], m["echo"] = array.max_range, horizon, array.echo_s * speed
+    m["may_be_finer"] = array.enclosed and not array.sigma_given
     m["accepted"] = ACCEPTED if array.sigma_given else ACCEPTED_BY_PRESET
     m["spacing"] = min(SEED_SPACING_SIGMAS * sigma, across / 8)
     m["memory"] = max(MEMORY_CROSSINGS * horizon, LEAST_MEMORY_S * speed)

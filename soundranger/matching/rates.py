@@ -12,8 +12,11 @@ SNR_PRIOR_COUNT, SNR_FADE = 8.0, 0.999
 FALSE_SNR_DB = 10.0  # at first, false arrivals are taken to thin out by e over this span, and true ones not at all
 SNR_ODDS = (0.4, 50.0)  # bounds on what strength alone may say, so that one loud source does not hide faint ones
 BURST_SIGMAS = 3.0  # by which a count must exceed the steady rate's
+LATELY = 2.0  # echo times
+FEW = 10  # arrivals in that time are a sound and its echoes, and no din
+SHORTEST_BURST = 0.03  # of the echo time
 LEAST_STEADY = 0.5  # of any arrival counts toward the steady rate, or a din would pass for one endless burst
-ECHO_LOSS_DB = 3.0  # an echo is weaker than its sound by at least this
+ECHO_LOSS_DB = 6.0  # the rounds of a burst differ by less than this, and most echoes by more
 MASKING_DB = 6.0  # unexplained arrivals that are weaker by more than this say nothing about a strong one
 
 
@@ -26,6 +29,7 @@ def age_sensor(m: Record, sensor: Record, now: float) -> None:
         fade = exp(-heard / m.memory)
         sensor.exposure = sensor.exposure * fade + m.memory * (1.0 - fade)
         sensor.loose *= fade
+        sensor.explained *= fade
         sensor.aged = now
 
 
@@ -93,31 +97,34 @@ def burst_rate(m: Record, place: int, steady: float) -> float:
     """False arrivals come in bursts, above all as echoes. The rate that this arrival's forerunners add."""
     index, slot = place // RING, m.slots[place]
     sensor, count, rate = m.sensors[index], 0, 0.0
-    for position in range(sensor.head - 1 - ((sensor.head - 1 - place) & (RING - 1)) - 1, sensor.tail - 1, -1):
+    # A din that has only just begun is not yet in the slow sums.
+    lately = LATELY * m.echo
+    fade = exp(min(sensor.lately_at - slot.range + 2.0 * m.horizon, 0.0) / lately)
+    loose = sensor.lately_loose * fade
+    unlearnt = max((loose - 2.0 * sqrt(loose)) / lately - steady, 0.0)
+    usual = max(steady + sensor.explained / (sensor.exposure + m.prior_exposure), (sensor.lately * fade - FEW) / lately)
+    own = sensor.head - 1 - ((sensor.head - 1 - place) & (RING - 1))
+    for position in range(own - 1, sensor.tail - 1, -1):
         before = m.slots[slot_at(index, position)]
         span = slot.range - before.range
         if span > m.echo:
             break
-        if before.snr > slot.snr + ECHO_LOSS_DB if before.taken else not before.snr < slot.snr - MASKING_DB:
+        if not before.snr < slot.snr + (ECHO_LOSS_DB if before.taken else -MASKING_DB):
             count += 1
-            expected = steady * span
-            rate = max(rate, (count - expected - BURST_SIGMAS * sqrt(expected)) / (span + 0.5 * m.echo))
-    return rate
-
-
-@kernel
-def false_rate(m: Record, place: int) -> float:
-    """The rate, in each metre of range, at which chance makes arrivals like this one."""
-    steady = steady_rate(m, m.sensors[place // RING])
-    return steady / strength_odds(m, m.slots[place].snr) + burst_rate(m, place, steady)
+            span += SHORTEST_BURST * m.echo
+            rate = max(rate, (count - usual * span - BURST_SIGMAS * sqrt(usual * span)) / span)
+    return rate + (unlearnt / strength_odds(m, slot.snr) if unlearnt else 0.0)
 
 
 @kernel
 def retire(m: Record, place: int) -> None:
-    """Learn from an arrival that leaves the window unexplained."""
-    if not m.slots[place].taken:
-        sensor = m.sensors[place // RING]
+    """Learn from an arrival that leaves the window."""
+    sensor, slot = m.sensors[place // RING], m.slots[place]
+    fade = exp(min(sensor.lately_at - slot.range, 0.0) / (LATELY * m.echo))
+    sensor.lately, sensor.lately_at = sensor.lately * fade + 1.0, slot.range
+    sensor.lately_loose = sensor.lately_loose * fade + (not slot.taken)
+    if not slot.taken:
         steady = steady_rate(m, sensor)
         share = max(steady / (steady + burst_rate(m, place, steady)), LEAST_STEADY)
         sensor.loose += share
-        learn_strength(m, m.slots[place].snr, False, share)
+        learn_strength(m, slot.snr, False, share)

@@ -5,12 +5,12 @@ from math import exp, inf, lgamma, log, pi, sqrt
 from soundranger.jit import Record, kernel
 from soundranger.localization.fit import invert
 from soundranger.localization.prior import source_density
-from soundranger.matching.rates import event_rate, false_rate, hearing
+from soundranger.matching.rates import burst_rate, event_rate, hearing, steady_rate, strength_odds
 from soundranger.matching.state import PLACES, RING
 from soundranger.matching.window import distance, was_listening
 from soundranger.stream import Floats
 
-OVERLOAD_DOUBT = 2.0  # log odds: a search that is cut short may have missed a better rival
+OVERLOAD_DOUBT = 1.5  # log odds: a search that is cut short may have missed a better rival
 SAME_SOUND = 4.0  # standard errors
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 
@@ -81,13 +81,17 @@ def same_sound(m: Record, one: Floats, other: Floats) -> bool:
 
 @kernel
 def rescore(m: Record, c: Record) -> None:
-    c.score, c.scored_at = -inf, m.matches
+    c.score, c.scored_at, c.in_bursts = -inf, m.matches, 0
     for k in range(min(m.matches, PLACES)):
         if same_sound(m, c.state[:], m.places[k]):
             return
     score = c.fitness - OVERLOAD_DOUBT * m.overload + _log_prior(m, c) + _log_pattern(m, c)
     for k in range(c.count):
-        rate, sensor = false_rate(m, c.members[k]), m.sensors[c.members[k] // RING]
+        sensor = m.sensors[c.members[k] // RING]
+        steady = steady_rate(m, sensor)
+        burst = burst_rate(m, c.members[k], steady)
+        rate = steady / strength_odds(m, m.slots[c.members[k]].snr) + burst  # at which chance makes such arrivals
+        c.in_bursts += burst > steady
         for other in range(c.count if sensor.twin >= 0 else 0):
             if c.members[other] // RING == sensor.twin:
                 rate += sensor.twin_rate

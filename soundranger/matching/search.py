@@ -6,11 +6,11 @@ from soundranger.jit import Record, kernel
 from soundranger.localization.seed import UP, Root, axes_along, equation, in_axes, plane_coordinates, roots, sine
 from soundranger.matching.growth import GATE, fit_members, grow
 from soundranger.matching.partners import gather_partners
-from soundranger.matching.rates import event_rate, hearing, steady_rate, strength_odds
+from soundranger.matching.rates import FEW, burst_rate, event_rate, hearing, steady_rate, strength_odds
 from soundranger.matching.score import OVERLOAD_DOUBT
 from soundranger.matching.screen import in_region, screen
-from soundranger.matching.selection import accept, is_decisive, propose
-from soundranger.matching.state import RING
+from soundranger.matching.selection import BUSY, accept, accept_strongest, is_decisive, propose
+from soundranger.matching.state import CANDIDATES, RING
 from soundranger.matching.window import distance
 
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
@@ -104,10 +104,32 @@ def _seed(m: Record, place: int, used: tuple[int, int, int], odds: float, own_fr
 
 @kernel
 def search_from(m: Record, place: int) -> None:
-    anchor, home = m.slots[place], m.sensors[place // RING]
-    budget = _budget(m, anchor.range)
-    if anchor.taken:
+    anchor, budget = m.slots[place], _budget(m, m.slots[place].range)
+    if not anchor.taken:
+        home = m.sensors[place // RING]
+        anchor.again = m.busy < BUSY and (home.lately > FEW or burst_rate(m, place, steady_rate(m, home)) > 0.0)
+        _search(m, place, budget)
+
+
+@kernel
+def search_again(m: Record, place: int) -> None:
+    """In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken."""
+    own_from, best, highest = m.proposed, -1, m.accepted
+    m.slots[place].again, m.slots[place].spoken_for, m.slots[place].claim = False, False, 0
+    if m.slots[place].taken:
         return
+    _search(m, place, SEEDS_PER_ARRIVAL[1])
+    for position in range(own_from, m.proposed):
+        if m.candidates[position % CANDIDATES].score >= highest:
+            best, highest = position, m.candidates[position % CANDIDATES].score
+    if best >= 0 and not m.slots[place].taken:
+        accept_strongest(m, best)
+    m.proposed = own_from
+
+
+@kernel
+def _search(m: Record, place: int, budget: int) -> None:
+    anchor, home = m.slots[place], m.sensors[place // RING]
     gather_partners(m, place)
     if m.partner_count <= m.dimensions:
         m.counts.alone += 1

@@ -17,7 +17,7 @@ KEPT = 3  # candidates from one anchor
 @kernel
 def is_decisive(m: Record, c: Record) -> bool:
     """In a quiet stream even a wrong mixture scores high, and there is time to let all candidates compete."""
-    unrivalled = c.count == c.expected or c.count >= 3 * (m.dimensions + 1) or m.busy > BUSY
+    unrivalled = (c.count == c.expected and not c.in_bursts) or c.count >= 3 * (m.dimensions + 1) or m.busy > BUSY
     return unrivalled and c.score >= DECISIVE and c.count > m.dimensions + 2 and c.count >= DECISIVE_SHARE * c.expected
 
 
@@ -26,7 +26,7 @@ def accept(m: Record, c: Record) -> None:
     """Take the candidate's arrivals, learn from them, and put the match in the outbox."""
     fit_members(m, c)
     match = m.outbox[m.sent]
-    match.score, match.count, match.first = c.score, c.count, m.slots[c.members[0]].range
+    match.score, match.count, match.turn = c.score, c.count, c.anchor
     for axis in range(4):
         match.state[axis] = c.state[axis]
     for k in range(c.count):
@@ -35,7 +35,7 @@ def accept(m: Record, c: Record) -> None:
         arrival.sensor, arrival.kind, arrival.time = c.members[k] // RING, ONSET, slot.time
         arrival.snr, arrival.spread = slot.snr, slot.spread / m.speed
         m.outbox_inflation[m.sent_arrivals + k] = m.sensors[arrival.sensor].distrust * m.sensors[arrival.sensor].crowd
-        match.first = min(match.first, slot.range)
+        match.turn += max(slot.range - c.anchor, 0.0) / c.count  # by its mean arrival, a sound precedes its echoes
         learn_strength(m, slot.snr, True, 1.0)
     learn_from_match(m, c)
     for axis in range(4):
@@ -131,7 +131,13 @@ def settle_oldest(m: Record) -> None:
         m.counts.weak += c.alive
         m.settled += 1
         return
-    rival = m.settled
+    accept_strongest(m, m.settled)
+
+
+@kernel
+def accept_strongest(m: Record, rival: int) -> None:
+    """Accept the candidate at this position, or the rival that stands in its way."""
+    c = m.candidates[rival % CANDIDATES]
     while rival >= 0:
         c = m.candidates[rival % CANDIDATES]
         rival = _stronger_rival(m, c)

@@ -33,13 +33,15 @@ SLOT = _record(
     ("spread", "f4"),  # m
     ("taken", "?"),
     ("spoken_for", "?"),  # a strong candidate holds it, so the search from it is brief
+    ("again", "?"),  # it came in a burst, so it is searched from again once those before it are settled
     ("marked", "?"),  # scratch, false between calls
 )
 
 SENSOR = _record(
     "x y z "
     "since until earlier_since earlier_until "  # the last two stretches of recording
-    "aged exposure loose "  # fading sums: the range listened to, and the arrivals that nothing explained
+    "aged exposure loose explained "  # fading sums: the range listened to; arrivals left over, and matched
+    "lately lately_loose lately_at "  # quickly fading counts of all arrivals and those left over, and their time
     "chances hits strays "  # fading counts of events in reach, those matched, and those heard at a wrong time
     "judged residual misfit "  # fading sums over well-checked matches: their count, metres, squared standard errors
     "offset "  # fading sum of the strays' residuals
@@ -62,13 +64,13 @@ PARTNER = _record(
 
 CANDIDATE = _record(
     "anchor fitness score repeat",  # `fitness` is the part of the score that later matches cannot change
-    "alive centre count expected key scored_at",
+    "alive centre count expected in_bursts key scored_at",
     ("state", "f8", BASIC),
     ("covariance", "f8", (BASIC, BASIC)),
     ("members", "i4", NEIGHBOURS),
 )
 
-MATCH = _record("score first", "count", ("state", "f8", BASIC))
+MATCH = _record("score turn", "count", ("state", "f8", BASIC))
 
 COUNTS = _record("", "repeated late shed cut_short alone seeds in_region confirmed weak")
 
@@ -77,7 +79,7 @@ MATCHER = _record(
     "memory prior_exposure shed_window busy_aged busy "
     "overload "  # the fading share of searches that were cut short
     "clock aged exposure events repeats",
-    "dimensions shed_count listening "
+    "dimensions may_be_finer shed_count listening "
     "queued searched retired "  # positions in `queue`
     "proposed settled "  # positions in `candidates`
     "matches partner_count silent_count sent sent_arrivals",

@@ -63,7 +63,7 @@ def admit(m: Record, arrival: Record, at: float) -> None:
     place = slot_at(index, sensor.head)
     slot = m.slots[place]
     slot.range, slot.time, slot.snr, slot.spread = at, arrival.time, arrival.snr, arrival.spread * m.speed
-    slot.taken, slot.spoken_for, slot.claim = False, False, 0
+    slot.taken, slot.spoken_for, slot.again, slot.claim = False, False, False, 0
     sensor.spread += 0.25 * (slot.spread - sensor.spread)
     sensor.head += 1
     sensor.tail = max(sensor.tail, sensor.head - RING)

@@ -16,6 +16,7 @@ from soundranger.walls.selection import PLAIN, Image, ImageSearch, evidence
 from soundranger.walls.survey import Survey, Wall
 
 COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
+FLAT_M = 0.002  # thicker arrays are judged image by image
 COARSER = 3.0
 WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
 SHARED_ERROR = 0.5  # of the timing error: what the microphones' positions put on a wall, and more sounds do not mend
@@ -75,7 +76,7 @@ class WallFinder:
     def _too_flat(self, places: Floats) -> str:
         axes = self._array.dimensions
         thickness = np.linalg.svd(places[:, :axes] - places[:, :axes].mean(axis=0))[1][-1] / np.sqrt(len(places))
-        if thickness > max(self._array.errors.timing_s * self._array.speed, 0.001):
+        if thickness > FLAT_M:
             return ""
         shape = "plane" if axes == 3 else "line"
         return f"the microphones lie in one {shape}, so a wall and its mirror image sound alike; no walls are reported"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soundranger.stream import Floats
-from soundranger.walls.images import GATE, SLOPING
+from soundranger.walls.images import GATE
 from soundranger.walls.planes import Plane
 from soundranger.walls.selection import Image, ImageSearch
 
@@ -41,7 +41,7 @@ def sort_out(search: ImageSearch, images: Sequence[Image], room: Room, others: S
     """Add to `room`, nearest image first. `others` are the walls that earlier sounds have shown."""
     source = search.source
     ways, predicted = reflections(source, room.planes)
-    positions = np.array([image.position for image in images]).reshape(-1, 3)
+    positions = np.array([image.position for image in images if image.score >= WALL]).reshape(-1, 3)
     for image in sorted(images, key=lambda image: float(np.linalg.norm(image.position - source))):
         ranges = np.linalg.norm(search.places[image.microphones] - predicted[:, None], axis=2)
         off = np.sqrt(((ranges - image.ranges) ** 2).mean(axis=1))
@@ -75,23 +75,28 @@ def _bounds_the_room(search: ImageSearch, image: Image, plane: Plane, known: Seq
 
 
 def _follows_an_unseen_wall(search: ImageSearch, image: Image, room: Room) -> bool:
-    """Whether this is a known image seen in a wall whose own image is there too, though too faint to be found."""
+    """Whether this is a known image seen in a wall whose own image was not found, though others of it are there."""
     for known in room.walls:
         unseen = Plane.between(known.position, image.position)
-        nearer = unseen.mirror(search.source)
-        if unseen.beyond(search.microphones).max() < 0 and unseen.beyond(search.source) < 0:
-            apart = np.linalg.norm(search.places - image.position, axis=1) - np.linalg.norm(search.places - nearer, axis=1)
-            if np.median(apart) > 2 * GATE * image.sigma and search.share_heard(nearer) > 0.5:
-                return True
+        if unseen.beyond(np.vstack([search.microphones, search.source])).max() >= 0:
+            continue
+        heard = []
+        for seen in (search.source, *(other.position for other in room.walls if other is not known)):
+            there = unseen.mirror(seen)
+            apart = np.linalg.norm(search.places - image.position, axis=1) - np.linalg.norm(search.places - there, axis=1)
+            heard.append(np.median(np.abs(apart)) > 2 * GATE * image.sigma and search.share_heard(there) > 0.6)
+        if heard[0] or sum(heard) > 1:
+            return True
     return False
 
 
 def _has_a_twin(search: ImageSearch, image: Image) -> bool:
     """Microphones near one plane hear an image and its reflection in that plane alike."""
-    if image.kind != SLOPING:
-        return False
     places = search.places[image.microphones]
     normal = np.linalg.svd(places - places.mean(axis=0))[2][-1]
-    score, twin = search.refit(Plane(normal, float(normal @ places.mean(axis=0))).mirror(image.position), SLOPING)
-    step = twin - image.position
-    return bool(score > image.score - AS_LIKELY and step @ np.linalg.solve(image.covariance, step) > (2 * GATE) ** 2)
+    mirrored = Plane(normal, float(normal @ places.mean(axis=0))).mirror(image.position)
+    free = np.diag(image.covariance) > 1e-20
+    score, twin = search.refit(np.where(free, mirrored, image.position), image.kind)
+    step, off = twin - image.position, np.linalg.norm(places - twin, axis=1) - image.ranges
+    fits = score > image.score - AS_LIKELY and np.sqrt(np.mean(off**2)) < 2 * image.sigma
+    return bool(fits and step @ np.linalg.solve(image.covariance + 1e-12 * np.eye(3), step) > (2 * GATE) ** 2)

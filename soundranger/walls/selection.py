@@ -17,6 +17,7 @@ from soundranger.walls.planes import Plane
 ACCEPTED = 3.0  # log odds
 MOST_MICROPHONES = MICROPHONES // 3  # leaves room for their reflections in floor and ceiling
 NOTABLE = 0.4  # of an echo's strength
+EXPLAINS_M = 0.04  # with a wider gate, the many images of a room would explain any peak
 ROUNDS = 3
 PLAIN = 50.0  # log odds of all images together, at which there is no need to look harder
 ROUGH = 2.0  # some images fit worse by this: a wall is not quite flat, or the source not where it seems
@@ -124,7 +125,7 @@ class ImageSearch:
         for k, delay in zip(path.microphones, path.delays):
             peaks, start = self._peaks[k], self._starts[k]
             strength = peaks.strengths[np.abs(peaks.delays - delay).argmin()]
-            rest = peaks.without(np.linalg.norm(others - self.places[k], axis=1) - start, 2 * image.sigma)
+            rest = peaks.without(np.linalg.norm(others - self.places[k], axis=1) - start, min(2 * image.sigma, EXPLAINS_M))
             counts.append(((rest.delays < delay) & (rest.strengths >= NOTABLE * strength)).sum())
         return float(np.median(counts)) if counts else np.inf
 

@@ -21,7 +21,7 @@ def test_a_mirror_image_is_an_echo_without_strengths_too():
 
 
 def test_weak_sound_from_a_building_that_the_shot_has_just_reached_is_an_echo():
-    scattered = heard(TOWN, SHOOTER + (0, 120, 0), 5.0 + 125 / 343, 22, range(7))
+    scattered = heard(TOWN, SHOOTER + (0, 120, 0), 5.0 + 125 / 343, 22)
     assert kinds(field_array(TOWN), SHOT, scattered) == [("event", None), ("echo", 1)]
 
 

@@ -1,0 +1,81 @@
+"""`run` and `sensor` on a real PortAudio device."""
+
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from soundranger.publishing.log import read_log
+from tests.support import sound_card
+from tests.support.commands import free_endpoint, listening, of_type, soundranger
+
+pytestmark = pytest.mark.skipif(not sound_card.available(), reason=sound_card.NEEDS)
+
+
+@pytest.fixture
+def card():
+    with sound_card.sound_card() as card:
+        yield card
+
+
+def play_and_check(card, room, scene, listener):
+    before, began = len(of_type("event", listener.messages)), time.time()
+    card.play(room[1])
+    events = listener.events(before + len(scene.events))[before:]
+    assert_allclose([event["position"] for event in events], scene.events[:, 1:], atol=0.01)
+    offsets = np.array([event["time"] for event in events]) - scene.events[:, 0]
+    assert np.ptp(offsets) < 0.002
+    assert began - 0.5 < offsets[0] < time.time() - scene.events[-1, 0] + 0.5
+
+
+def test_a_plain_subscriber_gets_the_positions_and_kill_loses_none(card, room, scene, start, tmp_path):
+    endpoint, log = free_endpoint(), tmp_path / "log.jsonl"
+    with listening(endpoint) as listener:
+        run = start("run", room[0], "--device", "pulse", "--publish", endpoint, "--output", log, env=card.environment, stdout=subprocess.PIPE)
+        run.stdout.close()  # a closed pipe must not stop it
+        assert {sensor["fault"] for sensor in listener.status()["sensors"]} == {"silent"}
+        play_and_check(card, room, scene, listener)
+        run.kill()
+    assert of_type("event", read_log(log)) == of_type("event", listener.messages)
+    assert of_type("array", listener.messages)
+    levels = [s["level_dbfs"] for status in of_type("status", listener.messages) for s in status["sensors"] if not s["silent"]]
+    assert -80 < max(levels) < -20
+
+
+def test_capture_resumes_with_the_right_time_after_a_lost_device_and_a_hold_up(card, room, scene, start):
+    endpoint = free_endpoint()
+    with listening(endpoint) as listener:
+        run = start("run", room[0], "--device", "pulse", "--publish", endpoint, env=card.environment)
+        listener.status()
+        card.unplug()
+        listener.status(lambda status: status["outages"] and status["sensors"][0]["fault"] == "absent", 30)
+        card.plug_in()
+        listener.status(lambda status: status["sensors"][0]["fault"] == "silent", 30)
+        run.send_signal(signal.SIGSTOP)
+        time.sleep(4)
+        run.send_signal(signal.SIGCONT)
+        resumed = time.time()
+        listener.status(lambda status: status["time"] > resumed + 2, 30)
+        play_and_check(card, room, scene, listener)
+    run.terminate()
+    assert "gives no sound" in run.communicate(timeout=20)[1]
+    assert run.returncode == 0
+
+
+def test_a_sensor_node_captures_for_a_collector(card, room, scene, start):
+    endpoint, collector = free_endpoint(), free_endpoint()
+    with listening(endpoint) as listener:
+        start("sensor", room[0], "--device", "pulse", "--to", collector, env=card.environment)
+        start("run", room[0], "--collect", collector, "--publish", endpoint)
+        listener.status(lambda status: status["nodes"][0]["state"] == "ok")
+        play_and_check(card, room, scene, listener)
+
+
+def test_devices_are_listed_checked_and_missed_by_name(card, room):
+    assert "pulse" in soundranger("devices", env=card.environment).stdout
+    assert soundranger("check", room[0], "--device", "pulse", env=card.environment).stdout.count("dead") == 8
+    missed = soundranger("run", room[0], "--device", "puls3", env=card.environment)
+    assert (missed.returncode, missed.stderr) == (2, "soundranger: error: no input device 'puls3'; did you mean 'pulse'?\n")
