@@ -13,7 +13,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-COMMANDS = {"demo": (".", ["soundranger", "demo"]), "test": (".[dev]", ["pytest", "--numprocesses=auto", "--maxprocesses=4"])}
+COMMANDS = {
+    "demo": (".", ["soundranger", "demo"]),
+    "test": (".[dev]", ["pytest", "--numprocesses=auto", "--maxprocesses=4"]),
+}
 
 
 def install(requirement: str) -> None:
@@ -23,9 +26,9 @@ def install(requirement: str) -> None:
     if stamp.exists() and PYTHON.exists():
         return
     print(f"Installing into {VENV}; this takes a minute or two, once.", file=sys.stderr)
-    if not PYTHON.exists() or not list(VENV.glob("installed-*")):
-        if subprocess.call([sys.executable, "-m", "venv", VENV]):
-            sys.exit("Python could not make an environment. On Debian or Ubuntu: sudo apt install python3-venv")
+    usable = PYTHON.exists() and any(VENV.glob("installed-*"))
+    if not usable and subprocess.call([sys.executable, "-m", "venv", VENV]):
+        sys.exit("Python could not make an environment. On Debian or Ubuntu: sudo apt install python3-venv")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", requirement]
     if subprocess.call(pip, cwd=ROOT, stdout=sys.stderr):
         sys.exit("pip could not install soundranger; its messages above say why.")

@@ -74,7 +74,10 @@ class Pipeline:
         return self._stamper.stamp("array", array_fields(self.array))
 
     def push(self, chunk: Chunk) -> list[Message]:
-        messages = self._flush(wait=False) if chunk.gap else []
+        messages = []
+        if chunk.gap:
+            messages = self._flush(wait=False)
+            self._history.forget(inf)  # the clock may have gone back
         arrivals, watermark = chunk.arrivals, chunk.watermark
         if self._walls:
             self._walls.hear(arrivals)
@@ -146,7 +149,10 @@ class Pipeline:
         self._echoes.remember(event["id"], fix)
         if self._walls:
             self._walls.expect(event["id"], fix)
-        if self._clips and self._history:
+        if self._clips and not self._history:
+            log.warning("no clips are saved, since the input holds no audio")
+            self._clips = None
+        if self._clips:
             event["clip"] = self._clips.plan(f"{event['stream']}-{event['id']}", fix.arrivals)
             self._unsaved.append((event["clip"], fix))
         return [event]

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Indexes = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 Samples = NDArray[np.float32]
 Arrivals = NDArray[Any]  # of ARRIVAL
 

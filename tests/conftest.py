@@ -8,7 +8,9 @@ from soundranger.simulation.scenes import array_keys, claps_in_a_room
 from soundranger.simulation.sound import RATE
 from tests.support.commands import Processes, write_array
 
-settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 

@@ -22,7 +22,9 @@ ctypes.util.find_library = lambda name: None if "portaudio" in name else find(na
 
 @pytest.fixture
 def source(tmp_path):
-    shutil.copytree(ROOT / "soundranger", tmp_path / "source" / "soundranger", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "soundranger", tmp_path / "source" / "soundranger", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path / "source")
     return tmp_path / "source"
@@ -39,7 +41,9 @@ def install(requirement, target):
 
 
 def test_a_wheel_works_without_portaudio_and_writes_nothing_into_its_installation(source, room, start, tmp_path):
-    subprocess.run([sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
+    )
     program, options = install(next(source.glob("dist/*.whl")), site := tmp_path / "site")
     options["env"]["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     installed = set(site.rglob("*.*"))
@@ -48,9 +52,16 @@ def test_a_wheel_works_without_portaudio_and_writes_nothing_into_its_installatio
         return subprocess.run([program, *arguments], capture_output=True, timeout=2 * PATIENCE_S, **options)
 
     first, second = run("demo"), run("demo")
-    assert ("Found 8 of 8" in first.stderr, "compiling" in first.stderr, "compiling" in second.stderr) == (True, True, False)
+    assert ("Found 8 of 8" in first.stderr, "compiling" in first.stderr, "compiling" in second.stderr) == (
+        True,
+        True,
+        False,
+    )
     (tmp_path / "log").write_text(first.stdout)
-    assert [run("plot", "log", "--output", "a.png").returncode, run("export", "log", "--output", "a.csv").returncode] == [0, 0]
+    assert [
+        run("plot", "log", "--output", "a.png").returncode,
+        run("export", "log", "--output", "a.csv").returncode,
+    ] == [0, 0]
     server = start("view", "log", "--port", 0, command=[program], stdout=subprocess.PIPE, **options)
     with urlopen(server.stdout.readline().split()[4] + "app.js") as answer:
         assert b"EventSource" in answer.read()

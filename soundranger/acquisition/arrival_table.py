@@ -3,7 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Iterator, Sequence
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from math import inf, nan
 from pathlib import Path
 
@@ -12,10 +12,8 @@ import numpy as np
 from soundranger import limits
 from soundranger.acquisition.columns import ARRIVAL_COLUMNS, Clock
 from soundranger.config.array import Array
-from soundranger.errors import InputError
 from soundranger.stream import ARRIVAL, LISTENING, Arrivals, Chunk, Sorter, make_arrivals
 from soundranger.text.table import Table, open_table
-from soundranger.text.times import parse_date, unix_time
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +57,7 @@ def _batches(path: Path, array: Array, zone: tzinfo | None) -> Iterator[Arrivals
 def table_chunks(paths: Sequence[Path], array: Array, zone: tzinfo | None, step_s: float = inf) -> Iterator[Chunk]:
     """The tables as one stream. All rows are checked first, and wait on disk, so an ordered table needs no memory."""
     with tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES) as spool:
-        sizes, earliest, firsts = [], [], np.full(len(array.ids), inf)
+        sizes, earliest, firsts = list[int](), list[float](), np.full(len(array.ids), inf)
         for path in paths:
             whole_seconds, before = True, sum(sizes)
             for batch in _batches(path, array, zone):

@@ -38,7 +38,9 @@ class AudioFile:
             present, declared = self.riff.present_bytes // frame_bytes, self.riff.declared_bytes
             if declared == 0 and present:
                 self._headless, self.frames = True, present
-                log.warning("%s: its header says that it is empty; reading the %.2f s that it holds", path, self.seconds)
+                log.warning(
+                    "%s: its header says that it is empty; reading the %.2f s that it holds", path, self.seconds
+                )
             elif declared and declared // frame_bytes > present:
                 self._warn_short(present, declared // frame_bytes)
         if self.frames > _UNKNOWN_FRAMES:

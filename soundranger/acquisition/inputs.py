@@ -39,7 +39,9 @@ def _kind(path: Path) -> str:
     quiet = logging.getLogger("soundranger.text")
     quiet.setLevel(logging.ERROR)  # the table is opened again, and warns then
     try:
-        with open_table(path, ARRIVAL_COLUMNS | RECORDING_COLUMNS, [("sensor", "time"), ("sensor", "file", "start")]) as table:
+        with open_table(
+            path, ARRIVAL_COLUMNS | RECORDING_COLUMNS, [("sensor", "time"), ("sensor", "file", "start")]
+        ) as table:
             return "arrivals" if "time" in table.columns else "recordings"
     finally:
         quiet.setLevel(logging.NOTSET)

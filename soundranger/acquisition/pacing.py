@@ -13,6 +13,7 @@ def paced(chunks: Iterator[Chunk], step_s: float) -> Iterator[Chunk]:
     for chunk in chunks:
         ends = [*(block.end for block in chunk.blocks), *chunk.arrivals["time"][-1:].tolist()]
         due = max(ends, default=chunk.watermark)
+        chunk = replace(chunk, watermark=min(chunk.watermark, due))
         if zero is None:
             yield chunk
             if chunk.blocks or (chunk.arrivals["kind"] == ONSET).any():  # the clock starts with the first sound
@@ -24,4 +25,4 @@ def paced(chunks: Iterator[Chunk], step_s: float) -> Iterator[Chunk]:
             if now < begins:
                 yield Chunk(now, progress=chunk.progress)
             time.sleep(min(due - now, step_s))
-        yield replace(chunk, watermark=min(chunk.watermark, due))
+        yield chunk

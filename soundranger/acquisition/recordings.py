@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 
-from soundranger.acquisition.columns import RECORDING_COLUMNS, Clock
 from soundranger.acquisition.audio_file import AudioFile
+from soundranger.acquisition.columns import RECORDING_COLUMNS, Clock
 from soundranger.acquisition.start_times import start_of
 from soundranger.config.array import Array
 from soundranger.errors import InputError
@@ -16,7 +16,6 @@ from soundranger.text.table import open_table
 from soundranger.text.times import unix_time
 
 log = logging.getLogger(__name__)
-
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,9 @@ def _of_one_sensor(file: AudioFile, sensor: int, start: float, array: Array) -> 
     """A recorder's file may have more channels than one: the sensor's own `channel` then chooses, or the first."""
     channel = array.channels[sensor] if array.channels_given and file.channels > 1 else 1
     if channel > file.channels:
-        raise InputError(f"{file.path}: has {file.channels} channels, but {array.ids[sensor]!r} is on channel {channel}")
+        raise InputError(
+            f"{file.path}: has {file.channels} channels, but {array.ids[sensor]!r} is on channel {channel}"
+        )
     return Recording(file, (sensor,), (channel - 1,), start)
 
 
@@ -80,7 +81,9 @@ def from_recorders(files: Sequence[tuple[AudioFile, int]], array: Array, zone: t
     recordings, rough = [], []
     for (file, sensor), start in zip(files, starts):
         if start is None:
-            raise InputError(f"{file.path}: no start time in its name or metadata; give it in a sensor,file,start table")
+            raise InputError(
+                f"{file.path}: no start time in its name or metadata; give it in a sensor,file,start table"
+            )
         recordings.append(_of_one_sensor(file, sensor, start[0], array))
         rough += [file.path] * (not start[1])
     if rough:

@@ -20,7 +20,7 @@ def _between(low: float, high: float, kind: type = float) -> Callable[[str], flo
     def number(text: str) -> float:
         if not low <= (value := kind(text)) <= high:
             raise argparse.ArgumentTypeError(f"must lie from {low:g} to {high:g}")
-        return value  # type: ignore[no-any-return]
+        return value
 
     return number
 
@@ -89,7 +89,9 @@ def _locate(command: Parser) -> None:
 
 
 def _listen(command: Parser) -> None:
-    command.add_argument("endpoint", metavar="ENDPOINT", nargs="?", default=DEFAULT_ENDPOINT, help="default: %(default)s")
+    command.add_argument(
+        "endpoint", metavar="ENDPOINT", nargs="?", default=DEFAULT_ENDPOINT, help="default: %(default)s"
+    )
     _client_keys(command)
 
 

@@ -29,7 +29,9 @@ def main(options: Namespace) -> None:
 
         save(draw_error_map(array), options.plot, [options.array, *options.inputs])
     if options.inputs or options.device:
-        chunks = with_progress(input_chunks(options, array, audio_only=True)) if options.inputs else _listen(array, options)
+        chunks = (
+            with_progress(input_chunks(options, array, audio_only=True)) if options.inputs else _listen(array, options)
+        )
         print("\n".join(_channels(array, judge_channels(chunks, array.ids))))
 
 
@@ -38,12 +40,15 @@ def _geometry(array: Array) -> Iterator[str]:
     seen = forecast(array, np.random.default_rng(0).uniform(box[0], box[1], (PLACES, 3)))
     covered, warnings = np.isfinite(seen.errors), []
     size = " x ".join(f"{width:.4g}" for width in (box[1] - box[0])[:axes])
-    yield f"{'region' if array.region_given else 'around the sensors'}: {size} m; timing error {1000 * array.errors.timing_s:.3g} ms"
+    space = "region" if array.region_given else "around the sensors"
+    yield f"{space}: {size} m; timing error {1000 * array.errors.timing_s:.3g} ms"
     if covered.any():
         best, median, poor = np.percentile(seen.errors[covered], [10, 50, 90])
-        yield f"expected error: {median:.3g} m typically; under {best:.3g} m in the best tenth, over {poor:.3g} m in the worst"
+        yield f"expected error: {median:.2g} m; under {best:.2g} m in the best tenth, over {poor:.2g} m in the worst"
     if spread[1] < THIN * spread[0]:
-        warnings.append("the sensors are nearly collinear, so the direction around their line is ill known; move some aside")
+        warnings.append(
+            "the sensors are nearly collinear, so the direction around their line is ill known; move some aside"
+        )
     elif axes == 3 and spread[2] < THIN * spread[0]:
         warnings.append(
             "the array is flat, so distance from its plane is ill known; vary the heights, or use dimensions = 2"
@@ -76,5 +81,9 @@ def _channels(array: Array, channels: list[Channel | None]) -> Iterator[str]:
     width = max(len("sensor"), *map(len, array.ids))
     yield f"\n{'sensor':{width}}  channel  level dBFS  peak dBFS"
     for name, number, channel in zip(array.ids, array.channels, channels):
-        said = f"{channel.level_dbfs:10.1f}  {channel.peak_dbfs:9.1f}  {', '.join(channel.faults) or 'ok'}" if channel else "no sound"
+        said = (
+            f"{channel.level_dbfs:10.1f}  {channel.peak_dbfs:9.1f}  {', '.join(channel.faults) or 'ok'}"
+            if channel
+            else "no sound"
+        )
         yield f"{name:{width}}  {number:7}  {said}"

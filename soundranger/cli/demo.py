@@ -47,7 +47,11 @@ def _compare_events(scene: RoomScene, messages: list[Message]) -> list[str]:
         event = score.found.get(number)
         found = f"{_point(event['position'])}   {1000 * dist(place, event['position']):4.1f} mm" if event else "missed"
         lines.append(f"{when:7.3f}   {_point(place)}   {found}")
-    return [*lines, "", f"Found {len(score.found)} of {len(scene.events)} claps, and {len(score.ghosts)} that never were."]
+    return [
+        *lines,
+        "",
+        f"Found {len(score.found)} of {len(scene.events)} claps, and {len(score.ghosts)} that never were.",
+    ]
 
 
 def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
@@ -56,7 +60,11 @@ def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
         wall = score.found.get(number)
         found = f"{_point([*wall['normal'], wall['offset']], 'z6.3f')}" if wall else "missed"
         lines.append(f"{_point([*normal, offset], 'z6.3f'):29}   {found}")
-    return [*lines, "", f"Found {len(score.found)} of {len(scene.room.offsets)} walls, and {len(score.ghosts)} that are not there."]
+    return [
+        *lines,
+        "",
+        f"Found {len(score.found)} of {len(scene.room.offsets)} walls, and {len(score.ghosts)} that are not there.",
+    ]
 
 
 def _show(scene: RoomScene, walls: bool) -> None:

@@ -5,6 +5,7 @@ import sys
 from argparse import Namespace
 from contextlib import ExitStack
 from math import inf
+from pathlib import Path
 
 from soundranger.cli.common import input_chunks, with_progress
 from soundranger.config.loader import read_array
@@ -18,10 +19,10 @@ def main(options: Namespace) -> None:
     chunks = input_chunks(options, array, audio_only=True)
     detector, sorter, names = Detector(array), Sorter(), [as_text(name) for name in array.ids]
     with ExitStack() as stack:
-        file = sys.stdout
+        target: Path | int = sys.stdout.fileno()
         if options.output:
-            draft = stack.enter_context(replacing(options.output, [options.array, *options.inputs]))
-            file = stack.enter_context(draft.open("w", encoding="utf-8", newline=""))
+            target = stack.enter_context(replacing(options.output, [options.array, *options.inputs]))
+        file = stack.enter_context(open(target, "w", encoding="utf-8", newline="", closefd=bool(options.output)))
         table = csv.writer(file, lineterminator="\n")
         table.writerow(("sensor", "time", "snr_db"))
 
@@ -33,4 +34,3 @@ def main(options: Namespace) -> None:
         for chunk in with_progress(chunks):
             write(*detector.push(chunk.blocks, chunk.watermark))
         write(detector.finish(), inf)
-        file.flush()

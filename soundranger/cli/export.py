@@ -33,7 +33,9 @@ def main(options: Namespace) -> None:
     }
     ending = next((ending for ending in writers if options.output.name.lower().endswith(ending)), None)
     if ending is None:
-        raise InputError(f"{options.output}: the name must end in .csv, .geojson, .txt (Audacity) or .selections.txt (Raven)")
+        raise InputError(
+            f"{options.output}: the name must end in .csv, .geojson, .txt (Audacity) or .selections.txt (Raven)"
+        )
     runs = read_runs(options.log, options.stream)
     with replacing(options.output, [options.log]) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         try:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import sys
@@ -16,6 +17,8 @@ INTERRUPTED = 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a sensor's name may lie outside the locale
     logging.basicConfig(format="soundranger: %(message)s", level=logging.WARNING)
     logging.getLogger("soundranger").setLevel(logging.INFO)
     # The matrices here are tiny: BLAS threads would only take time to start, and cores from capture.

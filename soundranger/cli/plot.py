@@ -20,13 +20,16 @@ def main(options: Namespace) -> None:
         if runs and not having:
             raise InputError(f"{options.log}: holds no event {options.event}")
         if len(having) > 1:
-            raise InputError(f"{options.log}: several runs have an event {options.event}; choose with --stream {' or '.join(run.stream for run in having[-5:])}")
+            streams = " or ".join(run.stream for run in having[-5:])
+            raise InputError(f"{options.log}: several runs have an event {options.event}; give --stream {streams}")
         runs = having
     if not runs or not (array := runs[-1].array):
         raise InputError(f"{options.log}: holds no `array` message, so the sensors are unknown")
     alike = [run for run in runs if run.array and run.array["sensors"] == array["sensors"]]
     if len(alike) < len(runs):
-        log.warning("%s: %d earlier runs had other sensors and are left out; see --stream", options.log, len(runs) - len(alike))
+        log.warning(
+            "%s: %d earlier runs had other sensors and are left out; see --stream", options.log, len(runs) - len(alike)
+        )
     walls = next((list(run.walls.values()) for run in reversed(alike) if run.walls), [])
     sounds = [sound for run in alike for sound in run.sounds]
     if options.event is None:

@@ -31,7 +31,9 @@ def main(options: Namespace) -> None:
     with ExitStack() as stack:
         source: Capture | Collector
         if options.collect:
-            source = stack.enter_context(Collector(array, options.collect, options.max_wait, keys, options.no_authentication))
+            source = stack.enter_context(
+                Collector(array, options.collect, options.max_wait, keys, options.no_authentication)
+            )
         else:
             source = Capture(array, options.device, options.rate)
         secure = options.secure_publish or not options.collect

@@ -115,7 +115,7 @@ def _ids(sensors: list[SensorEntry]) -> tuple[str, ...]:
     numbers: dict[str, int] = {}
     for number, sensor in enumerate(sensors, 1):
         name = str(sensor.id).strip()
-        if not name or not name.isprintable():
+        if not name or not name.replace("\u200d", "").isprintable():
             raise InputError(f"sensor {number}: id {sensor.id!r} is empty or holds control characters")
         if numbers.setdefault(name, number) != number:
             raise InputError(f"sensors {numbers[name]} and {number} have the same id {name!r}")

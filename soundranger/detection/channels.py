@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soundranger.detection.band import CLIPPED, LOUDEST
 from soundranger.stream import Chunk, Floats
 
-CLIPPED = 0.999
 DEAD_DBFS = -120.0
 DEAD_BELOW_DB = 40.0  # under the typical channel
 COPY = 0.9999  # correlation
@@ -25,7 +25,7 @@ def judge_channels(chunks: Iterable[Chunk], ids: tuple[str, ...]) -> list[Channe
     frames, squares, peaks, clipped, damaged = np.zeros((5, len(ids)))
     products: dict[tuple[int, ...], Floats] = {}
     for block in (block for chunk in chunks for block in chunk.blocks):
-        sensors, sound = list(block.sensors), np.abs(block.samples) < 1e6
+        sensors, sound = list(block.sensors), np.abs(block.samples) < LOUDEST
         samples = np.where(sound, block.samples, 0).astype(float)
         frames[sensors] += len(samples)
         squares[sensors] += samples.var(axis=0) * len(samples)
@@ -38,7 +38,9 @@ def judge_channels(chunks: Iterable[Chunk], ids: tuple[str, ...]) -> list[Channe
         levels, tops = 10 * np.log10(squares / frames), 20 * np.log10(peaks)
     lowest = max(DEAD_DBFS, float(np.median(levels[frames > 0])) - DEAD_BELOW_DB) if frames.any() else DEAD_DBFS
     faults = [
-        ["dead"] * bool(level < lowest) + [f"clipped in {c:.0f} samples"] * bool(c) + [f"{d:.0f} samples NaN or infinite"] * bool(d)
+        ["dead"] * bool(level < lowest)
+        + [f"clipped in {c:.0f} samples"] * bool(c)
+        + [f"{d:.0f} samples NaN or infinite"] * bool(d)
         for level, c, d in zip(levels, clipped, damaged)
     ]
     for group, product in products.items():

@@ -47,7 +47,9 @@ class Clips:
         for column, excerpt in enumerate(excerpts):
             if excerpt:
                 rows = np.minimum(np.arange(len(sound)) * (excerpt.rate / rate), len(excerpt.samples) - 1)
-                sound[:, column] = np.interp(rows, np.arange(len(excerpt.samples)), np.nan_to_num(excerpt.samples, posinf=0, neginf=0))
+                sound[:, column] = np.interp(
+                    rows, np.arange(len(excerpt.samples)), np.nan_to_num(excerpt.samples, posinf=0, neginf=0)
+                )
         try:
             soundfile.write(clip["file"], sound, rate, subtype="FLOAT")
             self._failing = False

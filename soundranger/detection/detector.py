@@ -46,8 +46,10 @@ class _Stretch:
         waves = np.empty((count, kept + rows), np.float32)
         waves[:, :kept] = self._tail
         out = np.empty(count * (rows // self._samples_per_record + 6), ARRIVAL)
-        samples = np.require(block.samples, np.float32, "CW")
-        found, settled = scan(self.channels, self._settings, self._sections, samples, block.offset, waves, block.last, out)
+        samples = np.require(block.samples, np.float32, ("C", "W"))
+        found, settled = scan(
+            self.channels, self._settings, self._sections, samples, block.offset, waves, block.last, out
+        )
         self._tail, self.end = waves[:, rows:], block
         self.watermark = block.origin + settled / block.rate
         arrivals = out[:found].copy()

@@ -9,6 +9,7 @@ from math import log10, sqrt
 
 import numpy as np
 
+from soundranger.detection.band import band_pass
 from soundranger.jit import Record, Records, entry, kernel
 from soundranger.stream import DEAF, LISTENING, ONSET, Arrivals, Floats, Samples
 
@@ -16,13 +17,14 @@ SMOOTH = 8  # frames in the slow comparison, whose background is as many times l
 LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them
 RECENT = 32  # frames remembered; also how far before its trigger an onset may lie
 FAINTEST = 2.0**-50  # the energy of rounding to 24 bits
-LOUDEST = 1e6  # beyond this a sample is damage, like NaN
-CLIPPED = 0.999
 RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many times the noise, and this of its peak
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
 PRECURSOR = 250.0  # 24 dB
 FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
-DECAY, AUDIBLE = 100.0, 1e-6  # sound that ends digital silence is an onset only if it dies away by this, from above that
+DECAY, AUDIBLE = (
+    100.0,
+    1e-6,
+)  # sound that ends digital silence is an onset only if it dies away by this, from above that
 
 SETTINGS = np.dtype([("threshold", "f8"), ("follow", "f8"), ("frame", "i8"), ("attack", "i8"), ("patience", "i8")])
 CHANNEL = np.dtype(
@@ -46,7 +48,7 @@ def _emit(out: Arrivals, count: int, channel: int, kind: int, time: float, snr: 
 
 @kernel
 def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float) -> tuple[int, float, float]:
-    """The first sample that stands out, how far before it the wave did, and the doubt: the time to rise as much again."""
+    """The first sample that stands out, how far before it the wave did, and the time to rise as much again."""
     first_peak, peak, peak_at = 0.0, 0.0, start
     for k in range(start, end):
         if abs(wave[k]) > peak:
@@ -67,7 +69,9 @@ def _time_onset(c: Record, s: Record, wave: Samples, base: int, now: int) -> Non
     """`wave[0]` is sample `base`, and `now` is the first sample not yet seen."""
     at, c.trigger = (c.trigger - 1) * s.frame - base, 0
     if c.doubtful or c.silent <= s.attack // 2:  # else it is the click with which a recording breaks off
-        row, early, c.spread = first_rise(wave, max(at - c.lead * s.frame, 1), at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise))
+        row, early, c.spread = first_rise(
+            wave, max(at - c.lead * s.frame, 1), at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise)
+        )
         c.time, c.wait = base + row - early, s.patience * (2 if c.doubtful else 1)
         c.snr = 10.0 * log10(c.peak / max(min(c.floor, c.noise), FAINTEST) + 1.0)
 
@@ -163,34 +167,6 @@ def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Ar
     return count
 
 
-@kernel
-def _filter(c: Record, q: Floats, samples: Samples, k: int, start: int, end: int, wave: Samples, shift: int) -> None:
-    """Band-pass rows `start` to `end` of column `k` into `wave`, and add them to the frame's sums."""
-    z = c.memory
-    z0, z1, z2, z3, z4, z5 = z[0], z[1], z[2], z[3], z[4], z[5]
-    x, total, raw, live, clipped = c.last, c.sum, c.raw_sum, c.live, 0
-    for row in range(start, end):
-        sample = float(samples[row, k])
-        if abs(sample) < LOUDEST:
-            x = sample
-            live |= sample != 0.0
-            clipped += abs(sample) >= CLIPPED
-        else:
-            c.damaged += 1
-        u = q[0, 0] * x + z0
-        z0, z1 = q[0, 1] * x + z1 - q[0, 3] * u, q[0, 2] * x - q[0, 4] * u + 1e-30  # keeps clear of denormals
-        v = q[1, 0] * u + z2
-        z2, z3 = q[1, 1] * u + z3 - q[1, 3] * v, q[1, 2] * u - q[1, 4] * v + 1e-30
-        y = q[2, 0] * v + z4
-        z4, z5 = q[2, 1] * v + z5 - q[2, 3] * y, q[2, 2] * v - q[2, 4] * y
-        wave[row + shift] = y
-        total += y * y
-        raw += x * x
-    z[0], z[1], z[2], z[3], z[4], z[5] = z0, z1, z2, z3, z4, z5
-    c.last, c.sum, c.raw_sum, c.live = x, total, raw, live
-    c.clipped += clipped
-
-
 @entry
 def scan(
     channels: Records,
@@ -214,7 +190,7 @@ def scan(
         c, wave, row = channels[k], waves[k], 0
         while row < rows:
             end = min((c.frames + 1) * s.frame - offset, rows)
-            _filter(c, sections, samples, k, row, end, wave, shift)
+            band_pass(c, sections, samples, k, row, end, wave, shift)
             row = end
             if offset + row == (c.frames + 1) * s.frame:
                 count = _end_frame(c, s, wave, base, offset + row, out, count, k)

@@ -58,7 +58,9 @@ class EchoFinder:
 
     def _is_echo(self, echo: Fix, sound: Fix, together: bool, quiet_room: bool) -> bool:
         array, direct = self._array, {sensor: (time, snr) for time, snr, _, sensor, _ in sound.arrivals.tolist()}
-        pairs = [(time - direct[k][0], direct[k][1] - snr) for time, snr, _, k, _ in echo.arrivals.tolist() if k in direct]
+        pairs = [
+            (time - direct[k][0], direct[k][1] - snr) for time, snr, _, k, _ in echo.arrivals.tolist() if k in direct
+        ]
         if 2 * len(pairs) < min(len(echo.arrivals), len(direct)):
             return False
         lags, losses = zip(*pairs)

@@ -7,7 +7,7 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.stream import Floats, make_arrivals
+from soundranger.stream import Flags, Floats, make_arrivals
 
 NEAREST = 64  # sensors that count at one place; further ones add little
 SURROUNDINGS = 0.25  # of the array's size
@@ -18,7 +18,7 @@ class Forecast:
     """For each of some places."""
 
     errors: Floats  # m, root mean square; infinite where too few sensors are in range
-    ambiguous: Floats  # whether a second position fits as well
+    ambiguous: Flags  # whether a second position fits as well
 
 
 def judged_box(array: Array) -> Floats:
@@ -45,7 +45,9 @@ def forecast(array: Array, places: Floats) -> Forecast:
         metres = np.linalg.norm(air.places - place, axis=1)
         heard = np.argsort(metres)[: min(NEAREST, int((metres <= array.max_range).sum()))]
         if len(heard) >= array.needed:
-            fix = locator.locate(make_arrivals(heard, metres[heard] / array.speed), place, 0.0, 0.0, np.ones(len(heard)))
+            fix = locator.locate(
+                make_arrivals(heard, metres[heard] / array.speed), place, 0.0, 0.0, np.ones(len(heard))
+            )
             errors[k] = np.sqrt(np.trace(fix.covariance[: array.dimensions, : array.dimensions]))
             ambiguous[k] = bool(fix.alternatives)
     return Forecast(np.nan_to_num(errors, nan=np.inf, posinf=np.inf), ambiguous)

@@ -54,7 +54,7 @@ def _rank_deficient(a: Floats, t: Floats, rounding: float) -> list[tuple[float, 
     inverse = np.linalg.pinv(np.column_stack([2 * a, -np.ones(len(t))]))
     slope, intercept = 2 * inverse @ t, inverse @ ((a**2).sum(axis=1) - t**2)
     u, alpha, v, beta = slope[:-1], slope[-1], intercept[:-1], intercept[-1]
-    return [(root, root * u + v) for root in _roots(u @ u - 1, 2 * u @ v - alpha, v @ v - beta, rounding)]
+    return [(root, root * u + v) for root in _roots(float(u @ u) - 1, 2 * u @ v - alpha, v @ v - beta, rounding)]
 
 
 def _roots(a: float, b: float, c: float, rounding: float) -> list[float]:

@@ -1,34 +1,19 @@
 """A match's final position, its uncertainty, and the other position that may fit as well."""
 
 from dataclasses import dataclass
-from math import isnan, log, sqrt
+from math import log, sqrt
 
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.jit import Records, entry, kernel
+from soundranger.jit import Records, entry
 from soundranger.localization.fit import EMISSION, FIXED, POINT, fit, position_prior, workspace
 from soundranger.localization.prior import source_density, source_prior
-from soundranger.localization.seed import (
-    NO_ROOT,
-    UP,
-    Root,
-    Vector,
-    axes_along,
-    cross,
-    dot,
-    equation,
-    in_axes,
-    length,
-    minus,
-    plane_coordinates,
-    roots,
-)
+from soundranger.localization.siblings import are_apart, in_region, sibling
 from soundranger.localization.still_air import StillAir
 from soundranger.stream import Arrivals, Floats
 
 AS_GOOD = 4.0  # log likelihood by which an alternative may fit worse
-DISTINCT = 3.0  # standard errors between two positions that are not one
 
 
 @dataclass(slots=True)
@@ -44,53 +29,6 @@ class Fix:
     arrivals: Arrivals
     residuals: list[float]  # s, heard minus predicted
     alternatives: list[tuple[float, list[float]]]
-
-
-@kernel
-def _offset(points: Records, k: int) -> Vector:
-    return minus((points[k].x, points[k].y, points[k].z), (points[0].x, points[0].y, points[0].z))
-
-
-@kernel
-def _sibling(points: Records, state: Floats, flat: bool) -> Root:
-    """The other root of Theorem 1b for the widest n + 1 sensors, given the times that `state` predicts there."""
-    a1 = a2 = a3 = (0.0, 0.0, 0.0)
-    for k in range(len(points)):
-        if length(_offset(points, k)) > length(a1):
-            a1 = _offset(points, k)
-    for k in range(len(points)):
-        if length(cross(a1, _offset(points, k))) > length(cross(a1, a2)):
-            a2 = _offset(points, k)
-    a2, most = UP if flat else a2, -1.0
-    for k in range(len(points)):
-        other = _offset(points, k)
-        volume = abs(dot(cross(a1, a2), other)) + 1e-9 * length(other) * length(minus(other, a1)) * length(minus(other, a2))
-        if volume > most:
-            a3, most = other, volume
-    source = minus((state[0], state[1], state[2]), (points[0].x, points[0].y, points[0].z))
-    rho, axes = length(source), axes_along(a1, a2)
-    second = (source[2], 0.0) if flat else equation(a2, length(minus(source, a2)) - rho)
-    plane = plane_coordinates(in_axes(axes, a1), in_axes(axes, a2), equation(a1, length(minus(source, a1)) - rho), second)
-    one, two = roots(axes, plane, in_axes(axes, a3), equation(a3, length(minus(source, a3)) - rho), 0.0)
-    farther = one if length(minus(one[:3], source)) > length(minus(two[:3], source)) else two
-    return farther if farther[3] >= 0.0 and not isnan(farther[0]) else NO_ROOT
-
-
-@kernel
-def _in_region(state: Floats, covariance: Floats, region: Floats) -> bool:
-    inside = True
-    for axis in range(3):
-        slack = min(DISTINCT * sqrt(covariance[axis, axis]), 0.1 * (region[1, axis] - region[0, axis])) + 1e-6
-        inside &= region[0, axis] - slack <= state[axis] <= region[1, axis] + slack
-    return inside
-
-
-@kernel
-def _apart(states: Floats, covariance: Floats) -> bool:
-    apart = False
-    for axis in range(3):
-        apart |= abs(states[1, axis] - states[0, axis]) > DISTINCT * sqrt(covariance[axis, axis]) + 1e-6
-    return apart
 
 
 @entry
@@ -117,14 +55,14 @@ def _solve(
         point.range = (arrival.time - arrivals[0].time) * speed
         point.variance = (sigma**2 + (arrival.spread * speed) ** 2) * sensors[arrival.sensor, 3]
     misfit = fit(points, states[0], prior, covariance, work)[0]
-    root = _sibling(points, states[0], prior[2] == FIXED)
+    root = sibling(points, states[0], prior[2] == FIXED)
     states[1, 0], states[1, 1], states[1, 2] = points[0].x + root[0], points[0].y + root[1], points[0].z + root[2]
     states[1, EMISSION] = -root[3]
     if root[3] < 0.0:
         return misfit, False
     other = fit(points, states[1], prior, covariance, work)[0]
-    rival = other < misfit + AS_GOOD and _in_region(states[1], covariance, region)
-    apart = _apart(states, covariance)
+    rival = other < misfit + AS_GOOD and in_region(states[1], covariance, region)
+    apart = are_apart(states, covariance)
     favour = source_density(expected, states[1, 0], states[1, 1], states[1, 2])
     favour /= source_density(expected, states[0, 0], states[0, 1], states[0, 2])
     if rival and other - log(favour) < misfit - 0.01:
@@ -132,7 +70,7 @@ def _solve(
             states[0, k], states[1, k] = states[1, k], states[0, k]
         misfit, other = other, misfit
     fit(points, states[0], prior, covariance, work)
-    return misfit, rival and other < misfit + AS_GOOD and (apart or _apart(states, covariance))
+    return misfit, rival and other < misfit + AS_GOOD and (apart or are_apart(states, covariance))
 
 
 class Locator:

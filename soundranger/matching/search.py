@@ -134,7 +134,13 @@ def _search(m: Record, place: int, budget: int) -> None:
     if m.partner_count <= m.dimensions:
         m.counts.alone += 1
         return
-    odds = event_rate(m) * exp(-OVERLOAD_DOUBT * m.overload) * hearing(home) * strength_odds(m, anchor.snr) / steady_rate(m, home)
+    odds = (
+        event_rate(m)
+        * exp(-OVERLOAD_DOUBT * m.overload)
+        * hearing(home)
+        * strength_odds(m, anchor.snr)
+        / steady_rate(m, home)
+    )
     if m.partner_count <= SEEDERS and m.busy < QUIET:
         odds = inf
     m.overload *= 1.0 - OVERLOAD_FADE

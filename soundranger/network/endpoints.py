@@ -21,7 +21,10 @@ def endpoint_of(text: str) -> str:
 
 def is_local(endpoint: str) -> bool:
     try:
-        return endpoint.startswith("ipc://") or ipaddress.ip_address(endpoint[6:].rpartition(":")[0].strip("[]")).is_loopback
+        return (
+            endpoint.startswith("ipc://")
+            or ipaddress.ip_address(endpoint[6:].rpartition(":")[0].strip("[]")).is_loopback
+        )
     except ValueError:
         return False
 
@@ -44,6 +47,6 @@ def attach(socket: zmq.Socket, endpoint: str, bind: bool) -> None:
     try:
         (socket.bind if bind else socket.connect)(endpoint)
     except zmq.ZMQError as error:
-        cause = zmq.strerror(error.errno).lower()
+        cause = zmq.strerror(error.errno or 0).lower()
         advice = "; is soundranger running already? Else choose another port" * (error.errno == zmq.EADDRINUSE)
         raise Failure(f"cannot {'listen on' if bind else 'connect to'} {endpoint}: {cause}{advice}") from None

@@ -71,7 +71,10 @@ class Merger:
             self._levels[sensor] = now, Level(*level) if level else None
 
     def _admit(self, node: _Node, report: Report) -> None:
-        rows = [(t, nan if snr is None else snr, spread, node.sensors[k], kind) for t, snr, spread, k, kind in report.records]
+        rows = [
+            (t, nan if snr is None else snr, spread, node.sensors[k], kind)
+            for t, snr, spread, k, kind in report.records
+        ]
         records = np.array(rows, ARRIVAL)
         late = (records["time"] < self.watermark) & (records["kind"] == ONSET)
         self.counts["late"] += int(late.sum())

@@ -64,14 +64,16 @@ class Node:
         last: bool = False,
     ) -> None:
         records = [(time, None if isnan(snr) else snr, *rest) for time, snr, *rest in sorted(arrivals.tolist())]
-        heard = [level and (level.rms, level.clipped, level.damaged) for level in levels] if levels else None
+        heard = [(level.rms, level.clipped, level.damaged) if level else None for level in levels] if levels else None
         name = platform.node()[: limits.ID_CHARACTERS]
         while True:
             part, records = records[:MOST_RECORDS], records[MOST_RECORDS:]
             self._seq += 1
             until = min(watermark, records[0][0]) if records else watermark
             listening, done = list(self._listening), last and not records
-            self._put(encode(Report(1, name, self._run, self._seq, self._ids, listening, until, part, heard, overflows, done)))
+            self._put(
+                encode(Report(1, name, self._run, self._seq, self._ids, listening, until, part, heard, overflows, done))
+            )
             for *_, sensor, kind in part:
                 if kind != ONSET:
                     self._listening[sensor] = kind == LISTENING

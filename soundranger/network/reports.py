@@ -26,7 +26,9 @@ class Report(Struct):
     listening: list[bool]  # each sensor, before these records
     watermark: Time  # no later report holds anything earlier
     # time, strength, spread, place in `sensors`, kind: as in `stream.ARRIVAL`
-    records: Annotated[list[tuple[Time, Decibels | None, Amount, Count, Literal[0, 1, 2]]], Meta(max_length=MOST_RECORDS)]
+    records: Annotated[
+        list[tuple[Time, Decibels | None, Amount, Count, Literal[0, 1, 2]]], Meta(max_length=MOST_RECORDS)
+    ]
     levels: list[tuple[Amount, Count, Count] | None] | None = None  # rms, clipped and damaged samples; each second
     overflows: Count = 0
     last: bool = False

@@ -70,7 +70,7 @@ class LogWriter:
 def read_log(path: Path) -> Iterator[Message]:
     """The messages of a log. A line that is none, as after a crash, is passed over with a warning."""
     good, bad = 0, []
-    with open_text(path) as file:
+    with open_text(path, torn=True) as file:
         number = 0
         while line := file.readline(limits.MESSAGE_BYTES):
             number += 1

@@ -45,7 +45,7 @@ class TerminalTable:
     def _event(self, message: Message) -> list[str]:
         time, geographic = clock(message["time"]), "lat" in message and "lon" in message
         width = max(len(time), 10)
-        head = f"{'':5} {'id':>5}  {'time':>{width}} {'x m':>10} {'y m':>10} {'z m':>8} {'95% m':>7} {'heard':>5} {'score':>6}"
+        head = f"{'':5} {'id':>5}  {'time':>{width}} {'x m':>10} {'y m':>10} {'z m':>8}   95% m heard  score"
         x, y, z = message["position"]
         row = (
             f"{message['type']:5} {message['id']:5}  {time:>{width}} {x:10.2f} {y:10.2f} {z:8.2f} "

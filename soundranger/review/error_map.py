@@ -17,7 +17,9 @@ def draw_error_map(array: Array) -> Figure:
     grids = []
     for across, up in cuts:
         places = np.tile(box.mean(axis=0), (CELLS, CELLS, 1))
-        places[..., across], places[..., up] = np.meshgrid(*(np.linspace(*box[:, a], CELLS) for a in (across, up)))
+        places[..., across], places[..., up] = np.meshgrid(
+            *(np.linspace(box[0, a], box[1, a], CELLS) for a in (across, up))
+        )
         grids.append((places, forecast(array, places.reshape(-1, 3))))
     errors = np.concatenate([seen.errors[np.isfinite(seen.errors)] for _, seen in grids])
     least, most = np.percentile(errors, [0, 97]) if len(errors) else (1.0, 10.0)
@@ -32,7 +34,9 @@ def draw_error_map(array: Array) -> Figure:
         draw_sensors(plot, list(array.ids), array.positions, (across, up))
         cut = f"{'Plan at z' if up == 1 else 'Elevation at y'} = {box.mean(axis=0)[3 - up]:.2f} m"
         plot.set_title(cut if array.dimensions == 3 else "Plan")
-    bar = figure.colorbar(mesh, ax=figure.axes, label="expected error (m)", ticks=LogLocator(subs=(1, 2, 3, 5)), format="%g")
+    bar = figure.colorbar(
+        mesh, ax=figure.axes, label="expected error (m)", ticks=LogLocator(subs=(1, 2, 3, 5)), format="%g"
+    )
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     figure.suptitle("Expected error. Hatched: two positions fit alike. White: too few sensors in range.")
     return figure

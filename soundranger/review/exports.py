@@ -56,7 +56,9 @@ def _features(run: Run) -> Iterator[dict[str, Any]]:
     for sound in run.sounds:
         yield feature("Point", [sound["position"]], _properties(sound))
         if sound["type"] == "event":
-            yield feature("Polygon", region_outline(sound), {"stream": run.stream, "type": "region_95", "of": sound["id"]})
+            yield feature(
+                "Polygon", region_outline(sound), {"stream": run.stream, "type": "region_95", "of": sound["id"]}
+            )
 
 
 def write_geojson(runs: Sequence[Run], file: TextIO) -> None:
@@ -84,4 +86,6 @@ def write_audacity(runs: Sequence[Run], file: TextIO, start: float | None) -> No
 def write_raven(runs: Sequence[Run], file: TextIO, start: float | None) -> None:
     file.write("Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)\tAnnotation\n")
     for number, (begin, end, text) in enumerate(_labels(runs, start), 1):
-        file.write(f"{number}\tSpectrogram 1\t1\t{begin:.6f}\t{end:.6f}\t{RAVEN_BAND_HZ[0]}\t{RAVEN_BAND_HZ[1]}\t{text}\n")
+        file.write(
+            f"{number}\tSpectrogram 1\t1\t{begin:.6f}\t{end:.6f}\t{RAVEN_BAND_HZ[0]}\t{RAVEN_BAND_HZ[1]}\t{text}\n"
+        )

@@ -25,7 +25,9 @@ FORMATS = (".png", ".svg", ".pdf")
 def draw_sensors(plot: Axes, ids: list[str], positions: Floats, axes: tuple[int, int]) -> None:
     """Also names the plot's axes."""
     points = positions[:, list(axes)]
-    plot.scatter(points[:, 0], points[:, 1], 36 if len(ids) <= NAMED_SENSORS else 8, SENSOR, "^", label="sensor", zorder=3)
+    plot.scatter(
+        points[:, 0], points[:, 1], 36 if len(ids) <= NAMED_SENSORS else 8, SENSOR, marker="^", label="sensor", zorder=3
+    )
     letter, named = LETTER * float(np.ptp(points, axis=0).max()), list[Floats]()
     for name, point in zip(ids, points) if len(ids) <= NAMED_SENSORS else ():
         if not any((np.abs(point - other) < (letter * (len(name) + 2), 3 * letter)).all() for other in named):

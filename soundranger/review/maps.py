@@ -16,7 +16,9 @@ from soundranger.review.waveforms import Trace
 MOST_TRACES = 32
 
 
-def _draw_view(plot: Axes, array: Message, sounds: Sequence[Message], walls: list[Message], axes: tuple[int, int]) -> None:
+def _draw_view(
+    plot: Axes, array: Message, sounds: Sequence[Message], walls: list[Message], axes: tuple[int, int]
+) -> None:
     positions = np.array([sensor["position"] for sensor in array["sensors"]])
     draw_sensors(plot, [sensor["id"] for sensor in array["sensors"]], positions, axes)
     events = [sound for sound in sounds if sound["type"] == "event"]
@@ -24,13 +26,17 @@ def _draw_view(plot: Axes, array: Message, sounds: Sequence[Message], walls: lis
     plot.add_collection(PolyCollection(outlines, facecolor=EVENT, alpha=0.15), autolim=False)
     kinds = (
         ("event, in its 95 % region", [event["position"] for event in events], {"color": EVENT, "s": 16, "zorder": 4}),
-        ("fits as well", [other["position"] for event in events for other in event["alternatives"]], {"color": EVENT, "marker": "x"}),
+        (
+            "fits as well",
+            [other["position"] for event in events for other in event["alternatives"]],
+            {"color": EVENT, "marker": "x"},
+        ),
         # With walls drawn, their echoes would only shrink the room.
         ("echo", [s["position"] for s in sounds if s["type"] == "echo" and not walls], {"color": ECHO, "s": 10}),
     )
     for label, places, style in kinds:
         if places:
-            plot.scatter(*np.array(places)[:, list(axes)].T, label=label, **style)  # type: ignore[arg-type]
+            plot.scatter(*np.array(places)[:, list(axes)].T, label=label, **style)
     middle, label = positions.mean(axis=0), "wall"
     reach = 1.5 * max((float(np.linalg.norm(wall["point"] - middle)) for wall in walls), default=0.0)
     for wall in walls:
@@ -63,7 +69,9 @@ def draw_event(array: Message, event: Message, walls: list[Message], traces: Seq
     names, onsets = zip(*rows[:MOST_TRACES])
     for row, trace in enumerate(traces[:MOST_TRACES]):
         low, high = row - 0.45 * trace.low, row - 0.45 * trace.high
-        evidence.plot(np.repeat(1000 * trace.times, 2), np.column_stack([low, high]).ravel(), color=SENSOR, linewidth=0.6)
+        evidence.plot(
+            np.repeat(1000 * trace.times, 2), np.column_stack([low, high]).ravel(), color=SENSOR, linewidth=0.6
+        )
     evidence.axvline(0, color=WALL, linewidth=0.8, linestyle="--", label="predicted")
     evidence.scatter(1000 * np.array(onsets), range(len(names)), 160, EVENT, "|", label="detected onset", zorder=3)
     evidence.set_yticks(range(len(names)), [name[:24] for name in names])

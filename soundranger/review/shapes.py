@@ -17,7 +17,9 @@ def region_outline(sound: Message, axes: tuple[int, int] = (0, 1), corners: int 
     return np.array(sound["position"])[list(axes)] + circle @ directions.T
 
 
-def wall_section(wall: Message, walls: list[Message], axes: tuple[int, int], through: Floats, reach: float) -> Floats | None:
+def wall_section(
+    wall: Message, walls: list[Message], axes: tuple[int, int], through: Floats, reach: float
+) -> Floats | None:
     """The ends of a wall in the cut along `axes` at `through`, as far as the other walls or `reach` allow."""
     lines = []
     for one in (wall, *(other for other in walls if other is not wall)):

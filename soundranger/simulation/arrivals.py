@@ -25,7 +25,12 @@ class ArrivalScene:
 
 
 def scatter(
-    rng: np.random.Generator, keys: dict[str, Any], seconds: float, events_per_s: float, false_per_s: float, heard: float
+    rng: np.random.Generator,
+    keys: dict[str, Any],
+    seconds: float,
+    events_per_s: float,
+    false_per_s: float,
+    heard: float,
 ) -> ArrivalScene:
     """Events anywhere in the array's region, which each sensor in range hears with the chance `heard`."""
     positions, matching = np.array([sensor["position"] for sensor in keys["sensors"]]), keys["matching"]
@@ -58,6 +63,9 @@ def city(seed: int, seconds: float, side: int = 10) -> ArrivalScene:
     rng, width = np.random.default_rng(seed), 300.0 * side
     cells = np.array([(x, y, 0) for x in range(side) for y in range(side)])
     positions = 300 * (cells + rng.uniform(0.15, 0.85, cells.shape) * (1, 1, 0))
-    settings = {"region": {"min": [0, 0, 0], "max": [width, width, 0]}, "matching": {"timing_sigma": 3e-3, "max_range": 700}}
+    settings = {
+        "region": {"min": [0, 0, 0], "max": [width, width, 0]},
+        "matching": {"timing_sigma": 3e-3, "max_range": 700},
+    }
     keys = array_keys(positions, preset="outdoor", dimensions=2, **settings)
     return scatter(rng, keys, seconds, side * side / 50, 0.2, 0.8)

@@ -41,7 +41,10 @@ class Room:
         """Follow the rays back from `points`: each must meet its wall inside the room."""
         heard = np.ones(len(points), bool)
         for wall, image in chain[:0:-1]:
-            inside, outside = points @ self.normals[wall] - self.offsets[wall], image @ self.normals[wall] - self.offsets[wall]
+            inside, outside = (
+                points @ self.normals[wall] - self.offsets[wall],
+                image @ self.normals[wall] - self.offsets[wall],
+            )
             points = points + (inside / (inside - outside))[:, None] * (image - points)
             heard &= (points @ self.normals.T <= self.offsets + 1e-9).all(axis=1)
         return heard

@@ -25,8 +25,11 @@ _SAMPLE_BYTES = 1 << 20
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """The file as seekable text, with its line endings as they are. A pipe is read to its end first."""
+def open_text(path: Path, torn: bool = False) -> Iterator[TextIO]:
+    """The file as seekable text, with its line endings as they are. A pipe is read to its end first.
+
+    In a file that may be `torn`, bytes that are no UTF-8 are damage, and not another encoding.
+    """
     with ExitStack() as stack:
         try:
             raw: IO[bytes] = stack.enter_context(path.open("rb"))
@@ -34,17 +37,17 @@ def open_text(path: Path) -> Iterator[TextIO]:
                 pipe, raw = raw, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, raw)
                 raw.seek(0)
-            encoding = _encoding(raw.read(_SAMPLE_BYTES), path)
+            encoding = _encoding(raw.read(_SAMPLE_BYTES), path, torn)
             raw.seek(0)
         except OSError as error:
             raise InputError(f"{path}: {reason(error)}") from None
         try:
-            yield stack.enter_context(io.TextIOWrapper(raw, encoding, newline=""))
+            yield stack.enter_context(io.TextIOWrapper(raw, encoding, "replace" if torn else "strict", newline=""))
         except UnicodeError:
             raise InputError(f"{path}: not valid {encoding} throughout; save it as UTF-8") from None
 
 
-def _encoding(sample: bytes, path: Path) -> str:
+def _encoding(sample: bytes, path: Path, torn: bool) -> str:
     for mark, encoding in _MARKS:
         if sample.startswith(mark):
             return encoding
@@ -57,7 +60,7 @@ def _encoding(sample: bytes, path: Path) -> str:
                 return encoding
         raise InputError(f"{path}: not a text file")
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(sample)
+        codecs.getincrementaldecoder("utf-8")("replace" if torn else "strict").decode(sample)
     except UnicodeDecodeError as error:
         line = sample.count(b"\n", 0, error.start) + 1
         log.warning("%s, line %d: not UTF-8, so read as Windows-1252; save it as UTF-8 if names look wrong", path, line)

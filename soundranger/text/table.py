@@ -49,7 +49,10 @@ class Table:
 
     def __iter__(self) -> Iterator[list[str]]:
         width, key = len(self._headings), next(iter(self.columns.values()))
+        units_line = self.line + 1
         for row in self._reader(self._lines()):
+            if self.line == units_line and not any(letter.isdigit() for letter in "".join(row)):
+                continue
             if len(row) != width or not row[key] or row[key][0] in "# \u00a0\ufeff":
                 if not any(cell.strip("\x1a\0 \t\u00a0") for cell in row):
                     continue

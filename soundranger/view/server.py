@@ -76,7 +76,13 @@ class _Site:
         if not (event := self._feed.event(request.match_info["stream"], int(request.match_info["id"]))):
             raise web.HTTPNotFound
         found = [
-            {"sensor": t.sensor, "onset": t.onset, "times": t.times.tolist(), "low": t.low.tolist(), "high": t.high.tolist()}
+            {
+                "sensor": t.sensor,
+                "onset": t.onset,
+                "times": t.times.tolist(),
+                "low": t.low.tolist(),
+                "high": t.high.tolist(),
+            }
             for t in await asyncio.to_thread(traces, event, self._clips)
         ]
         return web.Response(body=_encode(found), content_type="application/json", headers=_HEADERS)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from soundranger.stream import Floats
+from soundranger.stream import Floats, Indexes
 from soundranger.walls.images import LEVEL, UPRIGHT
 from soundranger.walls.planes import Plane
 
@@ -19,7 +19,7 @@ class Path:
     """One image's sound, by way of the numbered walls."""
 
     walls: tuple[int, ...]
-    microphones: Floats  # indexes
+    microphones: Indexes
     delays: Floats  # metres after the direct sound
     sigmas: Floats
 
@@ -49,7 +49,9 @@ def adjust(
     dimensions: int,
 ) -> Adjustment:
     """`direct.delays` are the ranges of the direct sound, from any origin."""
-    tilts = np.array([np.arange(3) != kind if kind <= LEVEL else (0, 0, kind == UPRIGHT) for kind in kinds]) / TRUE_TO_KIND
+    tilts = (
+        np.array([np.arange(3) != kind if kind <= LEVEL else (0, 0, kind == UPRIGHT) for kind in kinds]) / TRUE_TO_KIND
+    )
     if dimensions == 2:
         tilts *= 100
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.localization.locator import Fix
-from soundranger.stream import Floats, make_arrivals
+from soundranger.stream import Floats, Indexes, make_arrivals
 from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
 from soundranger.walls.images import LEVEL
 from soundranger.walls.orders import AS_LIKELY, Room, reflections, sort_out
@@ -15,6 +15,7 @@ from soundranger.walls.peaks import Peaks
 from soundranger.walls.selection import PLAIN, Image, ImageSearch, evidence
 from soundranger.walls.survey import Survey, Wall
 
+FINEST_AUDIO_M, FINEST_TABLE_M = 0.0015, 0.0002
 COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
 FLAT_M = 0.002  # thicker arrays are judged image by image
 COARSER = 3.0
@@ -36,9 +37,9 @@ class Heard:
 
     event: int
     fix: Fix
-    chosen: Floats  # places in `fix.arrivals`
+    chosen: Indexes  # places in `fix.arrivals`
     peaks: Callable[[float], list[Peaks]]  # of each, for a timing error in metres
-    finest_m: float  # how well peaks can be timed
+    from_audio: bool  # else the peaks are listed arrivals, among which higher orders are seldom
 
 
 class WallFinder:
@@ -85,8 +86,13 @@ class WallFinder:
         """The direct sound shows roughly how exact the array is; the echoes settle it."""
         array, starts = self._array, np.linalg.norm(places - source, axis=1)
         spare = max(len(np.unique(places.round(1), axis=0)) - array.dimensions - 1, 1)
-        shown = array.speed * float(np.sqrt(np.mean(np.square(heard.fix.residuals)) * (1 + (array.dimensions + 1) / spare)))
-        sigma = max(heard.finest_m, array.errors.timing_s * array.speed if array.sigma_given else min(shown, COARSEST_M))
+        shown = array.speed * float(
+            np.sqrt(np.mean(np.square(heard.fix.residuals)) * (1 + (array.dimensions + 1) / spare))
+        )
+        sigma = max(
+            FINEST_AUDIO_M if heard.from_audio else FINEST_TABLE_M,
+            array.errors.timing_s * array.speed if array.sigma_given else min(shown, COARSEST_M),
+        )
         tries: list[tuple[float, ImageSearch, list[Image]]] = []
         while not tries or (sigma <= COARSEST_M and not array.sigma_given):
             search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma)
@@ -110,13 +116,13 @@ class WallFinder:
         room.planes[:] = [plane_at(foot) for foot in fitted.feet]
         level = [k for k, image in enumerate(room.walls) if image.kind == LEVEL][:2]
         places, source, count = before.places, fitted.source, len(room.walls)
-        starts, known = np.linalg.norm(places - source, axis=1), reflections(source, room.planes)[1]
-        lowest = known[[len(way) <= 2 for way in reflections(source, room.planes)[0]]]
+        starts, (ways, known) = np.linalg.norm(places - source, axis=1), reflections(source, room.planes)
+        lowest = known[[len(way) <= 2 for way in ways]]
         peaks = [
             one.without(np.linalg.norm(lowest - place, axis=1) - start, 2 * before.sigma)
             for one, place, start in zip(heard.peaks(before.sigma), places, starts)
         ]
-        for mirrors in ([], level) if level and heard.finest_m > 0.001 else ([],):
+        for mirrors in ([], level) if level and heard.from_audio else ([],):
             search = ImageSearch(places, source, starts, peaks, before.sigma, [room.planes[k] for k in mirrors])
             images = search.images(2 if mirrors else self._array.dimensions)
             sort_out(search, images, room, self._survey.planes())

@@ -130,8 +130,15 @@ def weigh(microphones: Records, images: Records, source: Vector, sigma: float, p
 
 @kernel
 def _keep(
-    microphones: Records, images: Records, count: int, place: Vector, source: Vector, sigma: float, points: Records, work: Floats
-) -> int:  # fmt: skip
+    microphones: Records,
+    images: Records,
+    count: int,
+    place: Vector,
+    source: Vector,
+    sigma: float,
+    points: Records,
+    work: Floats,
+) -> int:
     """Try `images[count]` at `place`. Returns the new count."""
     image = images[count]
     image.state[0], image.state[1], image.state[2], image.state[3] = place[0], place[1], place[2], 0.0

@@ -32,7 +32,9 @@ def reflections(source: Floats, planes: Sequence[Plane]) -> tuple[list[tuple[int
     """The images of `source` up to the highest order, with the walls that each comes by."""
     found = last = [(tuple[int, ...](), source)]
     for _ in range(HIGHEST_ORDER):
-        last = [((*way, k), wall.mirror(at)) for way, at in last for k, wall in enumerate(planes) if wall.beyond(at) < 0]
+        last = [
+            ((*way, k), wall.mirror(at)) for way, at in last for k, wall in enumerate(planes) if wall.beyond(at) < 0
+        ]
         found = found + last
     return [way for way, _ in found[1:]], np.array([at for _, at in found[1:]]).reshape(-1, 3)
 
@@ -48,8 +50,8 @@ def sort_out(search: ImageSearch, images: Sequence[Image], room: Room, others: S
         if len(off) and off.min() <= 2 * image.sigma + 0.002 * image.ranges.mean():
             room.orders[image] = ways[int(np.argmax(off <= off.min() + image.sigma))]  # the lowest order that fits
             continue
-        plane = Plane.between(source, image.position)
-        if image.score < WALL or not _bounds_the_room(search, image, plane, [*room.planes, *others]):
+        plane, heard = Plane.between(source, image.position), search.path(image, ()).microphones
+        if image.score < WALL or len(heard) < 3 or not _bounds_the_room(search, image, plane, [*room.planes, *others]):
             continue
         if any(plane.normal @ nearer.normal > SAME_WAY for nearer in room.planes):
             continue
@@ -70,7 +72,9 @@ def _bounds_the_room(search: ImageSearch, image: Image, plane: Plane, known: Seq
     slack = INSIDE_M + 2 * image.sigma
     if plane.beyond(search.microphones).max() > 0 or plane.beyond(search.source) > -slack / 2:
         return False
-    points = plane.reflection_points(image.position, search.microphones[np.unique(image.microphones % len(search.microphones))])
+    points = plane.reflection_points(
+        image.position, search.microphones[np.unique(image.microphones % len(search.microphones))]
+    )
     return all((wall.beyond(points) > slack).mean() < 0.25 for wall in known)
 
 
@@ -83,7 +87,9 @@ def _follows_an_unseen_wall(search: ImageSearch, image: Image, room: Room) -> bo
         heard = []
         for seen in (search.source, *(other.position for other in room.walls if other is not known)):
             there = unseen.mirror(seen)
-            apart = np.linalg.norm(search.places - image.position, axis=1) - np.linalg.norm(search.places - there, axis=1)
+            apart = np.linalg.norm(search.places - image.position, axis=1) - np.linalg.norm(
+                search.places - there, axis=1
+            )
             heard.append(np.median(np.abs(apart)) > 2 * GATE * image.sigma and search.share_heard(there) > 0.6)
         if heard[0] or sum(heard) > 1:
             return True

@@ -11,7 +11,7 @@ import numpy as np
 
 from soundranger.detection.history import Excerpt
 from soundranger.detection.refine import peak_offset
-from soundranger.stream import Floats
+from soundranger.stream import Flags, Floats
 from soundranger.walls.images import PEAKS
 
 LEAD_S = 0.004  # of each excerpt, before its onset
@@ -32,7 +32,7 @@ class Peaks:
     delays: Floats  # metres of range after the direct sound
     strengths: Floats
 
-    def chance(self, explained: Floats | None = None) -> Floats:
+    def chance(self, explained: Flags | None = None) -> Floats:
         """How many peaks as strong as each lie in a metre before it: itself, and those that are not `explained`."""
         after = self.delays[:, None] - self.delays
         near = (after >= 0) & (after <= BEFORE_M)

@@ -7,10 +7,24 @@ from itertools import combinations, product
 
 import numpy as np
 
+from soundranger.jit import Records
 from soundranger.localization.fit import FULL, POINT
-from soundranger.stream import Floats
+from soundranger.stream import Flags, Floats, Indexes
 from soundranger.walls.adjustment import Path
-from soundranger.walls.images import ACROSS_X, ACROSS_Y, FREEDOM, GATE, IMAGE, MICROPHONE, MICROPHONES, PEAKS, SLOPING, UPRIGHT, seed_images, weigh
+from soundranger.walls.images import (
+    ACROSS_X,
+    ACROSS_Y,
+    FREEDOM,
+    GATE,
+    IMAGE,
+    MICROPHONE,
+    MICROPHONES,
+    PEAKS,
+    SLOPING,
+    UPRIGHT,
+    seed_images,
+    weigh,
+)
 from soundranger.walls.peaks import Peaks
 from soundranger.walls.planes import Plane
 
@@ -32,7 +46,7 @@ class Image:
     covariance: Floats
     kind: int
     score: float
-    microphones: Floats  # indexes of those that hear it
+    microphones: Indexes  # those that hear it
     ranges: Floats  # from the emission, at each of them
     sigma: float  # their standard error
 
@@ -58,11 +72,19 @@ class ImageSearch:
     ) -> None:
         places = np.vstack([microphones, *([mirror.mirror(place) for place in microphones] for mirror in mirrors)])
         starts, peaks = np.tile(starts, 1 + len(mirrors)), [*peaks] * (1 + len(mirrors))
-        self.microphones, self.places, self.source, self.sigma, self._starts = microphones, places, source, sigma, starts
+        self.microphones, self.places, self.source, self.sigma, self._starts = (
+            microphones,
+            places,
+            source,
+            sigma,
+            starts,
+        )
         self._microphones = table = np.zeros(len(places), MICROPHONE)
         table["x"], table["y"], table["z"] = places.T
         gaps = np.linalg.norm(places[:, None] - places, axis=2)
-        self.weights = table["weight"] = 1 / (gaps <= TOGETHER * gaps[: len(microphones), : len(microphones)].max()).sum(axis=1)
+        self.weights = table["weight"] = 1 / (
+            gaps <= TOGETHER * gaps[: len(microphones), : len(microphones)].max()
+        ).sum(axis=1)
         for microphone, start, heard in zip(table, starts, peaks):
             microphone["count"] = len(heard.delays)
             microphone["ranges"][: len(heard.delays)] = start + heard.delays
@@ -81,7 +103,7 @@ class ImageSearch:
                 break
         return images
 
-    def _choose(self, dimensions: int) -> tuple[list[Image], Floats]:
+    def _choose(self, dimensions: int) -> tuple[list[Image], Flags]:
         """A peak that an image has taken counts neither for nor against another."""
         found = self._candidates((ACROSS_X, ACROSS_Y, UPRIGHT) if dimensions == 2 else range(len(FREEDOM)))
         count = len(self.places)
@@ -103,7 +125,9 @@ class ImageSearch:
             taken[own, peaks[k, own]] = True
             position, covariance = found["state"][k, :3].copy(), found["covariance"][k, :3, :3].copy()
             ranges = self._microphones["ranges"][own, peaks[k, own]]
-            images.append(Image(position, covariance, int(found["kind"][k]), score, own, ranges, float(found["sigma"][k])))
+            images.append(
+                Image(position, covariance, int(found["kind"][k]), score, own, ranges, float(found["sigma"][k]))
+            )
         return images, taken
 
     def refit(self, position: Floats, kind: int) -> tuple[float, Floats]:
@@ -125,9 +149,11 @@ class ImageSearch:
         for k, delay in zip(path.microphones, path.delays):
             peaks, start = self._peaks[k], self._starts[k]
             strength = peaks.strengths[np.abs(peaks.delays - delay).argmin()]
-            rest = peaks.without(np.linalg.norm(others - self.places[k], axis=1) - start, min(2 * image.sigma, EXPLAINS_M))
+            rest = peaks.without(
+                np.linalg.norm(others - self.places[k], axis=1) - start, min(2 * image.sigma, EXPLAINS_M)
+            )
             counts.append(((rest.delays < delay) & (rest.strengths >= NOTABLE * strength)).sum())
-        return float(np.median(counts)) if counts else np.inf
+        return float(np.median(counts))
 
     def share_heard(self, position: Floats) -> float:
         """Of the microphones, those with a peak where an image just there puts one, less what chance gives."""
@@ -138,18 +164,20 @@ class ImageSearch:
                 votes += microphone["weight"] * np.exp(-2 * gate * microphone["chance"][off.argmin()])
         return votes / float(self.weights.sum())
 
-    def _candidates(self, kinds: Sequence[int]) -> Floats:
+    def _candidates(self, kinds: Sequence[int]) -> Records:
         parts, buffer, source = [], np.zeros(CANDIDATES, IMAGE), tuple(self.source.tolist())
         for kind, sigma in product(kinds, (self.sigma, ROUGH * self.sigma)):
             for chosen in self._seedings(kind) if kind != SLOPING or sigma == self.sigma else ():
                 count = seed_images(self._microphones, chosen, kind, source, sigma, buffer, self._points, self._work)
                 parts.append(buffer[:count].copy())
         found = np.concatenate(parts)
-        keys = found["peaks"] @ (np.arange(1, found["peaks"].shape[1] + 1) ** 7 * 2654435761 % (1 << 50)) + found["kind"]
+        keys = (
+            found["peaks"] @ (np.arange(1, found["peaks"].shape[1] + 1) ** 7 * 2654435761 % (1 << 50)) + found["kind"]
+        )
         best_first = np.argsort(-found["base"] - found["gains"].sum(axis=1), kind="stable")
         return found[best_first[np.unique(keys[best_first], return_index=True)[1]]]
 
-    def _seedings(self, kind: int) -> list[tuple[int, ...]]:
+    def _seedings(self, kind: int) -> list[tuple[int, int, int]]:
         """Widely spread sets, with as little in common as can be, since any microphone may miss an echo."""
         sets = np.array(list(combinations(range(len(self.places)), FREEDOM[kind])))
         sides = self.places[sets[:, 1:]] - self.places[sets[:, :1]]
@@ -160,5 +188,6 @@ class ImageSearch:
             best = int((spread / 3.0 ** uses[sets].sum(axis=1)).argmax())
             uses[sets[best]] += 1
             spread[best] = -1
-            chosen.append((*sets[best].tolist(), 0, 0)[:3])
+            padded = [*sets[best].tolist(), 0, 0]
+            chosen.append((padded[0], padded[1], padded[2]))
         return chosen

@@ -19,7 +19,6 @@ from soundranger.walls.selection import MOST_MICROPHONES, ImageSearch
 log = logging.getLogger(__name__)
 
 WINDOW_S = 0.09  # of echoes after the direct sound: walls up to 15 m away
-FINEST_AUDIO_M, FINEST_TABLE_M = 0.0015, 0.0002
 BACKLOG = 8  # sounds that may wait for the worker; more are passed over
 
 
@@ -78,12 +77,12 @@ class WallStage:
         if sounds := [excerpt for excerpt in excerpts if excerpt]:
             chosen = chosen[[excerpt is not None for excerpt in excerpts]]
             distances = np.linalg.norm(self._array.places[fix.arrivals["sensor"][chosen]] - fix.position, axis=1)
-            return Heard(event, fix, chosen, _peaks_in(sounds, distances, self._array.speed), FINEST_AUDIO_M)
+            return Heard(event, fix, chosen, _peaks_in(sounds, distances, self._array.speed), True)
         peaks = []
         for sensor, time in zip(sensors, times):
             later = np.unique(self._listed["time"][self._listed["sensor"] == sensor]) - time
             peaks.append(listed_peaks(later[(later > 1e-6) & (later <= WINDOW_S)] * self._array.speed))
-        return Heard(event, fix, chosen, lambda sigma: peaks, FINEST_TABLE_M)
+        return Heard(event, fix, chosen, lambda sigma: peaks, False)
 
 
 def _peaks_in(excerpts: list[Excerpt], distances: Floats, speed: float) -> Callable[[float], list[Peaks]]:

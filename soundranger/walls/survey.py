@@ -39,7 +39,7 @@ class _Sightings:
 
     @property
     def foot(self) -> Floats:
-        return np.linalg.solve(self.information, self.weighted)
+        return np.linalg.inv(self.information) @ self.weighted
 
     def sigmas_from(self, foot: Floats, covariance: Floats) -> float:
         step, distance = self.foot - foot, np.linalg.norm(foot)

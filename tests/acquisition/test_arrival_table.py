@@ -1,5 +1,6 @@
 import re
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -25,7 +26,7 @@ def read(tmp_path_factory):
     def read(content, zone=None):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         chunks = list(open_inputs([path], ARRAY, zone and parse_zone(zone)))
-        for before, after in zip(chunks, chunks[1:]):
+        for before, after in pairwise(chunks):
             assert (after.arrivals["time"] >= before.watermark).all()
         arrivals = join([chunk.arrivals for chunk in chunks])
         return arrivals[arrivals["kind"] == ONSET]
@@ -76,8 +77,8 @@ def test_unordered_rows_come_out_in_order_across_batches(read, monkeypatch):
     assert read("sensor,time\n" + "".join(f"m1,{time}\n" for time in times))["time"].tolist() == sorted(times)
 
 
-def test_strength_may_be_missing(read):
-    assert_allclose(read("Time (s),SNR (dB),Sensor\n1.5,20,m1\n2.5,,m1\n3.5,NA,m1")["snr"], [20, np.nan, np.nan])
+def test_units_are_passed_over_and_strength_may_be_missing(read):
+    assert_allclose(read("Time (s),SNR (dB),Sensor\ns,dB,\n1.5,20,m1\n2.5,,m1\n3.5,NA,m1")["snr"], [20, np.nan, np.nan])
 
 
 @pytest.mark.parametrize(

@@ -34,14 +34,27 @@ def play_and_check(card, room, scene, listener):
 def test_a_plain_subscriber_gets_the_positions_and_kill_loses_none(card, room, scene, start, tmp_path):
     endpoint, log = free_endpoint(), tmp_path / "log.jsonl"
     with listening(endpoint) as listener:
-        run = start("run", room[0], "--device", "pulse", "--publish", endpoint, "--output", log, env=card.environment, stdout=subprocess.PIPE)
+        run = start(
+            "run",
+            room[0],
+            "--device",
+            "pulse",
+            "--publish",
+            endpoint,
+            "--output",
+            log,
+            env=card.environment,
+            stdout=subprocess.PIPE,
+        )
         run.stdout.close()  # a closed pipe must not stop it
         assert {sensor["fault"] for sensor in listener.status()["sensors"]} == {"silent"}
         play_and_check(card, room, scene, listener)
         run.kill()
     assert of_type("event", read_log(log)) == of_type("event", listener.messages)
     assert of_type("array", listener.messages)
-    levels = [s["level_dbfs"] for status in of_type("status", listener.messages) for s in status["sensors"] if not s["silent"]]
+    levels = [
+        s["level_dbfs"] for status in of_type("status", listener.messages) for s in status["sensors"] if not s["silent"]
+    ]
     assert -80 < max(levels) < -20
 
 
@@ -78,4 +91,7 @@ def test_devices_are_listed_checked_and_missed_by_name(card, room):
     assert "pulse" in soundranger("devices", env=card.environment).stdout
     assert soundranger("check", room[0], "--device", "pulse", env=card.environment).stdout.count("dead") == 8
     missed = soundranger("run", room[0], "--device", "puls3", env=card.environment)
-    assert (missed.returncode, missed.stderr) == (2, "soundranger: error: no input device 'puls3'; did you mean 'pulse'?\n")
+    assert (missed.returncode, missed.stderr) == (
+        2,
+        "soundranger: error: no input device 'puls3'; did you mean 'pulse'?\n",
+    )

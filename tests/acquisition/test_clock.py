@@ -35,5 +35,7 @@ def test_a_hold_up_of_seconds_moves_nothing():
 def test_a_system_clock_that_is_set_is_noticed_within_seconds(step):
     clock = settled()
     times = np.arange(0.31, 30, 0.01)
-    noticed = next(seconds for seconds in times if not clock.follow(seconds, START + seconds + LATENCY + step * (seconds > 20)))
+    noticed = next(
+        seconds for seconds in times if not clock.follow(seconds, START + seconds + LATENCY + step * (seconds > 20))
+    )
     assert 20 <= noticed < 24

@@ -25,7 +25,9 @@ with capture.Capture(load_array(sys.argv[1]), "pulse") as source:
 @pytest.mark.skipif(not sound_card.available(), reason=sound_card.NEEDS)
 def test_a_full_buffer_is_counted_marked_as_a_gap_and_followed_by_the_right_time(room):
     with sound_card.sound_card() as card:
-        printed = subprocess.check_output([sys.executable, "-c", STALLED_READER, room[0]], env=card.environment, timeout=60)
+        printed = subprocess.check_output(
+            [sys.executable, "-c", STALLED_READER, room[0]], env=card.environment, timeout=60
+        )
     overflows, skipped, behind = json.loads(printed)
     assert overflows >= 1
     assert skipped > 1.5

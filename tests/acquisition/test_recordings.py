@@ -35,7 +35,13 @@ def with_chunk(path, tag, body):
         ("SM4_20261218$120000.wav", "", None, 0, True),
         ("2026-12-18_12-00-00.250000--north--2026-12-18_12-10-00.000000.flac", "", None, 0.25, True),
         ("a.wav", "", (b"guan", b"GUANO|Version: 1.0\nTimestamp: 2026-12-18T07:00:00.125000-05:00\n"), 0.125, True),
-        ("b.wav", "", (b"bext", bytes(320) + b"2026-12-1812:00:00" + struct.pack("<Q", 43_200 * 8000 + 4000) + bytes(256)), 0.5, True),
+        (
+            "b.wav",
+            "",
+            (b"bext", bytes(320) + b"2026-12-1812:00:00" + struct.pack("<Q", 43_200 * 8000 + 4000) + bytes(256)),
+            0.5,
+            True,
+        ),
     ],
     ids=["AudioMoth name", "AudioMoth comment", "Song Meter", "sbts-aru", "GUANO", "Broadcast WAV"],
 )
@@ -78,7 +84,10 @@ def test_a_file_of_no_known_sensor_is_named(room, folder):
 
 
 def test_a_recordings_table_joins_files_and_leaves_gaps(room, scene, tmp_path):
-    seam, gap = round((scene.events[1, 0] + 0.007) * RATE), (round((scene.events[3, 0] + d) * RATE) for d in (-0.1, 0.2))
+    seam, gap = (
+        round((scene.events[1, 0] + 0.007) * RATE),
+        (round((scene.events[3, 0] + d) * RATE) for d in (-0.1, 0.2)),
+    )
     pieces, rows = [(0, seam), (seam, next(gap)), (next(gap), None)], ["sensor,file,start"]
     for k in range(8):
         for first, end in reversed(pieces):

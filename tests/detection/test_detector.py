@@ -11,7 +11,9 @@ from soundranger.stream import DEAF, LISTENING, ONSET, join
 from tests.support.streams import field_array, room_array
 
 SECONDS = np.arange(2 * RATE)[:, None] / RATE
-both_presets = pytest.mark.parametrize(("array", "within"), [(room_array(), 1e-4), (field_array(), 4e-4)], ids=["room", "outdoor"])
+both_presets = pytest.mark.parametrize(
+    ("array", "within"), [(room_array(), 1e-4), (field_array(), 4e-4)], ids=["room", "outdoor"]
+)
 
 
 def sound(*claps, wave=None, level=2e-4):
@@ -53,7 +55,9 @@ def test_strength_follows_the_level():
         lambda s: -s,
         lambda s: s + 0.4,
         lambda s: s + 0.2 * np.sin(2 * np.pi * 50 * SECONDS),
-        lambda s: s + 3 * sosfilt(butter(3, 15, fs=RATE, output="sos"), np.random.default_rng(2).normal(size=s.shape), axis=0),
+        lambda s: (
+            s + 3 * sosfilt(butter(3, 15, fs=RATE, output="sos"), np.random.default_rng(2).normal(size=s.shape), axis=0)
+        ),
         lambda s: np.clip(100 * s, -1, 1),
         lambda s: s * 1e-3,
         lambda s: np.round(s * 1500) / 32768,

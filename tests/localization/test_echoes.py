@@ -21,7 +21,7 @@ def test_a_mirror_image_is_an_echo_without_strengths_too():
 
 
 def test_weak_sound_from_a_building_that_the_shot_has_just_reached_is_an_echo():
-    scattered = heard(TOWN, SHOOTER + (0, 120, 0), 5.0 + 125 / 343, 22)
+    scattered = heard(TOWN, (150, 340, 0), 5.0 + 125 / 343, 22)
     assert kinds(field_array(TOWN), SHOT, scattered) == [("event", None), ("echo", 1)]
 
 
@@ -34,4 +34,4 @@ def test_a_second_shooter_at_the_same_time_is_an_event():
 
 
 def test_return_fire_is_an_event():
-    assert kinds(field_array(TOWN), SHOT, heard(TOWN, SHOOTER + (60, 0, 0), 5.5, 27)) == [("event", None)] * 2
+    assert kinds(field_array(TOWN), SHOT, heard(TOWN, (210, 220, 0), 5.5, 27)) == [("event", None)] * 2

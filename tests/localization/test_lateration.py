@@ -53,7 +53,9 @@ def scene(seed, n, count):
 @given(seeds, dimensions, st.integers(1, 6))
 def test_the_source_is_among_the_solutions_in_any_dimension(seed, n, extra):
     _, positions, source, times = scene(seed, n, n + extra)
-    assert any(np.allclose(s.position, source, atol=1e-5) and abs(s.time) < 1e-7 for s in multilaterate(positions, times))
+    assert any(
+        np.allclose(s.position, source, atol=1e-5) and abs(s.time) < 1e-7 for s in multilaterate(positions, times)
+    )
 
 
 @given(seeds, dimensions)

@@ -25,7 +25,9 @@ def test_a_flat_array_reports_both_sides():
 
 
 def test_a_region_decides_the_side_of_a_flat_array():
-    event = only_event(room_array(CEILING, region={"min": [0, 0, 0], "max": [6, 5, 2.5]}), heard(CEILING, (2, 2, 1), 1.0))
+    event = only_event(
+        room_array(CEILING, region={"min": [0, 0, 0], "max": [6, 5, 2.5]}), heard(CEILING, (2, 2, 1), 1.0)
+    )
     assert_allclose(event["position"], (2, 2, 1), atol=1e-3)
     assert event["alternatives"] == []
 
@@ -45,15 +47,17 @@ def test_unix_times_and_utm_coordinates_locate_as_well():
 def test_wind_is_allowed_for_exactly():
     wind = np.array([12.0, -7.0, 0.0])
     times = [brentq(lambda t, p=place: np.linalg.norm(p - SHOOTER - wind * t) - SPEED * t, 0, 9) for place in FIELD]
-    event = only_event(field_array(medium={"speed": SPEED, "wind": [12, -7]}), make_arrivals(range(6), np.add(times, 5)))
+    event = only_event(
+        field_array(medium={"speed": SPEED, "wind": [12, -7]}), make_arrivals(range(6), np.add(times, 5))
+    )
     assert_allclose([*event["position"], event["time"]], [*SHOOTER, 5], atol=1e-3)
     assert_allclose(sorted(arrival["time"] for arrival in event["arrivals"]), np.sort(times) + 5, atol=1e-9)
 
 
 def test_sensor_heights_count_only_with_source_height():
     masts = FIELD + np.outer([5, 90, 20, 120, 0, 60], (0, 0, 1))
-    event = only_event(field_array(masts, source_height=1.5), heard(masts, SHOOTER + (0, 0, 1.5), 5.0))
-    assert_allclose(event["position"], SHOOTER + (0, 0, 1.5), atol=1e-3)
+    event = only_event(field_array(masts, source_height=1.5), heard(masts, (150, 220, 1.5), 5.0))
+    assert_allclose(event["position"], (150, 220, 1.5), atol=1e-3)
     assert_allclose(only_event(field_array(masts), heard(FIELD, SHOOTER, 5.0))["position"], SHOOTER, atol=1e-3)
 
 

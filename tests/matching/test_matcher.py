@@ -8,7 +8,16 @@ from soundranger.simulation.arrivals import city, hall
 from soundranger.simulation.scoring import score_events
 from soundranger.stream import DEAF, Chunk, join, make_arrivals
 from tests.support.commands import of_type
-from tests.support.streams import FIELD, ROOM, arrival_chunks, field_array, from_arrivals, heard, room_array, without_stream
+from tests.support.streams import (
+    FIELD,
+    ROOM,
+    arrival_chunks,
+    field_array,
+    from_arrivals,
+    heard,
+    room_array,
+    without_stream,
+)
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
@@ -29,7 +38,7 @@ def test_overlapping_events_among_false_arrivals_are_found_once_with_honest_regi
     used = [(arrival["sensor"], arrival["time"]) for message in messages[1:] for arrival in message["arrivals"]]
     assert len(score.found) >= recall * (scene.heard_by >= array.needed).sum()
     assert len(score.ghosts) <= 0.015 * len(score.found)
-    assert 0.9 <= score.covered / len(score.found) <= 0.99
+    assert 0.9 <= len(score.covered) / len(score.found) <= 0.99
     assert len(used) == len(set(used))
 
 
@@ -40,7 +49,9 @@ def test_minutes_of_false_arrivals_give_next_to_no_event():
 
 def test_events_do_not_depend_on_how_the_stream_is_cut():
     scene = hall(5, 2)
-    whole, *others = (without_stream(from_arrivals(build_array(scene.keys), scene.arrivals, size)) for size in (10**6, 1, 37))
+    whole, *others = (
+        without_stream(from_arrivals(build_array(scene.keys), scene.arrivals, size)) for size in (10**6, 1, 37)
+    )
     assert len(whole) > 80
     assert others == [whole, whole]
 
@@ -67,7 +78,9 @@ def test_nothing_is_matched_across_a_gap():
 def test_a_sensor_that_was_not_recording_is_no_miss():
     arrivals = heard(ROOM, (2, 2, 1), 1.0, sensors=range(6))
     stopped = make_arrivals([6, 7], 1.0, kind=DEAF)
-    silent, deaf = (of_type("event", from_arrivals(room_array(), parts))[0]["score"] for parts in ([arrivals], [arrivals, stopped]))
+    silent, deaf = (
+        of_type("event", from_arrivals(room_array(), parts))[0]["score"] for parts in ([arrivals], [arrivals, stopped])
+    )
     assert deaf > silent + 2
 
 

@@ -18,7 +18,16 @@ serial = count(1)
 
 def report(node, watermark, *times):
     sensors = NODES[node]
-    return Report(1, node, "run", next(serial), sensors, [True] * len(sensors), watermark, [(t, 20.0, 0.0, 0, ONSET) for t in times])
+    return Report(
+        1,
+        node,
+        "run",
+        next(serial),
+        sensors,
+        [True] * len(sensors),
+        watermark,
+        [(t, 20.0, 0.0, 0, ONSET) for t in times],
+    )
 
 
 def tick(merger, now, **watermarks):
@@ -71,7 +80,11 @@ def test_a_repeated_report_is_counted_and_dropped(merger):
 
 @pytest.mark.parametrize(
     ("bad", "said"),
-    [(report("a", 9999), "ahead"), (report("a", 101, 9999.0), "ahead"), (report("a", 100, *[100.5] * 70_000), "a second")],
+    [
+        (report("a", 9999), "ahead"),
+        (report("a", 101, 9999.0), "ahead"),
+        (report("a", 100, *[100.5] * 70_000), "a second"),
+    ],
     ids=["future watermark", "future arrival", "flood"],
 )
 def test_a_refused_report_disturbs_nothing(merger, bad, said):

@@ -35,14 +35,32 @@ def test_three_nodes_give_the_events_of_one_process_in_any_start_order(room, sta
     assert command("keys", "hub", "allowed/node", cwd=tmp_path).returncode == 0
     keys = ("--key", "allowed/node.key_secret", "--server-key", "hub.key")
     with listening(endpoint) as listener:
-        nodes = [start("sensor", *room, "--to", collector, "--sensors", part, *keys, cwd=tmp_path) for part in PARTS[:2]]
-        start("run", room[0], "--collect", collector, "--publish", endpoint, "--max-wait", 100, "--key", "hub.key_secret", "--allow", "allowed", cwd=tmp_path)
+        nodes = [
+            start("sensor", *room, "--to", collector, "--sensors", part, *keys, cwd=tmp_path) for part in PARTS[:2]
+        ]
+        start(
+            "run",
+            room[0],
+            "--collect",
+            collector,
+            "--publish",
+            endpoint,
+            "--max-wait",
+            100,
+            "--key",
+            "hub.key_secret",
+            "--allow",
+            "allowed",
+            cwd=tmp_path,
+        )
         listener.status()
         nodes.append(start("sensor", *room, "--to", collector, "--sensors", PARTS[2], *keys, cwd=tmp_path))
         events = listener.events(6, 90)
     alone = of_type("event", soundranger.locate(*room))
     # One process also refines the times by cross-correlation.
-    assert_allclose([[e["time"], *e["position"]] for e in events], [[e["time"], *e["position"]] for e in alone], atol=0.005)
+    assert_allclose(
+        [[e["time"], *e["position"]] for e in events], [[e["time"], *e["position"]] for e in alone], atol=0.005
+    )
     assert [node.wait(30) for node in nodes] == [0, 0, 0]
 
 

@@ -93,7 +93,10 @@ def test_a_stalled_pipe_blocks_nothing():
 
 
 def test_a_port_in_use_is_named():
-    with closing(Publisher(endpoint := free_endpoint())), pytest.raises(Failure, match=f"{endpoint}: address already in use"):
+    with (
+        closing(Publisher(endpoint := free_endpoint())),
+        pytest.raises(Failure, match=f"{endpoint}: address already in use"),
+    ):
         Publisher(endpoint)
 
 

@@ -36,7 +36,9 @@ def exported(log, path, *flags):
 
 
 def test_csv_has_each_event_and_keeps_formulas_text(logged, scene, tmp_path):
-    rows = [row for row in csv.DictReader(exported(logged[0], tmp_path / "a.csv").splitlines()) if row["type"] == "event"]
+    rows = [
+        row for row in csv.DictReader(exported(logged[0], tmp_path / "a.csv").splitlines()) if row["type"] == "event"
+    ]
     assert_allclose([[float(row[key]) for key in ("time", *"xyz")] for row in rows], scene.events, atol=0.01)
     assert all(row["sensors"].startswith("'=1+") for row in rows)
 
@@ -53,8 +55,12 @@ def test_geojson_is_lon_lat_and_labels_of_clock_times_need_a_start(tmp_path):
     array, log = load_array(NETWORK), tmp_path / "log"
     _, event = messages = from_arrivals(array, heard(array.positions, (200, 50, 0), 1797595210.0))
     log.write_bytes(to_json_lines(messages))
-    *sensors, point, region = (feature["geometry"] for feature in json.loads(exported(log, tmp_path / "a.geojson"))["features"])
-    assert_allclose([sensors[0]["coordinates"], point["coordinates"]], [(11.5, 48.1), (event["lon"], event["lat"])], atol=1e-7)
+    *sensors, point, region = (
+        feature["geometry"] for feature in json.loads(exported(log, tmp_path / "a.geojson"))["features"]
+    )
+    assert_allclose(
+        [sensors[0]["coordinates"], point["coordinates"]], [(11.5, 48.1), (event["lon"], event["lat"])], atol=1e-7
+    )
     assert region["coordinates"][0][0] == region["coordinates"][0][-1]
     assert "--start" in soundranger("export", log, "--output", tmp_path / "a.txt").stderr
     assert exported(log, tmp_path / "a.txt", "--start", "2026-12-18T12:00:00Z").startswith("10.")

@@ -16,7 +16,11 @@ PATIENCE_S = 120  # a first start compiles
 
 def write_array(path, keys):
     def pairs(table):
-        return [f"{key} = {json.dumps(value)}" for key, value in table.items() if key != "sensors" and not isinstance(value, dict)]
+        return [
+            f"{key} = {json.dumps(value)}"
+            for key, value in table.items()
+            if key != "sensors" and not isinstance(value, dict)
+        ]
 
     lines = pairs(keys)
     for name, table in keys.items():
@@ -28,7 +32,9 @@ def write_array(path, keys):
 
 
 def soundranger(*arguments, **options):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE_S, **options)
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=PATIENCE_S, **options
+    )
 
 
 def messages_of(done):

@@ -17,7 +17,9 @@ NEEDS = "needs libportaudio2, libasound2-plugins, pulseaudio and pulseaudio-util
 
 def available():
     plugin = glob("/usr/lib*/**/alsa-lib/libasound_module_pcm_pulse.so") + glob("/usr/lib*/alsa-lib/*pcm_pulse.so")
-    return bool(plugin and shutil.which("pulseaudio") and shutil.which("paplay") and ctypes.util.find_library("portaudio"))
+    return bool(
+        plugin and shutil.which("pulseaudio") and shutil.which("paplay") and ctypes.util.find_library("portaudio")
+    )
 
 
 class SoundCard:

@@ -19,7 +19,10 @@ expect.set_options(timeout=90_000)
 def page():
     if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")):
         pytest.skip("needs Chromium")
-    with sync_playwright() as playwright, closing(playwright.chromium.launch(executable_path=chromium, args=QUIET)) as browser:
+    with (
+        sync_playwright() as playwright,
+        closing(playwright.chromium.launch(executable_path=chromium, args=QUIET)) as browser,
+    ):
         page, errors = browser.new_page(), []
         page.on("pageerror", lambda error: errors.append(error))
         yield page
@@ -33,7 +36,10 @@ def serve(start, source, port=0):
 
 def write_log(path, count):
     array, event = from_arrivals(room_array(), heard(ROOM, (2, 2, 1), 1.0))
-    events = [event | {"id": k, "seq": k, "time": float(k), "position": [k % 97 / 20, k % 89 / 20, 1.0]} for k in range(1, count + 1)]
+    events = [
+        event | {"id": k, "seq": k, "time": float(k), "position": [k % 97 / 20, k % 89 / 20, 1.0]}
+        for k in range(1, count + 1)
+    ]
     path.write_bytes(to_json_lines([array, *events]))
     return path
 
@@ -85,7 +91,12 @@ def test_the_server_refuses_foreign_hosts_and_origins_and_serves_only_its_own_fi
             return connection.getresponse().status
 
     assert [status("/"), status("/app.js", Origin=f"http://{host}")] == [200, 200]
-    for foreign in ({"Host": "other.example"}, {"Origin": "http://other.example"}, {"Origin": "http://127.0.0.1:1"}, {"Origin": "null"}):
+    for foreign in (
+        {"Host": "other.example"},
+        {"Origin": "http://other.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+    ):
         assert status("/messages", **foreign) == 403
     for path in ("/../server.py", "/%2e%2e%2fserver.py", f"/{tmp_path}/log.jsonl", "/waveforms/../1"):
         assert status(path) == 404

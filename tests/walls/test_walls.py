@@ -63,7 +63,9 @@ def test_a_wall_without_its_first_echo_leaves_no_ghost_of_its_higher_orders():
 def test_walls_in_two_dimensions():
     room, positions = Room(ATTIC.normals[:4], ATTIC.offsets[:4]), ROOM[:6] * (1, 1, 0)
     paths = np.array(room.paths(np.array([3.0, 2.0, 0.0]), positions, 2))
-    messages = from_arrivals(room_array(positions, dimensions=2), make_arrivals(paths[:, 0], paths[:, 1] / SPEED), walls=True)
+    messages = from_arrivals(
+        room_array(positions, dimensions=2), make_arrivals(paths[:, 0], paths[:, 1] / SPEED), walls=True
+    )
     assert_whole_room(messages, room)
 
 

@@ -1,0 +1,57 @@
+"""Timing whole processes."""
+
+import json
+import os
+import subprocess
+import tempfile
+import time
+from dataclasses import dataclass
+
+from tests.support.commands import COMMAND
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seconds: float
+    megabytes: float  # peak resident memory
+    output: bytes
+
+    @property
+    def messages(self) -> list[dict]:
+        return [json.loads(line) for line in self.output.splitlines()]
+
+
+def measure(command: list, repeats: int = 1) -> Outcome:
+    """The fastest of some runs."""
+    outcomes = []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile() as output:
+            began = time.perf_counter()
+            process = subprocess.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+            peak = 0.0
+            while process.poll() is None:
+                peak = max(peak, resident_megabytes(process.pid, "VmHWM"))
+                time.sleep(0.005)
+            seconds = time.perf_counter() - began
+            if process.returncode:
+                raise SystemExit(f"failed: {' '.join(map(str, command))}")
+            output.seek(0)
+            outcomes.append(Outcome(seconds, peak, output.read()))
+    return min(outcomes, key=lambda outcome: outcome.seconds)
+
+
+def locate(*arguments: object, repeats: int = 1) -> Outcome:
+    return measure([*COMMAND, "locate", *arguments], repeats)
+
+
+def warm_up() -> None:
+    measure([*COMMAND, "demo"])
+
+
+def resident_megabytes(pid: int | None = None, field: str = "VmRSS") -> float:
+    """From Linux's /proc; 0 elsewhere, and for a process that has ended."""
+    try:
+        with open(f"/proc/{pid or os.getpid()}/status") as status:
+            return next((int(line.split()[1]) / 1024 for line in status if line.startswith(field)), 0.0)
+    except OSError:
+        return 0.0
