@@ -1,9 +1,15 @@
-"""The chunks of a WAV file, for what libsndfile does not tell: start times, and damage."""
+"""The chunks of a WAV file, for what libsndfile does not give: start times, and the samples of a damaged file."""
 
 import struct
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
+import numpy as np
+
+from soundranger.stream import Samples
+
+SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 MOST_CHUNKS, LARGEST_NOTE = 256, 1 << 20
 _NOTES = (b"bext", b"guan", b"LIST", b"ds64")
 _OPEN_ENDED = 0xFFFFFFFF
@@ -41,3 +47,20 @@ def read_riff(path: Path) -> Riff | None:
     if data is None:
         return None
     return Riff(notes, data[0], None if data[1] == _OPEN_ENDED else data[1], path.stat().st_size - data[0])
+
+
+def read_samples(file: IO[bytes], subtype: str, frames: int, channels: int) -> Samples:
+    """Up to `frames` of uncompressed samples, at a full scale of 1."""
+    size = SAMPLE_BYTES[subtype]
+    data = file.read(frames * channels * size)
+    shape = len(data) // (channels * size), channels
+    if subtype == "PCM_24":  # each with the byte before it as its lowest, which is then shifted out
+        values = np.ndarray(shape, "<i4", b"\0" + data, strides=(3 * channels, 3)) >> 8
+    else:
+        kind = "u" if subtype == "PCM_U8" else "i" if subtype.startswith("PCM") else "f"
+        values = np.ndarray(shape, f"<{kind}{size}", data)
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples = values.astype(np.float32)
+    if subtype.startswith("PCM"):
+        samples *= np.float32(2.0 ** (1 - 8 * size))
+    return samples - np.float32(1) if subtype == "PCM_U8" else samples

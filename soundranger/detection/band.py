@@ -5,16 +5,20 @@ from math import cos, pi, tan
 import numpy as np
 
 from soundranger.errors import InputError
-from soundranger.jit import Record, kernel
-from soundranger.stream import Floats, Samples
+from soundranger.jit import Record, inlined
+from soundranger.stream import Samples
 
 LOUDEST = 1e6  # beyond this a sample is damage, like NaN
 CLIPPED = 0.999
+NORMAL = 1e-25  # keeps the filter clear of denormal numbers, which are slow
 HIGHEST = 0.45  # of the sample rate
 
+Biquad = tuple[float, float, float]
+Sections = tuple[Biquad, Biquad, Biquad]
 
-def band_sections(band_hz: tuple[float, float], rate: float) -> Floats:
-    """Three biquads, as rows of b0, b1, b2, a1, a2. SciPy designs the same, but takes a second to import."""
+
+def band_sections(band_hz: tuple[float, float], rate: float) -> Sections:
+    """Three biquads, as b0, a1, a2. SciPy designs the same, but takes a second to import."""
     low, high = band_hz[0], min(band_hz[1], HIGHEST * rate)
     if low >= high:
         raise InputError(
@@ -23,34 +27,40 @@ def band_sections(band_hz: tuple[float, float], rate: float) -> Floats:
     rows = []
     for corner, angle, passes_high in ((low, pi / 8, True), (low, 3 * pi / 8, True), (high, pi / 4, False)):
         k, damping = tan(pi * corner / rate), 2 * cos(angle)
-        top = (1.0, -2.0, 1.0) if passes_high else (k * k, 2 * k * k, k * k)
-        rows.append(np.array([*top, 2 * (k * k - 1), 1 - damping * k + k * k]) / (1 + damping * k + k * k))
-    return np.array(rows)
+        scale = 1 + damping * k + k * k
+        rows.append(
+            ((1.0 if passes_high else k * k) / scale, 2 * (k * k - 1) / scale, (1 - damping * k + k * k) / scale)
+        )
+    return rows[0], rows[1], rows[2]
 
 
-@kernel
-def band_pass(c: Record, q: Floats, samples: Samples, k: int, start: int, end: int, wave: Samples, shift: int) -> None:
+@inlined
+def band_pass(
+    c: Record, sections: Sections, samples: Samples, k: int, start: int, end: int, wave: Samples, shift: int
+) -> None:
     """Band-pass rows `start` to `end` of column `k` into `wave`, and add them to the frame's sums."""
     z = c.memory
     z0, z1, z2, z3, z4, z5 = z[0], z[1], z[2], z[3], z[4], z[5]
-    x, total, raw, live, clipped = c.last, c.sum, c.raw_sum, c.live, 0
-    for row in range(start, end):
-        sample = float(samples[row, k])
-        if abs(sample) < LOUDEST:
-            x = sample
-            live |= sample != 0.0
-            clipped += abs(sample) >= CLIPPED
+    (g0, p0, q0), (g1, p1, q1), (g2, p2, q2) = sections
+    x, total, raw, loudest = c.last, c.sum, c.raw_sum, 0.0
+    for row in range(np.uint64(start), np.uint64(end)):  # unsigned, so that no index is checked for a minus
+        sample = np.float64(samples[row, np.uint64(k)])
+        if abs(sample) < CLIPPED:
+            x, loudest = sample, max(loudest, abs(sample))
+        elif abs(sample) < LOUDEST:
+            x, loudest = sample, 1.0
+            c.clipped += 1
         else:
             c.damaged += 1
-        u = q[0, 0] * x + z0
-        z0, z1 = q[0, 1] * x + z1 - q[0, 3] * u, q[0, 2] * x - q[0, 4] * u + 1e-30  # keeps clear of denormals
-        v = q[1, 0] * u + z2
-        z2, z3 = q[1, 1] * u + z3 - q[1, 3] * v, q[1, 2] * u - q[1, 4] * v + 1e-30
-        y = q[2, 0] * v + z4
-        z4, z5 = q[2, 1] * v + z5 - q[2, 3] * y, q[2, 2] * v - q[2, 4] * y
-        wave[row + shift] = y
+        u = g0 * x + z0
+        z0, z1 = (z1 - 2.0 * g0 * x) - p0 * u, (g0 * x + NORMAL) - q0 * u
+        v = g1 * u + z2
+        z2, z3 = (z3 - 2.0 * g1 * u) - p1 * v, (g1 * u + NORMAL) - q1 * v
+        y = g2 * v + z4
+        z4, z5 = (z5 + 2.0 * g2 * v) - p2 * y, (g2 * v + NORMAL) - q2 * y
+        wave[row + np.uint64(shift)] = y
         total += y * y
         raw += x * x
     z[0], z[1], z[2], z[3], z[4], z[5] = z0, z1, z2, z3, z4, z5
-    c.last, c.sum, c.raw_sum, c.live = x, total, raw, live
-    c.clipped += clipped
+    c.last, c.sum, c.raw_sum = x, total, raw
+    c.live |= loudest > 0.0

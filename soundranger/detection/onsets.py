@@ -9,13 +9,14 @@ from math import log10, sqrt
 
 import numpy as np
 
-from soundranger.detection.band import band_pass
-from soundranger.jit import Record, Records, entry, kernel
-from soundranger.stream import DEAF, LISTENING, ONSET, Arrivals, Floats, Samples
+from soundranger.detection.band import Sections, band_pass
+from soundranger.jit import Record, Records, entry, inlined, kernel
+from soundranger.stream import DEAF, LISTENING, ONSET, Arrivals, Samples
 
 SMOOTH = 8  # frames in the slow comparison, whose background is as many times longer
 LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them
 RECENT = 32  # frames remembered; also how far before its trigger an onset may lie
+LAST = RECENT - 1
 FAINTEST = 2.0**-50  # the energy of rounding to 24 bits
 RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many times the noise, and this of its peak
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
@@ -90,25 +91,27 @@ def _wake(c: Record) -> None:
     c.background = c.slow = c.floor = c.raw_peak = c.raw_level = 0.0
 
 
-@kernel
+@inlined
 def _follow_background(c: Record, s: Record, energy: float) -> None:
     c.age += 1
     if c.age <= s.attack:
         c.background = c.slow = c.floor = max(c.background + (energy - c.background) / c.age, FAINTEST)
         return
-    c.background += (c.recent[(c.frames - LAG) % RECENT] + FAINTEST - c.background) * max(s.follow, 1.0 / c.age)
+    young = 1.0 / c.age
+    c.background += (c.recent[(c.frames - LAG) & LAST] + FAINTEST - c.background) * max(s.follow, young)
     if c.age > RECENT:
-        c.slow += (c.recent[(c.frames + 1) % RECENT] + FAINTEST - c.slow) * max(s.follow / SMOOTH, 1.0 / c.age)
+        c.slow += (c.recent[(c.frames + 1) & LAST] + FAINTEST - c.slow) * max(s.follow / SMOOTH, young)
     # The floor falls with the background, and rises only slowly, so that a sound hardly lifts it.
     c.floor = min(c.floor * (1.0 + s.follow * FLOOR_RISE), c.background) if c.age > RECENT else c.background
 
 
-@kernel
+@inlined
 def _watch(c: Record, s: Record, energy: float, out: Arrivals, count: int, k: int) -> int:
     """Trigger, or wait while the last sound still swells."""
     smooth, lead = 0.0, 0
     for back in range(SMOOTH):
-        smooth += c.recent[(c.frames - back) % RECENT] / SMOOTH
+        smooth += c.recent[(c.frames - back) & LAST]
+    smooth /= SMOOTH
     if (c.trigger or c.wait) and energy > PRECURSOR * c.early > 0.0:
         c.wait, lead = 0, LAG
     elif c.hold:
@@ -118,8 +121,8 @@ def _watch(c: Record, s: Record, energy: float, out: Arrivals, count: int, k: in
             c.background = max(c.background, smooth)
     elif not c.trigger:
         # While an onset waits, a new one triggers a frame late, when it shows whether that was its precursor.
-        if c.wait and c.recent[(c.frames - 1) % RECENT] > s.threshold * c.background:
-            lead, c.noise, energy = LAG + 1, c.background, max(energy, c.recent[(c.frames - 1) % RECENT])
+        if c.wait and c.recent[(c.frames - 1) & LAST] > s.threshold * c.background:
+            lead, c.noise, energy = LAG + 1, c.background, max(energy, c.recent[(c.frames - 1) & LAST])
         elif energy > s.threshold * c.background:
             lead, c.noise = LAG if c.wait <= 1 else 0, c.background
         elif c.slow_armed and smooth > s.threshold * c.slow:
@@ -133,14 +136,14 @@ def _watch(c: Record, s: Record, energy: float, out: Arrivals, count: int, k: in
     return count
 
 
-@kernel
+@inlined
 def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Arrivals, count: int, k: int) -> int:
     energy, raw = c.sum / s.frame, c.raw_sum / s.frame
     c.frames += 1
     c.silent = 0 if c.live else c.silent + 1
     c.total += c.raw_sum
     c.sum, c.raw_sum, c.live = 0.0, 0.0, 0
-    c.recent[c.frames % RECENT] = energy
+    c.recent[c.frames & LAST] = energy
     if not c.awake:
         if c.silent:
             return count
@@ -151,7 +154,7 @@ def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Ar
     if c.trigger:
         c.peak, c.raw_peak, c.raw_level = max(c.peak, energy), max(c.raw_peak, raw), raw
         if c.frames - c.trigger >= LAG:
-            c.early = max(c.early, c.recent[(c.frames - LAG + 1) % RECENT], c.recent[(c.frames - LAG) % RECENT])
+            c.early = max(c.early, c.recent[(c.frames - LAG + 1) & LAST], c.recent[(c.frames - LAG) & LAST])
         if c.frames - c.trigger >= s.attack - 1:
             _time_onset(c, s, wave, base, now)
     elif c.wait == 1:
@@ -171,7 +174,7 @@ def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Ar
 def scan(
     channels: Records,
     settings: Records,
-    sections: Floats,
+    sections: Sections,
     samples: Samples,
     offset: int,
     waves: Samples,

@@ -9,7 +9,7 @@ from soundranger.matching.partners import gather_partners
 from soundranger.matching.rates import FEW, burst_rate, event_rate, hearing, steady_rate, strength_odds
 from soundranger.matching.score import OVERLOAD_DOUBT
 from soundranger.matching.screen import in_region, screen
-from soundranger.matching.selection import BUSY, accept, accept_strongest, is_decisive, propose
+from soundranger.matching.selection import BUSY, QUIET, accept, accept_strongest, is_decisive, propose
 from soundranger.matching.state import CANDIDATES, RING
 from soundranger.matching.window import distance
 
@@ -18,7 +18,6 @@ SEEDS_PER_SECOND = 6.5e6  # of sound, shared among its arrivals: about what one 
 SEEDS_PER_ARRIVAL = (300, 30_000)
 OVERLOAD_FADE = 0.01
 FIT_COST = 40  # in seeds
-QUIET = 30  # arrivals a second below which any seed with a confirmation is fitted, whatever its odds
 SILENT = 3  # nearer sensors with nothing to offer, after which further partners are not worth seeding from
 COLLINEAR = 0.02  # sine
 
@@ -41,7 +40,7 @@ def _follow(m: Record, place: int, root: Root, own_from: int) -> None:
     c.state[3] = anchor.range - root[3]
     fit_members(m, c)
     if grow(m, c) and c.members[0] == place:
-        if is_decisive(m, c):
+        if m.busy > QUIET and is_decisive(m, c):
             accept(m, c)
         else:
             propose(m, c, own_from)
@@ -108,23 +107,31 @@ def search_from(m: Record, place: int) -> None:
     if not anchor.taken:
         home = m.sensors[place // RING]
         anchor.again = m.busy < BUSY and (home.lately > FEW or burst_rate(m, place, steady_rate(m, home)) > 0.0)
-        _search(m, place, budget)
+        best = _search_and_rank(m, place, budget)
+        if best >= 0 and is_decisive(m, m.candidates[best % CANDIDATES]):
+            accept(m, m.candidates[best % CANDIDATES])
 
 
 @kernel
 def search_again(m: Record, place: int) -> None:
     """In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken."""
+    anchor, proposed = m.slots[place], m.proposed
+    anchor.again, anchor.spoken_for, anchor.claim = False, False, 0
+    best = -1 if anchor.taken else _search_and_rank(m, place, SEEDS_PER_ARRIVAL[1])
+    if best >= 0:
+        accept_strongest(m, best)
+    m.proposed = proposed
+
+
+@kernel
+def _search_and_rank(m: Record, place: int, budget: int) -> int:
+    """The position of the anchor's best candidate, or -1 if none is acceptable or one has been accepted."""
     own_from, best, highest = m.proposed, -1, m.accepted
-    m.slots[place].again, m.slots[place].spoken_for, m.slots[place].claim = False, False, 0
-    if m.slots[place].taken:
-        return
-    _search(m, place, SEEDS_PER_ARRIVAL[1])
+    _search(m, place, budget)
     for position in range(own_from, m.proposed):
         if m.candidates[position % CANDIDATES].score >= highest:
             best, highest = position, m.candidates[position % CANDIDATES].score
-    if best >= 0 and not m.slots[place].taken:
-        accept_strongest(m, best)
-    m.proposed = own_from
+    return -1 if m.slots[place].taken else best
 
 
 @kernel

@@ -11,6 +11,7 @@ from soundranger.stream import ONSET
 HOPELESS = -8.0  # below this, no change in the rates before its turn comes will save a candidate
 DECISIVE, DECISIVE_SHARE = 12.0, 0.75  # no rival is waited for, if this share of the sensors in reach agree
 BUSY = 100  # arrivals a second
+QUIET = 30  # below which the search takes no short cuts
 KEPT = 3  # candidates from one anchor
 
 
@@ -52,6 +53,7 @@ def accept(m: Record, c: Record) -> None:
 def _copy(c: Record, to: Record) -> None:
     to.anchor, to.fitness, to.score, to.repeat = c.anchor, c.fitness, c.score, c.repeat
     to.alive, to.centre, to.count, to.key, to.scored_at = True, c.centre, c.count, c.key, c.scored_at
+    to.expected, to.in_bursts = c.expected, c.in_bursts
     for i in range(4):
         to.state[i] = c.state[i]
         for j in range(4):
@@ -79,7 +81,7 @@ def propose(m: Record, c: Record, own_from: int) -> None:
     elif position == m.proposed or m.candidates[position % CANDIDATES].score >= c.score:
         return
     _copy(c, m.candidates[position % CANDIDATES])
-    if c.score >= m.accepted:
+    if c.score >= m.accepted and m.busy > QUIET:
         for k in range(c.count):
             slot = m.slots[c.members[k]]
             slot.claim = c.key

@@ -49,11 +49,12 @@ class Table:
 
     def __iter__(self) -> Iterator[list[str]]:
         width, key = len(self._headings), next(iter(self.columns.values()))
+        plain: set[str] = set()  # cells of the key column that are known not to be its heading
         units_line = self.line + 1
         for row in self._reader(self._lines()):
-            if self.line == units_line and not any(letter.isdigit() for letter in "".join(row)):
-                continue
-            if len(row) != width or not row[key] or row[key][0] in "# \u00a0\ufeff":
+            if self.line <= units_line or len(row) != width or row[key][:1] in "# \u00a0\ufeff":
+                if self.line == units_line and not any(letter.isdigit() for letter in "".join(row)):
+                    continue
                 if not any(cell.strip("\x1a\0 \t\u00a0") for cell in row):
                     continue
                 if row[0].startswith("#") and not any(cell.strip()[:1].isdigit() for cell in row[1:]):
@@ -62,7 +63,8 @@ class Table:
                     advice = "; a decimal comma needs quotes or another separator" * (self._separator == ",")
                     raise InputError(f"{len(row)} cells under {width} headings{advice}")
                 row += [""] * (width - len(row))
-            if row[key].lstrip("\ufeff").lower() != self._headings[key] or self._is_data(row):
+            if row[key] in plain or self._is_data(row):
+                plain.add(row[key])
                 yield row
 
     def _is_data(self, row: list[str]) -> bool:

@@ -121,3 +121,11 @@ def test_a_header_that_says_zero_bytes_yields_all_with_a_warning(room, scene, ca
     room[1].write_bytes(content)
     assert_allclose(located(*room), scene.events, atol=0.01)
     assert "says that it is empty" in caplog.text
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE", "ULAW"])
+@pytest.mark.parametrize("container", ["WAV", "WAVEX", "RF64"])
+def test_samples_are_those_that_libsndfile_reads(tmp_path, subtype, container):
+    samples = np.random.default_rng(1).uniform(-1, 1, (1001, 3))
+    soundfile.write(path := tmp_path / "a.wav", samples, RATE, subtype, format=container)
+    assert_allclose(np.vstack(list(AudioFile(path).blocks(300))), soundfile.read(path)[0], atol=1e-7)
