@@ -15,7 +15,7 @@ from soundranger.walls.peaks import Peaks
 from soundranger.walls.selection import PLAIN, Image, ImageSearch, evidence
 from soundranger.walls.survey import Survey, Wall
 
-FINEST_AUDIO_M, FINEST_TABLE_M = 0.0015, 0.0002
+FINEST_AUDIO_M, FINEST_TABLE_M = 0.0015, 0.00002
 COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
 FLAT_M = 0.002  # thicker arrays are judged image by image
 COARSER = 3.0

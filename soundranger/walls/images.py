@@ -41,6 +41,7 @@ MICROPHONE = np.dtype(
     [
         *((name, "f8") for name in ("x", "y", "z", "weight")),  # weight: microphones that stand together share one vote
         ("count", "i8"),
+        ("copy_of", "i8"),  # an earlier microphone with the same peaks, where this is a reflection; or -1
         ("ranges", "f8", PEAKS),  # from the emission, ascending
         ("chance", "f8", PEAKS),
     ]
@@ -90,6 +91,10 @@ def _listen(microphones: Records, image: Record, variance: float, give_up: float
             gain = scale - 0.5 * (microphone.ranges[peak] - at) ** 2 / variance - log(microphone.chance[peak])
             if gain > best:
                 image.peaks[k], best = peak, gain
+        copy = microphone.copy_of
+        while copy >= 0:  # one peak is evidence once
+            best = min(best, 0.0) if image.peaks[copy] == image.peaks[k] else best
+            copy = microphones[copy].copy_of
         image.gains[k] = best * microphone.weight
         total += image.gains[k]
         give_up -= microphone.weight * (image.peaks[k] < 0)

@@ -81,6 +81,7 @@ class ImageSearch:
         )
         self._microphones = table = np.zeros(len(places), MICROPHONE)
         table["x"], table["y"], table["z"] = places.T
+        table["copy_of"] = np.maximum(np.arange(len(places)) - len(microphones), -1)
         gaps = np.linalg.norm(places[:, None] - places, axis=2)
         self.weights = table["weight"] = 1 / (
             gaps <= TOGETHER * gaps[: len(microphones), : len(microphones)].max()
