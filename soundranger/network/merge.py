@@ -40,7 +40,7 @@ class Merger:
         self._nodes: dict[tuple[int, ...], _Node] = {}
         self._held: list[Arrivals] = []
         self._leads: deque[tuple[float, float]] = deque()  # when the middle node reached which watermark
-        self._began = inf
+        self._began, self._overdue = inf, -inf
         self._idle = True
         self._levels: list[tuple[float, Level | None]] = [(-inf, None)] * len(array.ids)
         self.watermark = -inf
@@ -95,10 +95,14 @@ class Merger:
             if not self._leads or lead > self._leads[-1][1]:
                 self._leads.append((now, lead))
         while self._leads and self._leads[0][0] <= now - self._max_wait:
-            self.watermark = max(self.watermark, self._leads.popleft()[1])
+            self._overdue = self._leads.popleft()[1]
+        self.watermark = max(self.watermark, self._overdue)
         known = sum(len(sensors) for sensors in self._nodes)
         awaited = known < len(self._array.ids) and now - self._began < self._max_wait
-        active = [node.watermark for node in talking if node.state == "ok"]
+        # A node that is back within the limit is waited for again, or it would stay behind for good.
+        active = [
+            n.watermark for n in talking if n.state == "ok" or (n.state == "slow" and n.watermark > self._overdue)
+        ]
         if active and not awaited:
             self.watermark = max(self.watermark, min(*active, utc))
         for node in self._nodes.values():

@@ -67,6 +67,13 @@ def test_a_dead_node_is_named_and_its_sensors_stop_counting_as_misses(merger):
     assert chunk.arrivals["sensor"][chunk.arrivals["kind"] == DEAF].tolist() == [6, 7]
 
 
+def test_a_node_that_returns_with_a_small_steady_lag_is_taken_back(merger):
+    tick(merger, 103, a=103, b=103)
+    for step in range(1031, 1060):
+        tick(merger, step / 10, a=step / 10, b=step / 10, c=step / 10 - 0.5)
+    assert (states(merger), merger.watermark) == (["ok"] * 3, 105.4)
+
+
 def test_when_all_nodes_are_gone_what_is_pending_is_flushed_once(merger):
     assert sum(tick(merger, now).gap for now in range(101, 110)) == 1
 
