@@ -70,11 +70,11 @@ class EchoFinder:
         apart, later = dist(echo.position, sound.position), abs(echo.time - sound.time) * array.speed
         if together and later <= apart:
             return not loss <= 0 or fewer
+        if quiet_room and later <= apart + AT_ONCE * array.echo_s * array.speed:
+            return not loss < WEAKER_DB or fewer
         step = np.subtract(echo.position, sound.position)
         if step @ np.linalg.solve(echo.covariance + sound.covariance + 1e-12 * np.eye(3), step) <= GATE**2:
             return False  # the same source again
-        if quiet_room and later <= apart + AT_ONCE * array.echo_s * array.speed:
-            return not loss < WEAKER_DB or fewer
         if later <= apart + GATE * hypot(echo.time_sigma, sound.time_sigma) * array.speed:  # scattered on the way
             return loss >= MUCH_WEAKER_DB or (loss >= WEAKER_DB and fewer)
         return loss >= MUCH_WEAKER_DB and fewer

@@ -1,5 +1,7 @@
 """An arrival serves one event: candidates wait for their rivals, and the best goes first."""
 
+from math import exp
+
 from soundranger.jit import Record, kernel
 from soundranger.matching.growth import fit_members, grow
 from soundranger.matching.health import learn_from_match
@@ -131,6 +133,8 @@ def settle_oldest(m: Record) -> None:
     _bring_up_to_date(m, c)
     if not c.alive or not c.score >= m.accepted:
         m.counts.weak += c.alive
+        if c.alive and m.busy > BUSY:  # in a dense stream no event is sure until their rate is known
+            m.events += 1.0 / (1.0 + exp(-c.score)) / KEPT
         m.settled += 1
         return
     accept_strongest(m, m.settled)

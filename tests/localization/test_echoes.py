@@ -25,6 +25,11 @@ def test_weak_sound_from_a_building_that_the_shot_has_just_reached_is_an_echo():
     assert kinds(field_array(TOWN), SHOT, scattered) == [("event", None), ("echo", 1)]
 
 
+def test_indoors_a_weaker_sound_from_the_same_place_two_milliseconds_later_is_an_echo():
+    found = kinds(room_array(), heard(ROOM, (2, 2, 1), 1.0, 53), heard(ROOM, (2, 2, 1), 1.0023, 49, range(6)))
+    assert found == [("event", None), ("echo", 1)]
+
+
 def test_a_second_shot_is_an_event_even_if_weaker():
     assert kinds(field_array(TOWN), SHOT, heard(TOWN, SHOOTER, 5.4, 27)) == [("event", None)] * 2
 

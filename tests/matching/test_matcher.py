@@ -42,6 +42,14 @@ def test_overlapping_events_among_false_arrivals_are_found_once_with_honest_regi
     assert len(used) == len(set(used))
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_stream_so_dense_that_no_first_event_is_sure_still_gets_going(seed):
+    scene = hall(seed, 3, events_per_s=200, false_per_s=100)
+    score = score_events(from_arrivals(build_array(scene.keys), scene.arrivals), scene.events, 0.15, 0.001)
+    assert len(score.found) > 0.4 * len(scene.events)
+    assert len(score.ghosts) < 0.06 * len(score.found)
+
+
 def test_minutes_of_false_arrivals_give_next_to_no_event():
     scene = hall(4, 200, events_per_s=0)
     assert len(of_type("event", from_arrivals(build_array(scene.keys), scene.arrivals))) <= 1
