@@ -109,7 +109,8 @@ class Site:
 def show(name: str, owed: int, ghosts: int, found: list) -> None:
     errors, axes, covered = np.array(found).reshape(-1, 3).T
     print(
-        f"{name:5} {owed:5} {len(found):5} {ghosts:6} {np.median(errors):8.1f} {covered.mean():9.0%} {np.median(axes):11.1f}"
+        f"{name:5} {owed:5} {len(found):5} {ghosts:6} {np.median(errors):8.1f} "
+        f"{covered.mean():9.0%} {np.median(axes):11.1f}"
     )
 
 

@@ -54,7 +54,8 @@ def against_pyocto(name, make, seconds, metres, folder):
     running = time.perf_counter() - began
     print(f"{name}: PyOcto {quality(short, theirs, metres)}; soundranger {quality(long, ours.messages, metres)}")
     print(
-        f"  {LONGER * peer['seconds'] / ours.seconds:.0f} times PyOcto as a whole process, {LONGER * peer['seconds'] / running:.0f} once started"
+        f"  {LONGER * peer['seconds'] / ours.seconds:.0f} times PyOcto as a whole process, "
+        f"{LONGER * peer['seconds'] / running:.0f} once started"
     )
 
 
@@ -82,13 +83,15 @@ def scaling(folder):
         from_arrivals(build_array(scene.keys), scene.arrivals)
         costs.append((time.perf_counter() - began) / len(scene.arrivals))
     print(
-        f"1,024 sensors: {seconds / outcome.seconds:.0f} times real time in {outcome.megabytes:.0f} MB, {quality(scene, outcome.messages, 10)}"
+        f"1,024 sensors: {seconds / outcome.seconds:.0f} times real time in {outcome.megabytes:.0f} MB, "
+        f"{quality(scene, outcome.messages, 10)}"
     )
     print(f"  an arrival costs {costs[1] / costs[0]:.2f} times what it does with 100 sensors")
     scene = hall(1, 10, events_per_s=200, false_per_s=100)
     outcome = locate(*files(scene, folder))
     print(
-        f"200 events a second: {scene.seconds / outcome.seconds:.2f} times real time, {quality(scene, outcome.messages, 0.15)}"
+        f"200 events a second: {scene.seconds / outcome.seconds:.2f} times real time, "
+        f"{quality(scene, outcome.messages, 0.15)}"
     )
 
 

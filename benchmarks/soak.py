@@ -35,6 +35,7 @@ if __name__ == "__main__":
         microseconds, millimetres = np.median(errors, axis=0)
         print(
             f"{offset / RATE / 3600:4.1f} h: {len(errors)} events of {owed}, off by {microseconds:+.1f} µs and "
-            f"{millimetres:.2f} mm, {resident_megabytes():.0f} MB, {offset / RATE / (time.perf_counter() - began):.0f} times real time",
+            f"{millimetres:.2f} mm, {resident_megabytes():.0f} MB, "
+            f"{offset / RATE / (time.perf_counter() - began):.0f} times real time",
             flush=True,
         )

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Record = Any  # one element of a structured array; kernels read its fields as attributes
@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 # Fused multiply-add is allowed, but no other fast math: NaN and infinity carry meaning here.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+
+_QUICK_LOADING = {(0, 68)}  # `_QuickCache` reaches into Numba, so it serves only the versions that it is tested with
 
 
 @cache
@@ -59,12 +61,23 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
+class _QuickCache(caching.FunctionCache):
+    """Loads machine code without first registering all of NumPy with the compiler, which is half of a start."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, releases the GIL, and may not allocate."""
     folder, theirs = _cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or theirs
     try:
-        return numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS)
+        compiled = numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS)
+        if folder and numba.version_info.short in _QUICK_LOADING:
+            compiled._cache = _QuickCache(function)
+        return compiled
     finally:
         numba.config.CACHE_DIR = theirs
 

@@ -12,7 +12,7 @@ from soundranger.stream import Block, Chunk
 
 log = logging.getLogger(__name__)
 
-BLOCK_SAMPLES = 1 << 18  # of all channels; stays in the processor's cache
+BLOCK_SAMPLES = 1 << 17  # of all channels; stays in the processor's cache
 LONGEST_BLOCK_S = 1.0
 
 

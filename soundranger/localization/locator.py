@@ -98,10 +98,8 @@ class Locator:
             arrivals, self._sensors, self._scales, air.region, self._expected, self._prior, self._points, states,
             self._covariance, self._work,
         )  # fmt: skip
-        (time, place), *alternatives = (
-            (air.emission_time(state[:3], first + float(state[EMISSION]) / speed), air.out_of(state[:3]).tolist())
-            for state in states[: 1 + ambiguous]
-        )
+        time, place = self._in_users_frame(states[0], first)
+        alternatives = [self._in_users_frame(states[1], first)] if ambiguous else []
         if self._delayed:
             arrivals = arrivals.copy()
             arrivals["time"] += air.delays[arrivals["sensor"]]
@@ -109,3 +107,9 @@ class Locator:
         time_sigma = sqrt(self._covariance[EMISSION, EMISSION]) / speed
         residuals = (self._residuals[: len(arrivals)] / speed).tolist()
         return Fix(time, place, covariance, time_sigma, score, misfit, arrivals, residuals, alternatives)
+
+    def _in_users_frame(self, state: Floats, first: float) -> tuple[float, list[float]]:
+        point = state[:3]
+        return self._air.emission_time(point, first + state.item(EMISSION) / self._speed), self._air.out_of(
+            point
+        ).tolist()

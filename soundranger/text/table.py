@@ -2,8 +2,11 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import islice
 from math import isfinite
 from pathlib import Path
 from typing import TextIO
@@ -25,9 +28,10 @@ class Table:
     def __init__(self, file: TextIO) -> None:
         self.line = 0
         self.columns: dict[str, int] = {}
-        self._file = file
+        self._unread = iter(partial(file.readline, limits.TABLE_LINE_CHARACTERS + 1), "")
+        self._peeked: deque[str] = deque()
         self._headings: list[str] = []
-        self._separator = ","
+        self.separator = ","
         self.decimal = ""  # the mark that its numbers have used so far
 
     def read_header(self, names: Names, required: Sequence[Sequence[str]]) -> None:
@@ -35,7 +39,7 @@ class Table:
         for text in self._lines():
             first = first or text.strip()
             for separator in _SEPARATORS:
-                self._separator = separator
+                self.separator = separator
                 self._headings = [_heading(cell) for cell in next(self._reader([text.lstrip("\ufeff# ")]), [])]
                 self.columns = self._find(names)
                 if any(set(wanted) <= set(self.columns) for wanted in required):
@@ -48,7 +52,7 @@ class Table:
         raise InputError(f"no header with the columns {wanted}; " + (f"it begins {first[:60]!r}" if first else "empty"))
 
     def __iter__(self) -> Iterator[list[str]]:
-        width, key = len(self._headings), next(iter(self.columns.values()))
+        width, key = self.width, next(iter(self.columns.values()))
         plain: set[str] = set()  # cells of the key column that are known not to be its heading
         units_line = self.line + 1
         for row in self._reader(self._lines()):
@@ -60,7 +64,7 @@ class Table:
                 if row[0].startswith("#") and not any(cell.strip()[:1].isdigit() for cell in row[1:]):
                     continue
                 if any(cell.strip() for cell in row[width:]):
-                    advice = "; a decimal comma needs quotes or another separator" * (self._separator == ",")
+                    advice = "; a decimal comma needs quotes or another separator" * (self.separator == ",")
                     raise InputError(f"{len(row)} cells under {width} headings{advice}")
                 row += [""] * (width - len(row))
             if row[key] in plain or self._is_data(row):
@@ -76,7 +80,7 @@ class Table:
         text = cell.strip().lstrip("'").replace("\u2212", "-")
         if (grouped := _GROUPED.fullmatch(text)) and (grouped[2] or grouped[3] or grouped[1] not in ".,"):
             text = text.replace(grouped[1], "")
-        elif grouped and grouped[1] == self._separator == "," and not self.decimal and text.lstrip("+-")[0] != "0":
+        elif grouped and grouped[1] == self.separator == "," and not self.decimal and text.lstrip("+-")[0] != "0":
             raise InputError(f"{name} {cell!r} may hold a decimal comma or thousands; write it with a decimal point")
         try:
             value = float(text.replace(",", "."))
@@ -90,16 +94,28 @@ class Table:
             self.decimal = mark
         return value
 
+    @property
+    def width(self) -> int:
+        return len(self._headings)
+
+    def peek(self, count: int) -> list[str]:
+        """The next lines, for a reader that can take many at once. They stay to be read unless skipped."""
+        self._peeked.extend(islice(self._unread, max(count - len(self._peeked), 0)))
+        return list(self._peeked)
+
+    def skip_peeked(self) -> None:
+        self.line += len(self._peeked)
+        self._peeked.clear()
+
     def _lines(self) -> Iterator[str]:
-        readline, longest = self._file.readline, limits.TABLE_LINE_CHARACTERS
-        while text := readline(longest + 1):
+        while text := self._peeked.popleft() if self._peeked else next(self._unread, ""):
             self.line += 1
-            if len(text) > longest:
-                raise InputError(f"longer than {longest} characters")
+            if len(text) > limits.TABLE_LINE_CHARACTERS:
+                raise InputError(f"longer than {limits.TABLE_LINE_CHARACTERS} characters")
             yield text
 
     def _reader(self, lines: Iterator[str] | list[str]) -> Iterator[list[str]]:
-        return csv.reader(lines, delimiter=self._separator, skipinitialspace=True)
+        return csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
 
     def _find(self, names: Names) -> dict[str, int]:
         found = {name: [h for h in headings if h in self._headings] for name, headings in names.items()}

@@ -77,6 +77,18 @@ def test_unordered_rows_come_out_in_order_across_batches(read, monkeypatch):
     assert read("sensor,time\n" + "".join(f"m1,{time}\n" for time in times))["time"].tolist() == sorted(times)
 
 
+def test_odd_rows_among_many_plain_ones_are_read_too(read):
+    plain = [f"M{k % 8 + 1},{k}.5,{k % 30}" for k in range(20_000)]
+    arrivals = read(
+        "\n".join(["sensor,time,snr", *plain, ",,", '"m2","20000.5",', "sensor,time,snr", "m1,20001.5,inf"])
+    )
+    assert arrivals[["time", "sensor"]].tolist() == [(k + 0.5, k % 8) for k in range(20_000)] + [
+        (20000.5, 1),
+        (20001.5, 0),
+    ]
+    assert_allclose(arrivals["snr"], [*np.arange(20_000) % 30, np.nan, np.nan])
+
+
 def test_units_are_passed_over_and_strength_may_be_missing(read):
     assert_allclose(read("Time (s),SNR (dB),Sensor\ns,dB,\n1.5,20,m1\n2.5,,m1\n3.5,NA,m1")["snr"], [20, np.nan, np.nan])
 
@@ -97,8 +109,9 @@ def test_units_are_passed_over_and_strength_may_be_missing(read):
     ids=lambda value: value[:20],
 )
 def test_a_bad_row_is_named_with_file_and_line(read, row, said):
-    with pytest.raises(InputError, match=f"table.csv, line 3: .*{re.escape(said)}"):
-        read(f"sensor,time\nm1,0.5\n{row}\n")
+    for before in (1, 20_000):  # the second lies among rows that are read many at once
+        with pytest.raises(InputError, match=f"table.csv, line {before + 2}: .*{re.escape(said)}"):
+            read("sensor,time\n" + "m1,0.5\n" * before + f"{row}\n" + "m1,0.5\n" * 9)
 
 
 def test_a_date_that_could_be_either_way_round_is_refused(read):

@@ -45,7 +45,7 @@ export async function showDetails(box, sound) {
     line(`At ${place(sound)} m, within ${rough(reach(sound))} m at 95 %`),
     ...("lat" in sound && "lon" in sound ? [line(`Latitude ${sound.lat.toFixed(6)}, longitude ${sound.lon.toFixed(6)}`)] : []),
     ...sound.alternatives.map((other) => line(`Ambiguous: ${place(sound, other.position)} m fits as well`, "fault")),
-    line(`Heard by ${counted(arrivals.length, "sensor")}; score ${sound.score.toFixed(0)} (over 10 is sure)`),
+    line(`${counted(arrivals.length, "sensor")}; score ${sound.score.toFixed(0)} (log odds against chance)`),
     table(["sensor", "at, ms", "off, ms", ""], rows),
     caption,
   );
