@@ -40,7 +40,7 @@ class Pipeline:
         self.found: Counter[str] = Counter()
         self._stamper, self._air, self._history = Stamper(), StillAir(array), History()
         self._detector = Detector(array, self._history)
-        self.matcher = Matcher(array, self._air, listening=False)
+        self.matcher = Matcher(array, self._air)
         self._locator, self._echoes = Locator(array, self._air), EchoFinder(array)
         self._walls = self._clips = None
         if walls:

@@ -8,9 +8,10 @@ import numpy as np
 
 from soundranger.cli.common import input_chunks, refuse_unless, with_progress
 from soundranger.config.array import Array
+from soundranger.config.layout import extents
 from soundranger.config.loader import load_array
 from soundranger.detection.channels import Channel, judge_channels
-from soundranger.localization.geometry import extents, forecast, judged_box
+from soundranger.localization.geometry import forecast, judged_box
 from soundranger.stream import Chunk
 
 PLACES = 3000
@@ -36,7 +37,7 @@ def main(options: Namespace) -> None:
 
 
 def _geometry(array: Array) -> Iterator[str]:
-    axes, box, spread = array.dimensions, judged_box(array), extents(array)
+    axes, box, spread = array.dimensions, judged_box(array), extents(array.places[:, : array.dimensions])
     seen = forecast(array, np.random.default_rng(0).uniform(box[0], box[1], (PLACES, 3)))
     covered, warnings = np.isfinite(seen.errors), []
     size = " x ".join(f"{width:.4g}" for width in (box[1] - box[0])[:axes])

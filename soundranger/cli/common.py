@@ -18,8 +18,6 @@ from soundranger.publishing.console import Console, Relay
 from soundranger.stream import Chunk
 from soundranger.text.times import parse_zone
 
-log = logging.getLogger(__name__)
-
 REALTIME_STEP_S = 0.02
 PROGRESS_AFTER_S = 1.0
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from soundranger.config.geography import Projection
+from soundranger.config.layout import diameter
 from soundranger.config.presets import Detection, Errors
 from soundranger.errors import InputError, suggestion
 from soundranger.stream import Floats
@@ -50,7 +51,7 @@ class Array:
     @cached_property
     def crossing_s(self) -> float:
         """The longest that one sound can take from its first sensor to its last."""
-        across = min(float(np.linalg.norm(np.ptp(self.places, axis=0))), self.max_range)
+        across = min(diameter(self.places), self.max_range)
         return across / (self.speed - float(np.hypot(*self.wind))) + float(np.ptp(self.delays))
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 from soundranger import limits
 from soundranger.config import geography
 from soundranger.config.array import Array
+from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_of_sound
 from soundranger.config.presets import PRESETS, Detection, Errors
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
@@ -157,7 +158,7 @@ def _speed(medium: MediumTable) -> float:
 def _region(file: ArrayFile, positions: Floats, least_margin: float, max_range: float) -> Floats:
     axes = file.dimensions
     if file.region is None:
-        margin = min(max(float(np.linalg.norm(np.ptp(positions[:, :axes], axis=0))), least_margin), max_range)
+        margin = min(max(diameter(positions[:, :axes]), least_margin), max_range)
         region = np.array([positions.min(axis=0) - margin, positions.max(axis=0) + margin])
     else:
         if min(len(file.region.min), len(file.region.max)) < axes:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.layout import diameter
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.stream import Flags, Floats, make_arrivals
@@ -25,16 +26,10 @@ def judged_box(array: Array) -> Floats:
     """The region if the user gave one, and else the sensors' surroundings."""
     if array.region_given:
         return array.region
-    margin = SURROUNDINGS * float(np.linalg.norm(np.ptp(array.places, axis=0)))
+    margin = SURROUNDINGS * diameter(array.places)
     around = np.array([array.places.min(axis=0) - margin, array.places.max(axis=0) + margin])
     around[:, 2] = array.region[:, 2] if array.dimensions == 2 else around[:, 2]
     return np.clip(around, *array.region)
-
-
-def extents(array: Array) -> Floats:
-    """The sensors' spread along their principal axes, widest first: root mean square metres."""
-    places = array.places[:, : array.dimensions]
-    return np.linalg.svd(places - places.mean(axis=0), compute_uv=False) / np.sqrt(len(places))
 
 
 def forecast(array: Array, places: Floats) -> Forecast:

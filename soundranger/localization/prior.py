@@ -3,6 +3,7 @@
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.layout import diameter
 from soundranger.jit import kernel
 from soundranger.localization.still_air import StillAir
 from soundranger.stream import Floats
@@ -12,7 +13,7 @@ MARGIN = 1 / 8  # of the array's size: half of all sources are expected about th
 
 def source_prior(array: Array, air: StillAir) -> Floats:
     """Rows: the lowest corner of the sensors' box; its highest; the even density, that added in the box, the margin."""
-    axes, margin = array.dimensions, MARGIN * float(np.linalg.norm(np.ptp(air.places, axis=0)))
+    axes, margin = array.dimensions, MARGIN * diameter(air.places)
     box, even = np.array([air.places.min(axis=0), air.places.max(axis=0)]), 1 / np.ptp(air.region, axis=0)[:axes].prod()
     near = 1 / (np.ptp(box, axis=0)[:axes] + 2 * margin).prod()
     box[:, axes:] = [[-np.inf], [np.inf]]

@@ -27,9 +27,9 @@ class Match:
 
 
 class Matcher:
-    """Unless `listening`, each sensor counts as deaf until a LISTENING record says otherwise."""
+    """Each sensor counts as deaf until a LISTENING record says otherwise."""
 
-    def __init__(self, array: Array, air: StillAir, listening: bool = True) -> None:
+    def __init__(self, array: Array, air: StillAir) -> None:
         self._array, self._delays = array, air.delays
         self._state = np.zeros(1, MATCHER)
         self._m = self._state[0]
@@ -37,7 +37,7 @@ class Matcher:
         self._started = False
         self._waiting: list[tuple[float, int, Match]] = []
         self._serial = 0
-        configure(self._m, array, air, listening)
+        configure(self._m, array, air)
         self.horizon_s = float(self._m["horizon"]) / array.speed
         advance(self._state, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
 

@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.layout import diameter
 from soundranger.jit import Record
 from soundranger.localization.fit import position_prior
 from soundranger.localization.prior import source_prior
@@ -20,9 +21,9 @@ SHED_PER_SECOND = 32  # but never fewer: 900 rounds a minute, each with an echo
 SEED_SPACING_SIGMAS = 20
 
 
-def configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
+def configure(m: Record, array: Array, air: StillAir) -> None:
     speed, axes, places = array.speed, array.dimensions, air.places
-    across = float(np.linalg.norm(np.ptp(places, axis=0)))
+    across = diameter(places)
     # The matcher does not fit the speed; the emission time takes up about half of its error.
     sigma, share = array.errors.timing_s * speed, array.errors.speed_share / 2
     farthest = min(across, array.max_range)
@@ -43,8 +44,7 @@ def configure(m: Record, array: Array, air: StillAir, listening: bool) -> None:
     sensors = m["sensors"][: len(places)]
     sensors["x"], sensors["y"], sensors["z"] = places.T
     sensors["distrust"] = 1.0
-    sensors["since"] = sensors["earlier_since"] = sensors["earlier_until"] = -inf
-    sensors["until"], m["listening"] = (inf, len(places)) if listening else (-inf, 0)
+    sensors["since"] = sensors["until"] = sensors["earlier_since"] = sensors["earlier_until"] = -inf
     for index, place in enumerate(places):
         squares = ((places - place) ** 2).sum(axis=1)
         near = np.flatnonzero(squares <= (2 * array.max_range) ** 2)

@@ -30,10 +30,18 @@ class TerminalTable:
         self._stream = ""
         self._faults: dict[str, str] = {}
         self._headed = False
+        self._shows = {
+            "array": self._array,
+            "event": self._event,
+            "echo": self._event,
+            "wall": self._wall,
+            "notice": self._notice,
+            "status": self._status,
+        }
 
     def lines(self, message: Message) -> list[str]:
         """None of them holds a control character, whatever the message does."""
-        show = getattr(self, f"_{message['type']}", None) if message["type"] in _SHOWN else None
+        show = self._shows.get(message["type"])
         return ["".join(c if c.isprintable() else "?" for c in line) for line in (show(message) if show else [])]
 
     def _array(self, message: Message) -> list[str]:
@@ -57,8 +65,6 @@ class TerminalTable:
         headed, self._headed = self._headed, True
         return [row] if headed else [head, row]
 
-    _echo = _event
-
     def _wall(self, message: Message) -> list[str]:
         x, y, z = message["normal"]
         return [
@@ -74,6 +80,3 @@ class TerminalTable:
         changed = sorted(name for name in faults | self._faults if faults.get(name) != self._faults.get(name))
         self._faults = faults
         return ["sensors: " + ", ".join(f"{name} {faults.get(name, 'is well')}" for name in changed)] if changed else []
-
-
-_SHOWN = ("array", "event", "echo", "wall", "notice", "status")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.layout import extents
 from soundranger.localization.locator import Fix
 from soundranger.stream import Floats, Indexes, make_arrivals
 from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
@@ -76,8 +77,7 @@ class WallFinder:
 
     def _too_flat(self, places: Floats) -> str:
         axes = self._array.dimensions
-        thickness = np.linalg.svd(places[:, :axes] - places[:, :axes].mean(axis=0))[1][-1] / np.sqrt(len(places))
-        if thickness > FLAT_M:
+        if extents(places[:, :axes])[-1] > FLAT_M:
             return ""
         shape = "plane" if axes == 3 else "line"
         return f"the microphones lie in one {shape}, so a wall and its mirror image sound alike; no walls are reported"

@@ -94,19 +94,20 @@ class ImageSearch:
 
     def images(self, dimensions: int) -> list[Image]:
         """Best first. The peaks that one round explains are no longer chance in the next."""
+        kinds = (ACROSS_X, ACROSS_Y, UPRIGHT) if dimensions == 2 else range(len(FREEDOM))
+        seedings = {kind: self._seedings(kind) for kind in kinds}
         taken, images = np.zeros((len(self.places), PEAKS + 1), bool), list[Image]()
         for _ in range(ROUNDS):
             for microphone, heard, explained in zip(self._microphones, self._peaks, taken):
                 microphone["chance"][: len(heard.delays)] = heard.chance(explained[: len(heard.delays)])
             before = len(images)
-            images, taken = self._choose(dimensions)
+            images, taken = self._choose(self._candidates(seedings), dimensions)
             if len(images) <= before or (before and evidence(images) > PLAIN):
                 break
         return images
 
-    def _choose(self, dimensions: int) -> tuple[list[Image], Flags]:
+    def _choose(self, found: Records, dimensions: int) -> tuple[list[Image], Flags]:
         """A peak that an image has taken counts neither for nor against another."""
-        found = self._candidates((ACROSS_X, ACROSS_Y, UPRIGHT) if dimensions == 2 else range(len(FREEDOM)))
         count = len(self.places)
         peaks, gains, columns = found["peaks"][:, :count], found["gains"][:, :count], np.arange(count)
         taken = np.zeros((count, PEAKS + 1), bool)
@@ -165,10 +166,10 @@ class ImageSearch:
                 votes += microphone["weight"] * np.exp(-2 * gate * microphone["chance"][off.argmin()])
         return votes / float(self.weights.sum())
 
-    def _candidates(self, kinds: Sequence[int]) -> Records:
+    def _candidates(self, seedings: dict[int, list[tuple[int, int, int]]]) -> Records:
         parts, buffer, source = [], np.zeros(CANDIDATES, IMAGE), tuple(self.source.tolist())
-        for kind, sigma in product(kinds, (self.sigma, ROUGH * self.sigma)):
-            for chosen in self._seedings(kind) if kind != SLOPING or sigma == self.sigma else ():
+        for kind, sigma in product(seedings, (self.sigma, ROUGH * self.sigma)):
+            for chosen in seedings[kind] if kind != SLOPING or sigma == self.sigma else ():
                 count = seed_images(self._microphones, chosen, kind, source, sigma, buffer, self._points, self._work)
                 parts.append(buffer[:count].copy())
         found = np.concatenate(parts)
