@@ -11,14 +11,12 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 from numba.core import caching, event
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-Record = Any  # one element of a structured array; kernels read its fields as attributes
-Records = Any  # a structured array
+Function = TypeVar("Function", bound=Callable[..., object])
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +30,8 @@ _QUICK_LOADING = {(0, 68)}  # `_QuickCache` reaches into Numba, so it serves onl
 def _cache_folder() -> str | None:
     """A writable folder for this version of the kernels; None leaves them to be compiled at each start."""
     package = Path(__file__).parent
-    stages = ("detection", "localization", "matching", "walls")
-    sources = [Path(__file__), package / "stream.py", *(p for s in stages for p in sorted((package / s).glob("*.py")))]
+    stages = ("detection", "diagnosis", "localization", "matching", "walls")
+    sources = [path for folder in (".", *stages) for path in sorted((package / folder).glob("*.py"))]
     version = f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     for base in (os.environ.get("NUMBA_CACHE_DIR"), home):
@@ -64,7 +62,7 @@ def inlined(function: Function) -> Function:
 class _QuickCache(caching.FunctionCache):
     """Loads machine code without first registering all of NumPy with the compiler, which is half of a start."""
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, signature: object, context: object) -> object:
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
 
@@ -87,13 +85,13 @@ class _Notice(event.Listener):
 
     said = False
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("soundranger."):
             self.said = True
             kept = "once" if _cache_folder() else "at each start until NUMBA_CACHE_DIR names a writable folder"
             log.warning("compiling for this machine, which takes some seconds and happens %s", kept)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
 
 

@@ -2,29 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from soundranger.records import dtype_of
 
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Samples = NDArray[np.float32]
-Arrivals = NDArray[Any]  # of ARRIVAL
+Integers = NDArray[np.signedinteger]
+Arrivals = NDArray[np.void]  # of Arrival
 
-# An arrival record is an onset, or marks where a sensor stops or starts recording.
 ONSET, DEAF, LISTENING = 0, 1, 2
-ARRIVAL = np.dtype(
-    [
-        ("time", "f8"),
-        ("snr", "f4"),  # dB over the noise floor; NaN where unknown
-        ("spread", "f4"),  # s: timing error that a slow attack adds
-        ("sensor", "i4"),  # index in the array
-        ("kind", "i4"),
-    ],
-    align=True,
-)
+
+
+class Arrival:
+    """An onset, or a mark where a sensor stops or starts recording."""
+
+    time: float
+    snr: Annotated[float, "f4"]  # dB over the noise floor; NaN where unknown
+    spread: Annotated[float, "f4"]  # s: timing error that a slow attack adds
+    sensor: Annotated[int, "i4"]  # index in the array
+    kind: Annotated[int, "i4"]
+
+
+ARRIVAL = dtype_of(Arrival)
 
 
 def make_arrivals(

@@ -1,11 +1,13 @@
 """The pass band: a Butterworth high-pass of order four against wind and hum, and a low-pass of order two."""
 
 from math import cos, pi, tan
+from typing import Annotated
 
 import numpy as np
 
 from soundranger.errors import InputError
-from soundranger.jit import Record, inlined
+from soundranger.jit import inlined
+from soundranger.records import Table
 from soundranger.stream import Samples
 
 LOUDEST = 1e6  # beyond this a sample is damage, like NaN
@@ -15,6 +17,18 @@ HIGHEST = 0.45  # of the sample rate
 
 Biquad = tuple[float, float, float]
 Sections = tuple[Biquad, Biquad, Biquad]
+
+
+class Band:
+    """One channel's filter, and what it has met in the present frame."""
+
+    memory: Annotated[Table[float], 6]
+    last: float  # the last sound sample, which stands in for a damaged one
+    energy: float
+    raw_energy: float
+    live: bool  # some sample was not zero
+    clipped: int  # samples since the level was last taken
+    damaged: int
 
 
 def band_sections(band_hz: tuple[float, float], rate: float) -> Sections:
@@ -36,22 +50,22 @@ def band_sections(band_hz: tuple[float, float], rate: float) -> Sections:
 
 @inlined
 def band_pass(
-    c: Record, sections: Sections, samples: Samples, k: int, start: int, end: int, wave: Samples, shift: int
+    band: Band, sections: Sections, samples: Samples, k: int, start: int, end: int, wave: Samples, shift: int
 ) -> None:
     """Band-pass rows `start` to `end` of column `k` into `wave`, and add them to the frame's sums."""
-    z = c.memory
+    z = band.memory
     z0, z1, z2, z3, z4, z5 = z[0], z[1], z[2], z[3], z[4], z[5]
     (g0, p0, q0), (g1, p1, q1), (g2, p2, q2) = sections
-    x, total, raw, loudest = c.last, c.sum, c.raw_sum, 0.0
+    x, total, raw, loudest = band.last, band.energy, band.raw_energy, 0.0
     for row in range(np.uint64(start), np.uint64(end)):  # unsigned, so that no index is checked for a minus
         sample = np.float64(samples[row, np.uint64(k)])
         if abs(sample) < CLIPPED:
             x, loudest = sample, max(loudest, abs(sample))
         elif abs(sample) < LOUDEST:
             x, loudest = sample, 1.0
-            c.clipped += 1
+            band.clipped += 1
         else:
-            c.damaged += 1
+            band.damaged += 1
         u = g0 * x + z0
         z0, z1 = (z1 - 2.0 * g0 * x) - p0 * u, (g0 * x + NORMAL) - q0 * u
         v = g1 * u + z2
@@ -62,5 +76,5 @@ def band_pass(
         total += y * y
         raw += x * x
     z[0], z[1], z[2], z[3], z[4], z[5] = z0, z1, z2, z3, z4, z5
-    c.last, c.sum, c.raw_sum = x, total, raw
-    c.live |= loudest > 0.0
+    band.last, band.energy, band.raw_energy = x, total, raw
+    band.live |= loudest > 0.0

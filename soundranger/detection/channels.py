@@ -47,4 +47,6 @@ def judge_channels(chunks: Iterable[Chunk], ids: tuple[str, ...]) -> list[Channe
         scale = np.sqrt(np.outer(product.diagonal(), product.diagonal()))
         for copy, row in enumerate(np.tril(np.abs(product) > COPY * scale, -1)):
             faults[group[copy]] += [f"duplicate of {ids[group[row.argmax()]]!r}"] * bool(row.any())
-    return [Channel(*one) if count else None for count, *one in zip(frames, levels, tops, faults)]
+    return [
+        Channel(level, top, said) if count else None for count, level, top, said in zip(frames, levels, tops, faults)
+    ]

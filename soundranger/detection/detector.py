@@ -10,7 +10,8 @@ from soundranger.config.array import Array
 from soundranger.config.presets import Detection
 from soundranger.detection.band import band_sections
 from soundranger.detection.history import History
-from soundranger.detection.onsets import CHANNEL, RECENT, SETTINGS, scan
+from soundranger.detection.onsets import RECENT, Channel, Settings, scan
+from soundranger.records import columns, zeros
 from soundranger.stream import ARRIVAL, Arrivals, Block, Samples, join
 
 LEAST_FRAME = 4  # samples
@@ -30,11 +31,12 @@ class _Stretch:
 
     def __init__(self, first: Block, detection: Detection) -> None:
         self.sensors = np.array(first.sensors)
-        self.channels = np.zeros(len(first.sensors), CHANNEL)
+        self.channels = zeros(Channel, len(first.sensors))
         frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
         attack, background = (max(s * first.rate / frame, 4) for s in (detection.attack_s, detection.background_s))
         values = (10 ** (detection.threshold_db / 10), 1 / background, frame, round(attack), round(background))
-        self._settings = np.array([values], SETTINGS)
+        self._settings = zeros(Settings)
+        columns(self._settings)[0] = values
         self._sections = band_sections(detection.band_hz, first.rate)
         self._tail = np.zeros((len(first.sensors), (RECENT + round(attack) + 1) * frame), np.float32)
         self._samples_per_record = frame * round(attack) // 2
@@ -116,6 +118,9 @@ class Detector:
         return self._scan(Block(sensors, end.samples[:0], end.rate, end.origin, end.offset + len(end.samples), True))
 
     def _collect_levels(self, stretch: _Stretch) -> None:
-        for row, name in enumerate(("total", "clipped", "damaged"), 1):
-            self._sums[row, stretch.sensors] += stretch.channels[name]
-            stretch.channels[name] = 0
+        channels = columns(stretch.channels)
+        for row, sums in enumerate(
+            (channels["frames"]["total"], channels["band"]["clipped"], channels["band"]["damaged"]), 1
+        ):
+            self._sums[row, stretch.sensors] += sums
+            sums[:] = 0

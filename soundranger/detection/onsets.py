@@ -6,12 +6,12 @@ far louder: crosstalk, or the ringing of a filter. A second, slower comparison c
 """
 
 from math import log10, sqrt
+from typing import Annotated
 
-import numpy as np
-
-from soundranger.detection.band import Sections, band_pass
-from soundranger.jit import Record, Records, entry, inlined, kernel
-from soundranger.stream import DEAF, LISTENING, ONSET, Arrivals, Samples
+from soundranger.detection.band import Band, Sections, band_pass
+from soundranger.jit import entry, inlined, kernel
+from soundranger.records import Table
+from soundranger.stream import DEAF, LISTENING, ONSET, Arrival, Samples
 
 SMOOTH = 8  # frames in the slow comparison, whose background is as many times longer
 LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them
@@ -22,26 +22,61 @@ RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many 
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
 PRECURSOR = 250.0  # 24 dB
 FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
-DECAY, AUDIBLE = (
-    100.0,
-    1e-6,
-)  # sound that ends digital silence is an onset only if it dies away by this, from above that
+DECAY, AUDIBLE = 100.0, 1e-6  # what ends digital silence is an onset only if it dies away by this, from above that
 
-SETTINGS = np.dtype([("threshold", "f8"), ("follow", "f8"), ("frame", "i8"), ("attack", "i8"), ("patience", "i8")])
-CHANNEL = np.dtype(
-    [
-        *((name, "f8") for name in ("last", "sum", "raw_sum", "background", "slow", "floor", "noise", "peak")),
-        *((name, "f8") for name in ("early", "crest", "raw_peak", "raw_level", "time", "snr", "spread", "total")),
-        *((name, "i8") for name in ("frames", "live", "silent", "awake", "age", "trigger", "lead", "hold")),
-        *((name, "i8") for name in ("wait", "doubtful", "slow_armed", "clipped", "damaged")),
-        ("memory", "f8", 6),
-        ("recent", "f8", RECENT),
-    ]
-)
+
+class Settings:
+    threshold: float
+    follow: float  # the share by which the background moves toward each frame
+    frame: int  # samples
+    attack: int  # frames
+    patience: int  # frames that a timed onset waits
+
+
+class Frames:
+    count: int
+    silent: int  # the last so many were digital silence
+    awake: bool  # the sensor counts as recording
+    total: float  # raw energy since the level was last taken
+    recent: Annotated[Table[float], RECENT]
+
+
+class Background:
+    level: float
+    slow: float  # for the slow comparison
+    floor: float
+    age: int  # frames since the channel woke
+
+
+class Onset:
+    """The one that is being timed, or waits to be given out."""
+
+    trigger: int  # its frame, until it is timed; else 0
+    lead: int  # frames before that in which it may begin
+    hold: int  # frames until another may trigger
+    wait: int  # frames until it is given out
+    doubtful: bool  # it ended digital silence
+    slow_armed: bool
+    noise: float  # energies: before it, its highest, that of its first frames, and its highest when smoothed
+    peak: float
+    early: float
+    crest: float
+    raw_peak: float
+    raw_level: float
+    time: float
+    snr: float
+    spread: float
+
+
+class Channel:
+    band: Band
+    frames: Frames
+    background: Background
+    onset: Onset
 
 
 @kernel
-def _emit(out: Arrivals, count: int, channel: int, kind: int, time: float, snr: float, spread: float) -> int:
+def _emit(out: Table[Arrival], count: int, channel: int, kind: int, time: float, snr: float, spread: float) -> int:
     record = out[count]
     record.sensor, record.kind, record.time, record.snr, record.spread = channel, kind, time, snr, spread
     return count + 1
@@ -66,145 +101,185 @@ def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float
 
 
 @kernel
-def _time_onset(c: Record, s: Record, wave: Samples, base: int, now: int) -> None:
+def _time_onset(
+    settings: Settings, frames: Frames, background: Background, onset: Onset, wave: Samples, base: int, now: int
+) -> None:
     """`wave[0]` is sample `base`, and `now` is the first sample not yet seen."""
-    at, c.trigger = (c.trigger - 1) * s.frame - base, 0
-    if c.doubtful or c.silent <= s.attack // 2:  # else it is the click with which a recording breaks off
-        row, early, c.spread = first_rise(
-            wave, max(at - c.lead * s.frame, 1), at + FIRST_PEAK * s.frame, now - base, sqrt(c.noise)
+    at, onset.trigger = (onset.trigger - 1) * settings.frame - base, 0
+    if (
+        onset.doubtful or frames.silent <= settings.attack // 2
+    ):  # else it is the click with which a recording breaks off
+        row, early, onset.spread = first_rise(
+            wave,
+            max(at - onset.lead * settings.frame, 1),
+            at + FIRST_PEAK * settings.frame,
+            now - base,
+            sqrt(onset.noise),
         )
-        c.time, c.wait = base + row - early, s.patience * (2 if c.doubtful else 1)
-        c.snr = 10.0 * log10(c.peak / max(min(c.floor, c.noise), FAINTEST) + 1.0)
+        onset.time, onset.wait = base + row - early, settings.patience * (2 if onset.doubtful else 1)
+        onset.snr = 10.0 * log10(onset.peak / max(min(background.floor, onset.noise), FAINTEST) + 1.0)
 
 
 @kernel
-def _release(c: Record, out: Arrivals, count: int, k: int) -> int:
-    waiting, c.wait = c.wait and not c.doubtful, 0
-    return _emit(out, count, k, ONSET, c.time, c.snr, c.spread) if waiting else count
+def _release(onset: Onset, out: Table[Arrival], count: int, k: int) -> int:
+    waiting, onset.wait = onset.wait and not onset.doubtful, 0
+    return _emit(out, count, k, ONSET, onset.time, onset.snr, onset.spread) if waiting else count
 
 
 @kernel
-def _wake(c: Record) -> None:
+def _wake(frames: Frames, background: Background, onset: Onset) -> None:
     """Sound after digital silence may be a clap or the start of a recording. Its decay will tell."""
-    c.awake, c.age, c.hold, c.slow_armed, c.doubtful = True, 0, 0, False, True
-    c.trigger, c.lead, c.peak, c.early, c.noise = c.frames, 0, 0.0, 0.0, 0.0
-    c.background = c.slow = c.floor = c.raw_peak = c.raw_level = 0.0
+    frames.awake, background.age, onset.hold, onset.slow_armed, onset.doubtful = True, 0, 0, False, True
+    onset.trigger, onset.lead, onset.peak, onset.early, onset.noise = frames.count, 0, 0.0, 0.0, 0.0
+    background.level = background.slow = background.floor = onset.raw_peak = onset.raw_level = 0.0
 
 
 @inlined
-def _follow_background(c: Record, s: Record, energy: float) -> None:
-    c.age += 1
-    if c.age <= s.attack:
-        c.background = c.slow = c.floor = max(c.background + (energy - c.background) / c.age, FAINTEST)
+def _follow_background(settings: Settings, frames: Frames, background: Background, energy: float) -> None:
+    background.age += 1
+    if background.age <= settings.attack:
+        background.level = background.slow = background.floor = max(
+            background.level + (energy - background.level) / background.age, FAINTEST
+        )
         return
-    young = 1.0 / c.age
-    c.background += (c.recent[(c.frames - LAG) & LAST] + FAINTEST - c.background) * max(s.follow, young)
-    if c.age > RECENT:
-        c.slow += (c.recent[(c.frames + 1) & LAST] + FAINTEST - c.slow) * max(s.follow / SMOOTH, young)
+    young = 1.0 / background.age
+    background.level += (frames.recent[(frames.count - LAG) & LAST] + FAINTEST - background.level) * max(
+        settings.follow, young
+    )
+    if background.age > RECENT:
+        background.slow += (frames.recent[(frames.count + 1) & LAST] + FAINTEST - background.slow) * max(
+            settings.follow / SMOOTH, young
+        )
     # The floor falls with the background, and rises only slowly, so that a sound hardly lifts it.
-    c.floor = min(c.floor * (1.0 + s.follow * FLOOR_RISE), c.background) if c.age > RECENT else c.background
+    background.floor = (
+        min(background.floor * (1.0 + settings.follow * FLOOR_RISE), background.level)
+        if background.age > RECENT
+        else background.level
+    )
 
 
 @inlined
-def _watch(c: Record, s: Record, energy: float, out: Arrivals, count: int, k: int) -> int:
+def _watch(
+    settings: Settings,
+    frames: Frames,
+    background: Background,
+    onset: Onset,
+    energy: float,
+    out: Table[Arrival],
+    count: int,
+    k: int,
+) -> int:
     """Trigger, or wait while the last sound still swells."""
     smooth, lead = 0.0, 0
     for back in range(SMOOTH):
-        smooth += c.recent[(c.frames - back) & LAST]
+        smooth += frames.recent[(frames.count - back) & LAST]
     smooth /= SMOOTH
-    if (c.trigger or c.wait) and energy > PRECURSOR * c.early > 0.0:
-        c.wait, lead = 0, LAG
-    elif c.hold:
-        c.hold = s.attack if smooth > 1.5 * c.crest else c.hold - 1
-        c.crest = smooth if c.hold == s.attack else c.crest
-        if not c.hold:
-            c.background = max(c.background, smooth)
-    elif not c.trigger:
+    if (onset.trigger or onset.wait) and energy > PRECURSOR * onset.early > 0.0:
+        onset.wait, lead = 0, LAG
+    elif onset.hold:
+        onset.hold = settings.attack if smooth > 1.5 * onset.crest else onset.hold - 1
+        onset.crest = smooth if onset.hold == settings.attack else onset.crest
+        if not onset.hold:
+            background.level = max(background.level, smooth)
+    elif not onset.trigger:
         # While an onset waits, a new one triggers a frame late, when it shows whether that was its precursor.
-        if c.wait and c.recent[(c.frames - 1) & LAST] > s.threshold * c.background:
-            lead, c.noise, energy = LAG + 1, c.background, max(energy, c.recent[(c.frames - 1) & LAST])
-        elif energy > s.threshold * c.background:
-            lead, c.noise = LAG if c.wait <= 1 else 0, c.background
-        elif c.slow_armed and smooth > s.threshold * c.slow:
-            lead, c.noise = RECENT - 2, c.slow
-        elif smooth < 2.0 * c.slow and c.age > RECENT:
-            c.slow_armed = True
+        if onset.wait and frames.recent[(frames.count - 1) & LAST] > settings.threshold * background.level:
+            lead, onset.noise, energy = LAG + 1, background.level, max(energy, frames.recent[(frames.count - 1) & LAST])
+        elif energy > settings.threshold * background.level:
+            lead, onset.noise = LAG if onset.wait <= 1 else 0, background.level
+        elif onset.slow_armed and smooth > settings.threshold * background.slow:
+            lead, onset.noise = RECENT - 2, background.slow
+        elif smooth < 2.0 * background.slow and background.age > RECENT:
+            onset.slow_armed = True
     if lead:
-        count = _release(c, out, count, k)
-        c.trigger, c.lead, c.peak, c.early, c.crest, c.hold = c.frames, lead, energy, 0.0, smooth, s.attack
-        c.slow_armed = c.doubtful = False
+        count = _release(onset, out, count, k)
+        onset.trigger, onset.lead, onset.peak, onset.early, onset.crest, onset.hold = (
+            frames.count,
+            lead,
+            energy,
+            0.0,
+            smooth,
+            settings.attack,
+        )
+        onset.slow_armed = onset.doubtful = False
     return count
 
 
 @inlined
-def _end_frame(c: Record, s: Record, wave: Samples, base: int, now: int, out: Arrivals, count: int, k: int) -> int:
-    energy, raw = c.sum / s.frame, c.raw_sum / s.frame
-    c.frames += 1
-    c.silent = 0 if c.live else c.silent + 1
-    c.total += c.raw_sum
-    c.sum, c.raw_sum, c.live = 0.0, 0.0, 0
-    c.recent[c.frames & LAST] = energy
-    if not c.awake:
-        if c.silent:
+def _end_frame(
+    settings: Settings, channel: Channel, wave: Samples, base: int, now: int, out: Table[Arrival], count: int, k: int
+) -> int:
+    band, frames, background, onset = channel.band, channel.frames, channel.background, channel.onset
+    energy, raw = band.energy / settings.frame, band.raw_energy / settings.frame
+    frames.count += 1
+    frames.silent = 0 if band.live else frames.silent + 1
+    frames.total += band.raw_energy
+    band.energy, band.raw_energy, band.live = 0.0, 0.0, False
+    frames.recent[frames.count & LAST] = energy
+    if not frames.awake:
+        if frames.silent:
             return count
-        _wake(c)
-        count = _emit(out, count, k, LISTENING, (c.frames - 1) * s.frame - 1.0, 0.0, 0.0)
-    count = _watch(c, s, energy, out, count, k)
-    _follow_background(c, s, energy)
-    if c.trigger:
-        c.peak, c.raw_peak, c.raw_level = max(c.peak, energy), max(c.raw_peak, raw), raw
-        if c.frames - c.trigger >= LAG:
-            c.early = max(c.early, c.recent[(c.frames - LAG + 1) & LAST], c.recent[(c.frames - LAG) & LAST])
-        if c.frames - c.trigger >= s.attack - 1:
-            _time_onset(c, s, wave, base, now)
-    elif c.wait == 1:
-        count = _release(c, out, count, k)
-    elif c.wait:
-        c.wait -= 1
-        c.raw_level = max(raw, 0.85 * c.raw_level)  # bridges the zero crossings of hum
-        if c.doubtful and c.raw_peak > max(AUDIBLE, DECAY * c.raw_level):
-            c.doubtful, c.snr, c.spread = False, max(c.snr, 10.0 * log10(DECAY)), 0.0
-    elif c.silent >= RECENT:
-        c.awake = False
-        count = _emit(out, count, k, DEAF, (c.frames - RECENT) * s.frame, 0.0, 0.0)
+        _wake(frames, background, onset)
+        count = _emit(out, count, k, LISTENING, (frames.count - 1) * settings.frame - 1.0, 0.0, 0.0)
+    count = _watch(settings, frames, background, onset, energy, out, count, k)
+    _follow_background(settings, frames, background, energy)
+    if onset.trigger:
+        onset.peak, onset.raw_peak, onset.raw_level = max(onset.peak, energy), max(onset.raw_peak, raw), raw
+        if frames.count - onset.trigger >= LAG:
+            onset.early = max(
+                onset.early, frames.recent[(frames.count - LAG + 1) & LAST], frames.recent[(frames.count - LAG) & LAST]
+            )
+        if frames.count - onset.trigger >= settings.attack - 1:
+            _time_onset(settings, frames, background, onset, wave, base, now)
+    elif onset.wait == 1:
+        count = _release(onset, out, count, k)
+    elif onset.wait:
+        onset.wait -= 1
+        onset.raw_level = max(raw, 0.85 * onset.raw_level)  # bridges the zero crossings of hum
+        if onset.doubtful and onset.raw_peak > max(AUDIBLE, DECAY * onset.raw_level):
+            onset.doubtful, onset.snr, onset.spread = False, max(onset.snr, 10.0 * log10(DECAY)), 0.0
+    elif frames.silent >= RECENT:
+        frames.awake = False
+        count = _emit(out, count, k, DEAF, (frames.count - RECENT) * settings.frame, 0.0, 0.0)
     return count
 
 
 @entry
 def scan(
-    channels: Records,
-    settings: Records,
+    channels: Table[Channel],
+    chosen: Table[Settings],
     sections: Sections,
     samples: Samples,
     offset: int,
     waves: Samples,
     last: bool,
-    out: Arrivals,
+    out: Table[Arrival],
 ) -> tuple[int, float]:
     """Detect in `samples`, which begin at sample `offset`. They are filtered into the end of `waves`, whose
     beginning holds the filtered samples before them. Returns the records written to `out`, and the sample before
     which no other will come.
     """
-    s, rows, count = settings[0], len(samples), 0
+    settings, rows, count = chosen[0], len(samples), 0
     shift = waves.shape[1] - rows
     base, now = offset - shift, offset + rows
-    settled = float(now - (RECENT + 1) * s.frame)
+    settled = float(now - (RECENT + 1) * settings.frame)
     for k in range(len(channels)):
-        c, wave, row = channels[k], waves[k], 0
+        channel, wave, row = channels[k], waves[k], 0
+        frames, background, onset = channel.frames, channel.background, channel.onset
         while row < rows:
-            end = min((c.frames + 1) * s.frame - offset, rows)
-            band_pass(c, sections, samples, k, row, end, wave, shift)
+            end = min((frames.count + 1) * settings.frame - offset, rows)
+            band_pass(channel.band, sections, samples, k, row, end, wave, shift)
             row = end
-            if offset + row == (c.frames + 1) * s.frame:
-                count = _end_frame(c, s, wave, base, offset + row, out, count, k)
-        if last and c.awake:
-            if offset + rows > c.frames * s.frame:
-                count = _end_frame(c, s, wave, base, now, out, count, k)
-            if c.trigger:
-                _time_onset(c, s, wave, base, now)
-            count = _emit(out, _release(c, out, count, k), k, DEAF, now, 0.0, 0.0)
-        elif c.trigger:
-            settled = min(settled, (c.trigger - 1 - c.lead) * s.frame - 1.0)
-        elif c.wait:
-            settled = min(settled, c.time)
+            if offset + row == (frames.count + 1) * settings.frame:
+                count = _end_frame(settings, channel, wave, base, offset + row, out, count, k)
+        if last and frames.awake:
+            if offset + rows > frames.count * settings.frame:
+                count = _end_frame(settings, channel, wave, base, now, out, count, k)
+            if onset.trigger:
+                _time_onset(settings, frames, background, onset, wave, base, now)
+            count = _emit(out, _release(onset, out, count, k), k, DEAF, now, 0.0, 0.0)
+        elif onset.trigger:
+            settled = min(settled, (onset.trigger - 1 - onset.lead) * settings.frame - 1.0)
+        elif onset.wait:
+            settled = min(settled, onset.time)
     return count, settled

@@ -8,27 +8,31 @@ from math import sqrt
 
 import numpy as np
 
-from soundranger.jit import Record, Records, entry, inlined, kernel
+from soundranger.jit import entry, inlined, kernel
+from soundranger.records import Table
 from soundranger.stream import Floats
 
-POINT = np.dtype(
-    [
-        ("x", "f8"),
-        ("y", "f8"),
-        ("z", "f8"),
-        ("range", "f8"),
-        ("variance", "f8"),
-        ("residual", "f8"),  # heard minus predicted, set by the fit
-        ("leverage", "f8"),  # the share of its own error that the fit absorbs, set by the fit
-    ],
-    align=True,
-)
 EMISSION, SPEED = 3, 4
 BASIC, FULL = 4, 5  # lengths of a state
 FIXED = 1e30
 HUBER = 2.0  # standard errors beyond which a residual pulls no harder; costs 1 % of efficiency on clean noise
 MAX_STEPS = 20
 SETTLED = 1e-3  # a step that gains less log likelihood ends the fit
+
+
+class Place:
+    x: float
+    y: float
+    z: float
+
+
+class Point(Place):
+    """A sensor and its arrival."""
+
+    range: float
+    variance: float
+    residual: float  # heard minus predicted, set by the fit
+    leverage: float  # the share of its own error that the fit absorbs, set by the fit
 
 
 def workspace() -> Floats:
@@ -64,7 +68,7 @@ def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
 
 
 @inlined
-def predict(state: Floats, size: int, place: Record, gradient: Floats) -> float:
+def predict(state: Floats, size: int, place: Place, gradient: Floats) -> float:
     """The range at which `place` hears the source; fills its gradient in the state."""
     dx, dy, dz = state[0] - place.x, state[1] - place.y, state[2] - place.z
     distance = sqrt(dx * dx + dy * dy + dz * dz + 1e-18)
@@ -78,7 +82,7 @@ def predict(state: Floats, size: int, place: Record, gradient: Floats) -> float:
 
 @kernel
 def _linearise(
-    points: Records, state: Floats, size: int, prior: Floats, information: Floats, pull: Floats, gradient: Floats
+    points: Table[Point], state: Floats, size: int, prior: Floats, information: Floats, pull: Floats, gradient: Floats
 ) -> float:
     """Fill the normal equations, and return the misfit: minus the log likelihood, but for a constant."""
     misfit = 0.0
@@ -105,7 +109,7 @@ def _linearise(
 
 
 @entry
-def fit(points: Records, state: Floats, prior: Floats, covariance: Floats, work: Floats) -> tuple[float, float]:
+def fit(points: Table[Point], state: Floats, prior: Floats, covariance: Floats, work: Floats) -> tuple[float, float]:
     """Improve `state` in place and fill `covariance`. Returns the misfit and the information's determinant."""
     size, pull, gradient, step = len(state), work[0], work[1], work[2]
     misfit = _linearise(points, state, size, prior, covariance, pull, gradient)
@@ -142,7 +146,7 @@ def fit(points: Records, state: Floats, prior: Floats, covariance: Floats, work:
 
 
 @kernel
-def sigmas_out(point: Record) -> float:
+def sigmas_out(point: Point) -> float:
     """How many standard errors a fitted arrival lies from what the others predict."""
     return point.residual / sqrt(point.variance * (1.0 - point.leverage))
 

@@ -6,12 +6,13 @@ from math import log, sqrt
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.jit import Records, entry
-from soundranger.localization.fit import EMISSION, FIXED, POINT, fit, position_prior, workspace
+from soundranger.jit import entry
+from soundranger.localization.fit import EMISSION, FIXED, Point, fit, position_prior, workspace
 from soundranger.localization.prior import source_density, source_prior
 from soundranger.localization.siblings import are_apart, in_region, sibling
 from soundranger.localization.still_air import StillAir
-from soundranger.stream import Arrivals, Floats
+from soundranger.records import Table, columns, zeros
+from soundranger.stream import Arrival, Arrivals, Floats
 
 AS_GOOD = 4.0  # log likelihood by which an alternative may fit worse
 
@@ -33,13 +34,13 @@ class Fix:
 
 @entry
 def _solve(
-    arrivals: Arrivals,
+    arrivals: Table[Arrival],
     sensors: Floats,
     scales: tuple[float, float],
     region: Floats,
     expected: Floats,
     prior: Floats,
-    points: Records,
+    points: Table[Point],
     states: Floats,
     covariance: Floats,
     work: Floats,
@@ -82,8 +83,8 @@ class Locator:
         size = len(self._prior)
         self._expected = source_prior(array, air)
         self._sensors = np.column_stack([air.places, np.ones(len(air.places))])
-        self._points, self._work = np.zeros(len(air.places), POINT), workspace()
-        self._residuals = self._points["residual"]
+        self._points, self._work = zeros(Point, len(air.places)), workspace()
+        self._residuals = columns(self._points)["residual"]
         self._covariance = np.zeros((size, size))
         self._floor = np.eye(3) * errors.position_m**2
         self._delayed = bool(air.delays.any())

@@ -2,7 +2,8 @@
 
 from math import isnan, sqrt
 
-from soundranger.jit import Records, kernel
+from soundranger.jit import kernel
+from soundranger.localization.fit import Point
 from soundranger.localization.seed import (
     NO_ROOT,
     UP,
@@ -18,18 +19,19 @@ from soundranger.localization.seed import (
     plane_coordinates,
     roots,
 )
+from soundranger.records import Table
 from soundranger.stream import Floats
 
 DISTINCT = 3.0  # standard errors between two positions that are not one
 
 
 @kernel
-def _offset(points: Records, k: int) -> Vector:
+def _offset(points: Table[Point], k: int) -> Vector:
     return minus((points[k].x, points[k].y, points[k].z), (points[0].x, points[0].y, points[0].z))
 
 
 @kernel
-def sibling(points: Records, state: Floats, flat: bool) -> Root:
+def sibling(points: Table[Point], state: Floats, flat: bool) -> Root:
     """The other root of Theorem 1b for the widest n + 1 sensors, given the times that `state` predicts there."""
     a1 = a2 = a3 = (0.0, 0.0, 0.0)
     for k in range(len(points)):

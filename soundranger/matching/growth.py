@@ -2,10 +2,17 @@
 
 from math import exp, inf, log, pi, sqrt
 
-from soundranger.jit import Record, kernel
+from soundranger.jit import kernel
 from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, sigmas_out
 from soundranger.matching.score import rescore
-from soundranger.matching.state import RING
+from soundranger.matching.state import (
+    RING,
+    Candidate,
+    Chance,
+    Layout,
+    Scratch,
+    Window,
+)
 from soundranger.matching.window import distance, nearest_free, slot_at
 
 GATE = 4.0  # standard errors; loses one true arrival in 16,000
@@ -16,8 +23,8 @@ BORDER = 3.0  # standard errors by which a source may lie outside the region
 
 
 @kernel
-def variance_at(m: Record, sensor: Record, away: float, spread: float) -> float:
-    return (m.sigma**2 + spread**2 + (m.path_share * away) ** 2) * sensor.distrust
+def variance_at(layout: Layout, chance: Chance, sensor: int, away: float, spread: float) -> float:
+    return (layout.sigma**2 + spread**2 + (layout.path_share * away) ** 2) * chance.tallies[sensor].distrust
 
 
 @kernel
@@ -30,39 +37,49 @@ def _log_odds_if_finer(misfit: float, spare: int) -> float:
 
 
 @kernel
-def fit_members(m: Record, c: Record) -> None:
+def fit_members(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate) -> None:
     """Fit the candidate's state and set its fitness: the likelihood, integrated over the state."""
     spreads = 0.0
     for k in range(c.count):
-        slot, sensor, point = m.slots[c.members[k]], m.sensors[c.members[k] // RING], m.points[k]
-        point.x, point.y, point.z, point.range = sensor.x, sensor.y, sensor.z, slot.range
-        point.variance = variance_at(m, sensor, distance(sensor, c.state[0], c.state[1], c.state[2]), slot.spread)
+        slot, sensor, point = window.slots[c.members[k]], c.members[k] // RING, scratch.points[k]
+        point.x, point.y, point.z, point.range = (
+            layout.sites[sensor].x,
+            layout.sites[sensor].y,
+            layout.sites[sensor].z,
+            slot.range,
+        )
+        point.variance = variance_at(
+            layout, chance, sensor, distance(layout.sites[sensor], c.state[0], c.state[1], c.state[2]), slot.spread
+        )
         spreads += log(2 * pi * point.variance)
-    misfit, information = fit(m.points[: c.count], c.state[:], m.prior[:], c.covariance[:], m.work[:])
-    c.fitness = 0.5 * ((m.dimensions + 1) * log(2 * pi) - log(information) - spreads) - misfit
-    if m.may_be_finer and c.count > m.dimensions + 1:
-        c.fitness += _log_odds_if_finer(misfit, c.count - m.dimensions - 1)
+    misfit, information = fit(scratch.points[: c.count], c.state[:], layout.prior[:], c.covariance[:], scratch.work[:])
+    c.fitness = 0.5 * ((layout.dimensions + 1) * log(2 * pi) - log(information) - spreads) - misfit
+    if layout.may_be_finer and c.count > layout.dimensions + 1:
+        c.fitness += _log_odds_if_finer(misfit, c.count - layout.dimensions - 1)
 
 
 @kernel
-def _collect(m: Record, c: Record, vaguest: float) -> bool:
+def _collect(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate, vaguest: float) -> bool:
     """Make the members those free arrivals that the state predicts. False if some sensor was too vague to ask."""
-    gradient, complete = m.work[1], True
+    gradient, complete = scratch.work[1], True
     c.count = c.key = 0
-    for k in range(m.sensors[c.centre].reach):
-        index = m.neighbours[c.centre, k]
-        sensor = m.sensors[index]
-        at = predict(c.state[:], BASIC, sensor, gradient)
+    for k in range(layout.sites[c.centre].reach):
+        index = layout.neighbours[c.centre, k]
+        sensor = index
+        at = predict(c.state[:], BASIC, layout.sites[sensor], gradient)
         away = at - c.state[3]
-        if sensor.head == sensor.tail or away > 1.05 * m.max_range:
+        if window.rings[sensor].head == window.rings[sensor].tail or away > 1.05 * layout.max_range:
             continue
-        if m.slots[slot_at(index, sensor.head - 1)].range < c.state[3]:
+        if window.slots[slot_at(index, window.rings[sensor].head - 1)].range < c.state[3]:
             continue
-        variance, doubt = variance_at(m, sensor, away, 0.0), quadratic_form(c.covariance[:], gradient, BASIC)
+        variance, doubt = (
+            variance_at(layout, chance, sensor, away, 0.0),
+            quadratic_form(c.covariance[:], gradient, BASIC),
+        )
         if doubt > vaguest * variance:
             complete = False
             continue
-        place = nearest_free(m, index, at, GATE * sqrt(variance + doubt + sensor.spread**2))
+        place = nearest_free(window, index, at, GATE * sqrt(variance + doubt + window.rings[sensor].spread ** 2))
         if place >= 0:
             c.members[c.count] = place
             c.count += 1
@@ -71,13 +88,13 @@ def _collect(m: Record, c: Record, vaguest: float) -> bool:
 
 
 @kernel
-def _drop_outliers(m: Record, c: Record) -> bool:
+def _drop_outliers(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate) -> bool:
     """Fit, without the arrivals that the others contradict. False if too few remain."""
-    while c.count >= m.dimensions + 2:
-        fit_members(m, c)
+    while c.count >= layout.dimensions + 2:
+        fit_members(layout, window, chance, scratch, c)
         worst, most = -1, GATE
         for k in range(c.count):
-            sigmas = abs(sigmas_out(m.points[k]))
+            sigmas = abs(sigmas_out(scratch.points[k]))
             if sigmas > most:
                 worst, most = k, sigmas
         if worst < 0:
@@ -90,28 +107,28 @@ def _drop_outliers(m: Record, c: Record) -> bool:
 
 
 @kernel
-def _in_region(m: Record, c: Record) -> bool:
-    for axis in range(m.dimensions):
-        slack = min(BORDER * sqrt(c.covariance[axis, axis]), 0.1 * (m.region[1, axis] - m.region[0, axis]))
-        if not m.region[0, axis] - slack <= c.state[axis] <= m.region[1, axis] + slack:
+def _in_region(layout: Layout, c: Candidate) -> bool:
+    for axis in range(layout.dimensions):
+        slack = min(BORDER * sqrt(c.covariance[axis, axis]), 0.1 * (layout.region[1, axis] - layout.region[0, axis]))
+        if not layout.region[0, axis] - slack <= c.state[axis] <= layout.region[1, axis] + slack:
             return False
     return True
 
 
 @kernel
-def grow(m: Record, c: Record) -> bool:
+def grow(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate) -> bool:
     """Gather the members of a fitted state and score them. False if they are no candidate."""
     before = -1
     for turn in range(ROUNDS):
-        complete = _collect(m, c, FIRST_ROUND_VARIANCE if turn == 0 else inf)
+        complete = _collect(layout, window, chance, scratch, c, FIRST_ROUND_VARIANCE if turn == 0 else inf)
         if complete and c.key == before:
             break
-        if not _drop_outliers(m, c):
+        if not _drop_outliers(layout, window, chance, scratch, c):
             return False
         if complete and c.key == before:
             break
         before = c.key
-    if not _in_region(m, c):
+    if not _in_region(layout, c):
         return False
-    rescore(m, c)
+    rescore(layout, window, chance, scratch, c)
     return True

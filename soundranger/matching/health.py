@@ -2,9 +2,18 @@
 
 from dataclasses import dataclass
 
-from soundranger.jit import Record, kernel
-from soundranger.localization.fit import sigmas_out
-from soundranger.matching.state import RING
+import numpy as np
+
+from soundranger.jit import kernel
+from soundranger.localization.fit import Point, sigmas_out
+from soundranger.matching.state import (
+    RING,
+    Candidate,
+    Chance,
+    Layout,
+    Scratch,
+    Window,
+)
 from soundranger.matching.window import distance, nearest_free, was_listening
 
 CHANCE_FADE = 0.99
@@ -16,42 +25,48 @@ ASTRAY_SHARE = 0.6
 
 
 @kernel
-def _judge(sensor: Record, point: Record) -> None:
+def _judge(chance: Chance, sensor: int, point: Point) -> None:
     """Weigh an arrival against what the other sensors predict."""
-    sensor.judged = sensor.judged * RESIDUAL_FADE + 1.0
+    chance.tallies[sensor].judged = chance.tallies[sensor].judged * RESIDUAL_FADE + 1.0
     unexplained = point.residual / (1.0 - point.leverage)
-    sensor.residual = sensor.residual * RESIDUAL_FADE + unexplained
-    sensor.misfit = sensor.misfit * RESIDUAL_FADE + sigmas_out(point) ** 2 * sensor.distrust
-    misfit = sensor.misfit / sensor.judged
-    sensor.distrust = DISTRUST * min(misfit, 100.0) if sensor.judged > EVIDENCE and misfit > BIASED else 1.0
+    chance.tallies[sensor].residual = chance.tallies[sensor].residual * RESIDUAL_FADE + unexplained
+    chance.tallies[sensor].misfit = (
+        chance.tallies[sensor].misfit * RESIDUAL_FADE + sigmas_out(point) ** 2 * chance.tallies[sensor].distrust
+    )
+    misfit = chance.tallies[sensor].misfit / chance.tallies[sensor].judged
+    chance.tallies[sensor].distrust = (
+        DISTRUST * min(misfit, 100.0) if chance.tallies[sensor].judged > EVIDENCE and misfit > BIASED else 1.0
+    )
 
 
 @kernel
-def learn_from_match(m: Record, c: Record) -> None:
-    """`m.points` must hold the fit of `c`."""
+def learn_from_match(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate) -> None:
+    """`scratch.points` must hold the fit of `c`."""
     member = 0
-    for k in range(m.sensors[c.centre].reach):
-        index = m.neighbours[c.centre, k]
-        sensor = m.sensors[index]
+    for k in range(layout.sites[c.centre].reach):
+        index = layout.neighbours[c.centre, k]
+        sensor = index
         hit = member < c.count and c.members[member] // RING == index
-        away = distance(sensor, c.state[0], c.state[1], c.state[2])
-        if not hit and (away > m.max_range or not was_listening(sensor, c.state[3] + away)):
+        away = distance(layout.sites[sensor], c.state[0], c.state[1], c.state[2])
+        if not hit and (away > layout.max_range or not was_listening(window, sensor, c.state[3] + away)):
             continue
-        sensor.chances = sensor.chances * CHANCE_FADE + 1.0
-        sensor.hits = sensor.hits * CHANCE_FADE + hit
-        sensor.strays *= CHANCE_FADE
-        sensor.offset *= CHANCE_FADE
+        chance.tallies[sensor].chances = chance.tallies[sensor].chances * CHANCE_FADE + 1.0
+        chance.tallies[sensor].hits = chance.tallies[sensor].hits * CHANCE_FADE + hit
+        chance.tallies[sensor].strays *= CHANCE_FADE
+        chance.tallies[sensor].offset *= CHANCE_FADE
         if hit:
-            sensor.matched += 1
-            sensor.explained += 1.0
-            if c.count > m.dimensions + 2 and m.points[member].leverage < 0.95:  # else the blame could be anyone's
-                _judge(sensor, m.points[member])
+            chance.tallies[sensor].matched += 1
+            chance.tallies[sensor].explained += 1.0
+            if (
+                c.count > layout.dimensions + 2 and scratch.points[member].leverage < 0.95
+            ):  # else the blame could be anyone's
+                _judge(chance, sensor, scratch.points[member])
             member += 1
             continue
-        place = nearest_free(m, index, c.state[3] + away, m.horizon)
+        place = nearest_free(window, index, c.state[3] + away, layout.horizon)
         if place >= 0:
-            sensor.strays += 1.0
-            sensor.offset += m.slots[place].range - c.state[3] - away
+            chance.tallies[sensor].strays += 1.0
+            chance.tallies[sensor].offset += window.slots[place].range - c.state[3] - away
 
 
 @dataclass(frozen=True)
@@ -62,9 +77,9 @@ class Health:
     fault: str | None  # "biased", or "unmatched" where its times are too far off to match at all
 
 
-def health(sensor: Record, speed: float) -> Health:
+def health(ring: np.void, sensor: np.void, speed: float) -> Health:
     residual = float(sensor["residual"] / sensor["judged"]) / speed if sensor["judged"] else None
     fault = "biased" if sensor["distrust"] > 1 else None
     if sensor["strays"] > max(EVIDENCE, ASTRAY_SHARE * sensor["chances"]):
         residual, fault = float(sensor["offset"] / sensor["strays"]) / speed, "unmatched"
-    return Health(int(sensor["arrivals"]), int(sensor["matched"]), residual, fault)
+    return Health(int(ring["arrivals"]), int(sensor["matched"]), residual, fault)

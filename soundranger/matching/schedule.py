@@ -2,77 +2,135 @@
 
 from math import inf
 
-from soundranger.jit import Record, Records, entry, kernel
+from soundranger.jit import entry, kernel
 from soundranger.matching.rates import age_array, age_sensor, retire
 from soundranger.matching.search import search_again, search_from
 from soundranger.matching.selection import settle_oldest
-from soundranger.matching.state import CANDIDATES, NEIGHBOURS, OUTBOX, QUEUE
+from soundranger.matching.state import (
+    CANDIDATES,
+    NEIGHBOURS,
+    OUTBOX,
+    QUEUE,
+    Candidates,
+    Chance,
+    Counts,
+    Layout,
+    Outbox,
+    Scratch,
+    Search,
+    State,
+    Window,
+)
 from soundranger.matching.window import admit, mark_recording
-from soundranger.stream import ONSET, Arrivals
+from soundranger.records import Table
+from soundranger.stream import ONSET, Arrival
 
 
 @kernel
-def _run_until(m: Record, now: float) -> bool:
+def _run_until(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    now: float,
+) -> bool:
     """Do what is due before `now`, in the order of the stream's time. False if the outbox must be emptied first.
 
     An arrival is searched from once all of its sound has come in, one horizon later. Its candidates are settled
     after another, when all their rivals are known. No step depends on how the stream was cut into calls.
     """
-    while m.sent < OUTBOX and m.sent_arrivals + NEIGHBOURS <= len(m.outbox_arrivals):
-        search = m.slots[m.queue[m.searched % QUEUE]].range + m.horizon if m.searched < m.queued else inf
-        settle = m.candidates[m.settled % CANDIDATES].anchor + 2 * m.horizon if m.settled < m.proposed else inf
-        leave = m.slots[m.queue[m.retired % QUEUE]].range + 2 * m.horizon if m.retired < m.searched else inf
-        due = min(search, settle, leave)
+    while outbox.sent < OUTBOX and outbox.sent_arrivals + NEIGHBOURS <= len(outbox.arrivals):
+        searching = (
+            window.slots[window.queue[window.searched % QUEUE]].range + layout.horizon
+            if window.searched < window.queued
+            else inf
+        )
+        settle = (
+            candidates.waiting[candidates.settled % CANDIDATES].anchor + 2 * layout.horizon
+            if candidates.settled < candidates.proposed
+            else inf
+        )
+        leave = (
+            window.slots[window.queue[window.retired % QUEUE]].range + 2 * layout.horizon
+            if window.retired < window.searched
+            else inf
+        )
+        due = min(searching, settle, leave)
         if not due < now:
             return True
-        age_array(m, due)
-        if due == search:
-            search_from(m, m.queue[m.searched % QUEUE])
-            m.searched += 1
+        age_array(layout, window, chance, due)
+        if due == searching:
+            search_from(
+                layout,
+                window,
+                chance,
+                search,
+                scratch,
+                candidates,
+                outbox,
+                counts,
+                window.queue[window.searched % QUEUE],
+            )
+            window.searched += 1
         elif due == settle:
-            settle_oldest(m)
-        elif m.slots[m.queue[m.retired % QUEUE]].again:
-            search_again(m, m.queue[m.retired % QUEUE])
+            settle_oldest(layout, window, chance, scratch, candidates, outbox, counts)
+        elif window.slots[window.queue[window.retired % QUEUE]].again:
+            search_again(
+                layout,
+                window,
+                chance,
+                search,
+                scratch,
+                candidates,
+                outbox,
+                counts,
+                window.queue[window.retired % QUEUE],
+            )
         else:
-            retire(m, m.queue[m.retired % QUEUE])
-            m.retired += 1
+            retire(layout, window, chance, window.queue[window.retired % QUEUE])
+            window.retired += 1
     return False
 
 
 @kernel
-def _earliest_open(m: Record) -> float:
+def _earliest_open(window: Window, candidates: Candidates) -> float:
     """The range of the first anchor that may yet give a match."""
     earliest = inf
-    for position in range(m.retired, m.queued):
-        slot = m.slots[m.queue[position % QUEUE]]
-        if not slot.taken and (slot.again or position >= m.searched):
+    for position in range(window.retired, window.queued):
+        slot = window.slots[window.queue[position % QUEUE]]
+        if not slot.taken and (slot.again or position >= window.searched):
             earliest = slot.range
             break
-    for position in range(m.settled, m.proposed):
-        if m.candidates[position % CANDIDATES].alive:
-            return min(earliest, m.candidates[position % CANDIDATES].anchor)
+    for position in range(candidates.settled, candidates.proposed):
+        if candidates.waiting[position % CANDIDATES].alive:
+            return min(earliest, candidates.waiting[position % CANDIDATES].anchor)
     return earliest
 
 
 @entry
-def advance(state: Records, arrivals: Arrivals, watermark: float) -> tuple[int, float]:
+def advance(state: Table[State], arrivals: Table[Arrival], watermark: float) -> tuple[int, float]:
     """Returns how many arrivals were taken in, -1 for all, and the time before which no further match can begin."""
-    m = state[0]
-    m.sent = m.sent_arrivals = 0
+    layout, window, chance, search = state[0].layout, state[0].window, state[0].chance, state[0].search
+    scratch, candidates, outbox, counts = state[0].scratch, state[0].candidates, state[0].outbox, state[0].counts
+    outbox.sent = outbox.sent_arrivals = 0
     for k in range(len(arrivals) + 1):
-        at = ((arrivals[k].time if k < len(arrivals) else watermark) - m.origin) * m.speed
-        if not _run_until(m, at):
+        at = ((arrivals[k].time if k < len(arrivals) else watermark) - window.origin) * layout.speed
+        if not _run_until(layout, window, chance, search, scratch, candidates, outbox, counts, at):
             return k, -inf
         if k == len(arrivals):
             break
         arrival = arrivals[k]
         if arrival.kind != ONSET:
-            age_array(m, at)
-            age_sensor(m, m.sensors[arrival.sensor], at - 2 * m.horizon)
-            mark_recording(m, m.sensors[arrival.sensor], arrival.kind, at)
-        elif at < m.clock:
-            m.counts.late += 1
+            age_array(layout, window, chance, at)
+            age_sensor(layout, window, chance, arrival.sensor, at - 2 * layout.horizon)
+            mark_recording(window, arrival.sensor, arrival.kind, at)
+        elif at < window.clock:
+            counts.late += 1
         else:
-            m.clock = at
-            admit(m, arrival, at)
-    return -1, min(watermark, m.origin + _earliest_open(m) / m.speed)
+            window.clock = at
+            admit(layout, window, counts, arrival, at)
+    return -1, min(watermark, window.origin + _earliest_open(window, candidates) / layout.speed)

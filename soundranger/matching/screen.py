@@ -7,13 +7,19 @@ gradient, as in `relation.relation_sigmas`.
 
 from math import exp, pi, sqrt
 
-from soundranger.jit import Record, inlined, kernel
+from soundranger.jit import inlined, kernel
 from soundranger.localization.prior import source_density
 from soundranger.localization.seed import UP, Root, Vector, cross, dot, length, minus
 from soundranger.matching.growth import GATE
 from soundranger.matching.rates import hearing
 from soundranger.matching.score import FAINT_SHARE
-from soundranger.matching.state import RING
+from soundranger.matching.state import (
+    RING,
+    Chance,
+    Layout,
+    Partner,
+    Search,
+)
 from soundranger.matching.window import distance
 
 PROMISING = exp(-2.0)  # odds at which a seed is worth a fit; fitting sharpens them
@@ -23,7 +29,7 @@ GIVE_UP = exp(-6.0)  # of the best gain so far
 
 
 @kernel
-def _bearing(source: Vector, partner: Record) -> tuple[Vector, float]:
+def _bearing(source: Vector, partner: Partner) -> tuple[Vector, float]:
     offset = minus(source, (partner.x, partner.y, partner.z))
     away = length(offset) + 1e-12
     scale = 1.0 / away
@@ -31,29 +37,34 @@ def _bearing(source: Vector, partner: Record) -> tuple[Vector, float]:
 
 
 @inlined
-def in_region(m: Record, home: Record, root: Root) -> bool:
-    slack = 10.0 * m.sigma + 0.02 * root[3]
+def in_region(layout: Layout, home: int, root: Root) -> bool:
+    slack = 10.0 * layout.sigma + 0.02 * root[3]
     return (
-        -GATE * m.sigma <= root[3] <= m.max_range
-        and m.region[0, 0] - slack <= home.x + root[0] <= m.region[1, 0] + slack
-        and m.region[0, 1] - slack <= home.y + root[1] <= m.region[1, 1] + slack
-        and m.region[0, 2] - slack <= home.z + root[2] <= m.region[1, 2] + slack
+        -GATE * layout.sigma <= root[3] <= layout.max_range
+        and layout.region[0, 0] - slack <= layout.sites[home].x + root[0] <= layout.region[1, 0] + slack
+        and layout.region[0, 1] - slack <= layout.sites[home].y + root[1] <= layout.region[1, 1] + slack
+        and layout.region[0, 2] - slack <= layout.sites[home].z + root[2] <= layout.region[1, 2] + slack
     )
 
 
 @kernel
-def _silence(m: Record, home: Record, root: Root) -> float:
+def _silence(layout: Layout, chance: Chance, search: Search, home: int, root: Root) -> float:
     """Roughly, the odds factor of the sensors in range that have no arrival to offer: see `score._log_pattern`."""
-    x, y, z, trial = home.x + root[0], home.y + root[1], home.z + root[2], m.trial
+    x, y, z, trial = (
+        layout.sites[home].x + root[0],
+        layout.sites[home].y + root[1],
+        layout.sites[home].z + root[2],
+        search.trial,
+    )
     farthest = 0.0
     for k in range(trial.count):
-        farthest = max(farthest, distance(m.sensors[trial.members[k] // RING], x, y, z))
+        farthest = max(farthest, distance(layout.sites[trial.members[k] // RING], x, y, z))
     usual, faint, near = 1.0, FAINT_SHARE / trial.count, 0
-    for k in range(m.silent_count):
-        sensor = m.sensors[m.silent[k]]
-        away = distance(sensor, x, y, z)
-        if away <= m.max_range:
-            usual *= 1.0 - hearing(sensor)
+    for k in range(search.silent_count):
+        sensor = search.silent[k]
+        away = distance(layout.sites[sensor], x, y, z)
+        if away <= layout.max_range:
+            usual *= 1.0 - hearing(chance, sensor)
             if away < farthest:
                 near += 1
                 faint *= near / (trial.count + near + 1.0)
@@ -61,30 +72,44 @@ def _silence(m: Record, home: Record, root: Root) -> float:
 
 
 @kernel
-def screen(m: Record, home: Record, root: Root, used: tuple[int, int, int], odds: float, promise: float) -> bool:
-    """Whether the seed deserves a fit. Adds the arrivals that agree with it to `m.trial`.
+def screen(
+    layout: Layout,
+    chance: Chance,
+    search: Search,
+    home: int,
+    root: Root,
+    used: tuple[int, int, int],
+    odds: float,
+    promise: float,
+) -> bool:
+    """Whether the seed deserves a fit. Adds the arrivals that agree with it to `search.trial`.
 
     `used` are the seed's partners, the middle one -1 in two dimensions. `odds` are those of the seed's arrivals,
     and `promise` is the most that all other partners could multiply them by.
     """
-    source, rho, trial = (root[0], root[1], root[2]), root[3], m.trial
+    source, rho, trial = (root[0], root[1], root[2]), root[3], search.trial
     scale = 1.0 / (length(source) + 1e-12)
     first = (source[0] * scale, source[1] * scale, source[2] * scale)
-    a = minus(_bearing(source, m.partners[used[0]])[0], first)
-    b = minus(_bearing(source, m.partners[used[1]])[0], first) if used[1] >= 0 else UP
-    c = minus(_bearing(source, m.partners[used[2]])[0], first)
+    a = minus(_bearing(source, search.partners[used[0]])[0], first)
+    b = minus(_bearing(source, search.partners[used[1]])[0], first) if used[1] >= 0 else UP
+    c = minus(_bearing(source, search.partners[used[2]])[0], first)
     bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
     inverse = 1.0 / dot(a, bc)
-    odds *= source_density(m.expected[:], home.x + root[0], home.y + root[1], home.z + root[2]) * abs(inverse)
-    seed_variance, gain, best, hits = m.partners[used[2]].variance, 1.0, 1.0, 0
-    for position in range(m.partner_count):
-        k = m.order[position]
+    odds *= source_density(
+        layout.expected[:],
+        layout.sites[home].x + root[0],
+        layout.sites[home].y + root[1],
+        layout.sites[home].z + root[2],
+    ) * abs(inverse)
+    seed_variance, gain, best, hits = search.partners[used[2]].variance, 1.0, 1.0, 0
+    for position in range(search.partner_count):
+        k = search.order[position]
         if k == used[0] or k == used[1] or k == used[2]:
             continue
-        partner = m.partners[k]
+        partner = search.partners[k]
         promise /= partner.promise
         bearing, away = _bearing(source, partner)
-        if away > m.max_range:
+        if away > layout.max_range:
             continue
         # How much of each seed arrival's error reaches this prediction.
         change = minus(bearing, first)
@@ -109,4 +134,4 @@ def screen(m: Record, home: Record, root: Root, used: tuple[int, int, int], odds
             return True
     if hits == 0 or not (odds * gain > PROMISING or gain > CONVINCING or (hits > 1 and odds * best > PROMISING)):
         return False
-    return odds * best * _silence(m, home, root) > LAST_CHANCE
+    return odds * best * _silence(layout, chance, search, home, root) > LAST_CHANCE

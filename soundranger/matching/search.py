@@ -2,7 +2,7 @@
 
 from math import exp, inf
 
-from soundranger.jit import Record, kernel
+from soundranger.jit import kernel
 from soundranger.localization.seed import UP, Root, axes_along, equation, in_axes, plane_coordinates, roots, sine
 from soundranger.matching.growth import GATE, fit_members, grow
 from soundranger.matching.partners import gather_partners
@@ -10,7 +10,18 @@ from soundranger.matching.rates import FEW, burst_rate, event_rate, hearing, ste
 from soundranger.matching.score import OVERLOAD_DOUBT
 from soundranger.matching.screen import in_region, screen
 from soundranger.matching.selection import BUSY, QUIET, accept, accept_strongest, is_decisive, propose
-from soundranger.matching.state import CANDIDATES, RING
+from soundranger.matching.state import (
+    CANDIDATES,
+    RING,
+    Candidates,
+    Chance,
+    Counts,
+    Layout,
+    Outbox,
+    Scratch,
+    Search,
+    Window,
+)
 from soundranger.matching.window import distance
 
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
@@ -23,78 +34,115 @@ COLLINEAR = 0.02  # sine
 
 
 @kernel
-def _budget(m: Record, at: float) -> int:
+def _budget(layout: Layout, chance: Chance, at: float) -> int:
     """The busier the last second was, the fewer seeds each arrival gets."""
-    m.busy = m.busy * exp((m.busy_aged - at) / m.speed) + 1.0
-    m.busy_aged = at
-    return int(min(max(SEEDS_PER_SECOND / m.busy, SEEDS_PER_ARRIVAL[0]), SEEDS_PER_ARRIVAL[1]))
+    chance.busy = chance.busy * exp((chance.busy_aged - at) / layout.speed) + 1.0
+    chance.busy_aged = at
+    return int(min(max(SEEDS_PER_SECOND / chance.busy, SEEDS_PER_ARRIVAL[0]), SEEDS_PER_ARRIVAL[1]))
 
 
 @kernel
-def _follow(m: Record, place: int, root: Root, own_from: int) -> None:
-    """Grow the seed in `m.trial`, and accept or propose it."""
-    c, home, anchor = m.trial, m.sensors[place // RING], m.slots[place]
-    m.counts.confirmed += 1
+def _follow(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    place: int,
+    root: Root,
+    own_from: int,
+) -> None:
+    """Grow the seed in `search.trial`, and accept or propose it."""
+    c, home, anchor = search.trial, place // RING, window.slots[place]
+    counts.confirmed += 1
     c.centre, c.anchor = place // RING, anchor.range
-    c.state[0], c.state[1], c.state[2] = home.x + root[0], home.y + root[1], home.z + root[2]
+    c.state[0], c.state[1], c.state[2] = (
+        layout.sites[home].x + root[0],
+        layout.sites[home].y + root[1],
+        layout.sites[home].z + root[2],
+    )
     c.state[3] = anchor.range - root[3]
-    fit_members(m, c)
-    if grow(m, c) and c.members[0] == place:
-        if m.busy > QUIET and is_decisive(m, c):
-            accept(m, c)
+    fit_members(layout, window, chance, scratch, c)
+    if grow(layout, window, chance, scratch, c) and c.members[0] == place:
+        if chance.busy > QUIET and is_decisive(layout, chance, c):
+            accept(layout, window, chance, scratch, outbox, c)
         else:
-            propose(m, c, own_from)
+            propose(layout, window, chance, candidates, counts, c, own_from)
 
 
 @kernel
-def _found_before(m: Record, a: int, b: int, c: int, d: int) -> bool:
-    claim = m.slots[a].claim
-    return claim != 0 and claim == m.slots[b].claim and claim == m.slots[c].claim and claim == m.slots[d].claim
+def _found_before(window: Window, a: int, b: int, c: int, d: int) -> bool:
+    claim = window.slots[a].claim
+    return (
+        claim != 0
+        and claim == window.slots[b].claim
+        and claim == window.slots[c].claim
+        and claim == window.slots[d].claim
+    )
 
 
 @kernel
-def _seed(m: Record, place: int, used: tuple[int, int, int], odds: float, own_from: int, budget: int) -> int:
+def _seed(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    place: int,
+    used: tuple[int, int, int],
+    odds: float,
+    own_from: int,
+    budget: int,
+) -> int:
     """Try the arrivals of one choice of partners. Returns what is left of the budget."""
-    home, flat, c = m.sensors[place // RING], used[1] < 0, m.trial
-    one, two, three = m.partners[used[0]], m.partners[max(used[1], 0)], m.partners[used[2]]
+    home, flat, c = place // RING, used[1] < 0, search.trial
+    one, two, three = search.partners[used[0]], search.partners[max(used[1], 0)], search.partners[used[2]]
     a1, a2, a3 = (one.x, one.y, one.z), UP if flat else (two.x, two.y, two.z), (three.x, three.y, three.z)
     if sine(a1, a2) < COLLINEAR:
         return budget
-    axes, slack = axes_along(a1, a2), GATE * m.sigma
+    axes, slack = axes_along(a1, a2), GATE * layout.sigma
     b1, b2, b3 = in_axes(axes, a1), in_axes(axes, a2), in_axes(axes, a3)
     # Two arrivals of one sound are no further apart than their sensors.
     apart12, apart13 = distance(one, *a2) + 2 * slack, distance(one, *a3) + 2 * slack
     apart23, promise = distance(two, *a3) + 2 * slack, 1.0
-    for k in range(m.partner_count):
+    for k in range(search.partner_count):
         if k == used[0] or k == used[1] or k == used[2]:
-            odds *= m.partners[k].gain
+            odds *= search.partners[k].gain
         else:
-            promise *= m.partners[k].promise
+            promise *= search.partners[k].promise
     for i in range(one.count):
         first = equation(a1, one.ranges[i])
         for j in range(1 if flat else two.count):
             if not flat and abs(one.ranges[i] - two.ranges[j]) > apart12:
                 continue
-            second = (m.region[0, 2] - home.z, 0.0) if flat else equation(a2, two.ranges[j])
+            second = (layout.region[0, 2] - layout.sites[home].z, 0.0) if flat else equation(a2, two.ranges[j])
             plane = plane_coordinates(b1, b2, first, second)
             for k in range(three.count):
                 later = three.ranges[k]
                 if abs(later - one.ranges[i]) > apart13 or (not flat and abs(later - two.ranges[j]) > apart23):
                     continue
-                if _found_before(m, place, one.slots[i], one.slots[i] if flat else two.slots[j], three.slots[k]):
+                if _found_before(window, place, one.slots[i], one.slots[i] if flat else two.slots[j], three.slots[k]):
                     continue
                 budget -= 1
-                m.counts.seeds += 1
+                counts.seeds += 1
                 for root in roots(axes, plane, b3, equation(a3, later), slack):
-                    if not in_region(m, home, root):
+                    if not in_region(layout, home, root):
                         continue
-                    m.counts.in_region += 1
+                    counts.in_region += 1
                     c.members[0], c.members[1], c.members[2] = place, one.slots[i], three.slots[k]
-                    c.members[3], c.count = two.slots[j], m.dimensions + 1
-                    if screen(m, home, root, used, odds, promise):
+                    c.members[3], c.count = two.slots[j], layout.dimensions + 1
+                    if screen(layout, chance, search, home, root, used, odds, promise):
                         budget -= FIT_COST
-                        _follow(m, place, root, own_from)
-                        if m.slots[place].taken:
+                        _follow(
+                            layout, window, chance, search, scratch, candidates, outbox, counts, place, root, own_from
+                        )
+                        if window.slots[place].taken:
                             return budget
                 if budget <= 0:
                     return budget
@@ -102,66 +150,133 @@ def _seed(m: Record, place: int, used: tuple[int, int, int], odds: float, own_fr
 
 
 @kernel
-def search_from(m: Record, place: int) -> None:
-    anchor, budget = m.slots[place], _budget(m, m.slots[place].range)
+def search_from(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    place: int,
+) -> None:
+    anchor, budget = window.slots[place], _budget(layout, chance, window.slots[place].range)
     if not anchor.taken:
-        home = m.sensors[place // RING]
-        anchor.again = m.busy < BUSY and (home.lately > FEW or burst_rate(m, place, steady_rate(m, home)) > 0.0)
-        best = _search_and_rank(m, place, budget)
-        if best >= 0 and is_decisive(m, m.candidates[best % CANDIDATES]):
-            accept(m, m.candidates[best % CANDIDATES])
+        home = place // RING
+        anchor.again = chance.busy < BUSY and (
+            chance.tallies[home].lately > FEW
+            or burst_rate(layout, window, chance, place, steady_rate(layout, window, chance, home)) > 0.0
+        )
+        best = _search_and_rank(layout, window, chance, search, scratch, candidates, outbox, counts, place, budget)
+        if best >= 0 and is_decisive(layout, chance, candidates.waiting[best % CANDIDATES]):
+            accept(layout, window, chance, scratch, outbox, candidates.waiting[best % CANDIDATES])
 
 
 @kernel
-def search_again(m: Record, place: int) -> None:
+def search_again(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    place: int,
+) -> None:
     """In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken."""
-    anchor, proposed = m.slots[place], m.proposed
+    anchor, proposed = window.slots[place], candidates.proposed
     anchor.again, anchor.spoken_for, anchor.claim = False, False, 0
-    best = -1 if anchor.taken else _search_and_rank(m, place, SEEDS_PER_ARRIVAL[1])
+    best = (
+        -1
+        if anchor.taken
+        else _search_and_rank(
+            layout, window, chance, search, scratch, candidates, outbox, counts, place, SEEDS_PER_ARRIVAL[1]
+        )
+    )
     if best >= 0:
-        accept_strongest(m, best)
-    m.proposed = proposed
+        accept_strongest(layout, window, chance, scratch, candidates, outbox, best)
+    candidates.proposed = proposed
 
 
 @kernel
-def _search_and_rank(m: Record, place: int, budget: int) -> int:
+def _search_and_rank(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    place: int,
+    budget: int,
+) -> int:
     """The position of the anchor's best candidate, or -1 if none is acceptable or one has been accepted."""
-    own_from, best, highest = m.proposed, -1, m.accepted
-    _search(m, place, budget)
-    for position in range(own_from, m.proposed):
-        if m.candidates[position % CANDIDATES].score >= highest:
-            best, highest = position, m.candidates[position % CANDIDATES].score
-    return -1 if m.slots[place].taken else best
+    own_from, best, highest = candidates.proposed, -1, layout.accepted
+    _search(layout, window, chance, search, scratch, candidates, outbox, counts, place, budget)
+    for position in range(own_from, candidates.proposed):
+        if candidates.waiting[position % CANDIDATES].score >= highest:
+            best, highest = position, candidates.waiting[position % CANDIDATES].score
+    return -1 if window.slots[place].taken else best
 
 
 @kernel
-def _search(m: Record, place: int, budget: int) -> None:
-    anchor, home = m.slots[place], m.sensors[place // RING]
-    gather_partners(m, place)
-    if m.partner_count <= m.dimensions:
-        m.counts.alone += 1
+def _search(
+    layout: Layout,
+    window: Window,
+    chance: Chance,
+    search: Search,
+    scratch: Scratch,
+    candidates: Candidates,
+    outbox: Outbox,
+    counts: Counts,
+    place: int,
+    budget: int,
+) -> None:
+    anchor, home = window.slots[place], place // RING
+    gather_partners(layout, window, chance, search, place)
+    if search.partner_count <= layout.dimensions:
+        counts.alone += 1
         return
     odds = (
-        event_rate(m)
-        * exp(-OVERLOAD_DOUBT * m.overload)
-        * hearing(home)
-        * strength_odds(m, anchor.snr)
-        / steady_rate(m, home)
+        event_rate(layout, chance)
+        * exp(-OVERLOAD_DOUBT * chance.overload)
+        * hearing(chance, home)
+        * strength_odds(chance, anchor.snr)
+        / steady_rate(layout, window, chance, home)
     )
-    if m.partner_count <= SEEDERS and m.busy < QUIET:
+    if search.partner_count <= SEEDERS and chance.busy < QUIET:
         odds = inf
-    m.overload *= 1.0 - OVERLOAD_FADE
-    own_from, flat = m.proposed, m.dimensions == 2
-    for third in range(m.dimensions - 1, min(m.partner_count, SEEDERS)):
+    chance.overload *= 1.0 - OVERLOAD_FADE
+    own_from, flat = candidates.proposed, layout.dimensions == 2
+    for third in range(layout.dimensions - 1, min(search.partner_count, SEEDERS)):
         for second in range(1, 2 if flat else third):
             for first in range(third if flat else second):
-                used = (m.order[first], -1 if flat else m.order[second], m.order[third])
-                budget = _seed(m, place, used, odds, own_from, budget)
+                used = (search.order[first], -1 if flat else search.order[second], search.order[third])
+                budget = _seed(
+                    layout,
+                    window,
+                    chance,
+                    search,
+                    scratch,
+                    candidates,
+                    outbox,
+                    counts,
+                    place,
+                    used,
+                    odds,
+                    own_from,
+                    budget,
+                )
                 if anchor.taken:
                     return
                 if budget <= 0:
-                    m.counts.cut_short += 1
-                    m.overload += OVERLOAD_FADE
+                    counts.cut_short += 1
+                    chance.overload += OVERLOAD_FADE
                     return
-        if third >= m.dimensions and (anchor.spoken_for or m.partners[m.order[third]].silent_before > SILENT):
+        if third >= layout.dimensions and (
+            anchor.spoken_for or search.partners[search.order[third]].silent_before > SILENT
+        ):
             return

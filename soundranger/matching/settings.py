@@ -6,7 +6,6 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
-from soundranger.jit import Record
 from soundranger.localization.fit import position_prior
 from soundranger.localization.prior import source_prior
 from soundranger.localization.still_air import StillAir
@@ -21,7 +20,8 @@ SHED_PER_SECOND = 32  # but never fewer: 900 rounds a minute, each with an echo
 SEED_SPACING_SIGMAS = 20
 
 
-def configure(m: Record, array: Array, air: StillAir) -> None:
+def configure(state: np.void, array: Array, air: StillAir) -> None:
+    m, window, chance = state["layout"], state["window"], state["chance"]
     speed, axes, places = array.speed, array.dimensions, air.places
     across = diameter(places)
     # The matcher does not fit the speed; the emission time takes up about half of its error.
@@ -37,14 +37,14 @@ def configure(m: Record, array: Array, air: StillAir) -> None:
     m["prior_exposure"] = PRIOR_CROSSINGS * horizon
     m["shed_window"] = max(horizon, SHED_WINDOW_S * speed)
     m["shed_count"] = max(SHED_COUNT, min(SHED_PER_SECOND * horizon / speed, 160))
-    m["clock"] = m["busy_aged"] = -inf
+    window["clock"] = chance["busy_aged"] = -inf
 
     m["region"], m["expected"], m["prior"] = air.region, source_prior(array, air), position_prior(air.region)
 
-    sensors = m["sensors"][: len(places)]
+    sensors, rings = m["sites"][: len(places)], window["rings"][: len(places)]
     sensors["x"], sensors["y"], sensors["z"] = places.T
-    sensors["distrust"] = 1.0
-    sensors["since"] = sensors["until"] = sensors["earlier_since"] = sensors["earlier_until"] = -inf
+    chance["tallies"]["distrust"][: len(places)] = 1.0
+    rings["since"] = rings["until"] = rings["earlier_since"] = rings["earlier_until"] = -inf
     for index, place in enumerate(places):
         squares = ((places - place) ** 2).sum(axis=1)
         near = np.flatnonzero(squares <= (2 * array.max_range) ** 2)

@@ -1,14 +1,14 @@
-"""The matcher's whole memory, as one record that compiled functions pass by reference.
+"""The matcher's memory, as records with one job each.
 
-Times are ranges: metres that sound travels from the stream's origin. Tables have the size of the largest array;
-pages that a smaller array never touches cost no memory.
+Times are ranges: metres that sound travels from the stream's origin.
 """
 
-import numpy as np
+from typing import Annotated
 
 from soundranger import limits
-from soundranger.localization.fit import BASIC, FULL, POINT
-from soundranger.stream import ARRIVAL
+from soundranger.localization.fit import BASIC, FULL, Place, Point
+from soundranger.records import Table
+from soundranger.stream import Arrival, Floats, Integers
 
 RING = 512  # arrivals remembered for each sensor
 QUEUE = 1 << 18  # arrivals of all sensors that await their search or their retirement
@@ -21,88 +21,191 @@ SNR_BINS, SNR_BIN_DB = 16, 4.0
 OUTBOX = 1024
 
 
-def _record(floats: str = "", integers: str = "", *others: tuple) -> np.dtype:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype([*fields, *others], align=True)
+class Site(Place):
+    crowd: float  # sensors that stand together, and so share their errors
+    twin_rate: float  # how densely arrivals lie around those of its twin
+    reach: int  # neighbours that can share a sound with it
+    twin: int  # an earlier sensor so close that both hear the same noises, or -1
 
 
-SLOT = _record(
-    "range time",
-    "claim",  # the key of a good candidate that holds it, or 0
-    ("snr", "f4"),
-    ("spread", "f4"),  # m
-    ("taken", "?"),
-    ("spoken_for", "?"),  # a strong candidate holds it, so the search from it is brief
-    ("again", "?"),  # it came in a burst, so it is searched from again once those before it are settled
-    ("marked", "?"),  # scratch, false between calls
-)
+class Layout:
+    speed: float
+    sigma: float
+    path_share: float
+    max_range: float
+    horizon: float
+    echo: float
+    spacing: float
+    accepted: float
+    memory: float
+    prior_exposure: float
+    shed_window: float
+    dimensions: int
+    may_be_finer: int
+    shed_count: int
+    region: Annotated[Floats, (2, 3)]
+    expected: Annotated[Floats, (3, 3)]  # where sources are: see `source_prior`
+    prior: Annotated[Floats, BASIC]
+    sites: Annotated[Table[Site], limits.SENSORS]
+    neighbours: Annotated[Integers, (limits.SENSORS, NEIGHBOURS), "i2"]  # nearest first, from the sensor itself
 
-SENSOR = _record(
-    "x y z "
-    "since until earlier_since earlier_until "  # the last two stretches of recording
-    "aged exposure loose explained "  # fading sums: the range listened to; arrivals left over, and matched
-    "lately lately_loose lately_at "  # quickly fading counts of all arrivals and those left over, and their time
-    "chances hits strays "  # fading counts of events in reach, those matched, and those heard at a wrong time
-    "judged residual misfit "  # fading sums over well-checked matches: their count, metres, squared standard errors
-    "offset "  # fading sum of the strays' residuals
-    "distrust "  # multiplies the variance
-    "spread "  # of its recent arrivals, m
-    "crowd "  # sensors that stand together, and so share their errors
-    "twin_rate",  # how densely arrivals lie around those of its twin
-    "head tail reach "  # the ring holds arrivals tail to head; `reach` neighbours can share a sound with it
-    "twin "  # an earlier sensor so close that both hear the same noises, or -1
-    "arrivals matched",
-)
 
-PARTNER = _record(
-    "x y z "  # from the anchor's sensor
-    "variance miss gain promise",  # odds factors: of a miss, of a hit for each unit of density, of a perfect hit
-    "sensor count silent_before",
-    ("ranges", "f8", CHOICES),  # after the anchor
-    ("slots", "i8", CHOICES),
-)
+class Slot:
+    range: float
+    time: float
+    claim: int  # the key of a good candidate that holds it, or 0
+    snr: Annotated[float, "f4"]
+    spread: Annotated[float, "f4"]  # m
+    taken: bool
+    spoken_for: bool  # a strong candidate holds it, so the search from it is brief
+    again: bool  # it came in a burst, so it is searched from again once those before it are settled
+    marked: bool  # scratch, false between calls
 
-CANDIDATE = _record(
-    "anchor fitness score repeat",  # `fitness` is the part of the score that later matches cannot change
-    "alive centre count expected in_bursts key scored_at",
-    ("state", "f8", BASIC),
-    ("covariance", "f8", (BASIC, BASIC)),
-    ("members", "i4", NEIGHBOURS),
-)
 
-MATCH = _record("score turn", "count", ("state", "f8", BASIC))
+class Ring:
+    since: float  # the last two stretches of recording
+    until: float
+    earlier_since: float
+    earlier_until: float
+    spread: float  # of its recent arrivals, m
+    head: int  # it holds arrivals tail to head
+    tail: int
+    arrivals: int
 
-COUNTS = _record("", "repeated late shed cut_short alone seeds in_region confirmed weak")
 
-MATCHER = _record(
-    "origin speed sigma path_share max_range horizon echo spacing accepted "
-    "memory prior_exposure shed_window busy_aged busy "
-    "overload "  # the fading share of searches that were cut short
-    "clock aged exposure events repeats",
-    "dimensions may_be_finer shed_count listening "
-    "queued searched retired "  # positions in `queue`
-    "proposed settled "  # positions in `candidates`
-    "matches partner_count silent_count sent sent_arrivals",
-    ("counts", COUNTS),
-    ("region", "f8", (2, 3)),
-    ("expected", "f8", (3, 3)),  # where sources are: see `source_prior`
-    ("prior", "f8", BASIC),
-    ("work", "f8", (3, FULL)),
-    ("precision", "f8", (BASIC, BASIC)),
-    ("places", "f8", (PLACES, BASIC)),
-    ("matched_snr", "f8", SNR_BINS),
-    ("loose_snr", "f8", SNR_BINS),
-    ("trial", CANDIDATE),
-    ("partners", PARTNER, PARTNERS),
-    ("order", "i8", PARTNERS),
-    ("silent", "i8", NEIGHBOURS),  # sensors near the anchor that were recording and are no partners
-    ("points", POINT, NEIGHBOURS),
-    ("sensors", SENSOR, limits.SENSORS),
-    ("outbox", MATCH, OUTBOX),
-    ("outbox_arrivals", ARRIVAL, 16 * OUTBOX),
-    ("outbox_inflation", "f8", 16 * OUTBOX),
-    ("queue", "i4", QUEUE),
-    ("candidates", CANDIDATE, CANDIDATES),
-    ("neighbours", "i2", (limits.SENSORS, NEIGHBOURS)),  # nearest first, beginning with the sensor itself
-    ("slots", SLOT, limits.SENSORS * RING),
-)
+class Window:
+    origin: float
+    clock: float
+    listening: int
+    queued: int  # positions in `queue`
+    searched: int
+    retired: int
+    rings: Annotated[Table[Ring], limits.SENSORS]
+    queue: Annotated[Table[int], QUEUE, "i4"]
+    slots: Annotated[Table[Slot], limits.SENSORS * RING]
+
+
+class Tally:
+    """Fading sums for one sensor."""
+
+    aged: float
+    exposure: float  # the range listened to
+    loose: float  # arrivals left over
+    explained: float
+    lately: float  # quickly fading counts of all arrivals and those left over, and their time
+    lately_loose: float
+    lately_at: float
+    chances: float  # events in reach, those matched, and those heard at a wrong time
+    hits: float
+    strays: float
+    judged: float  # over well-checked matches: their count, metres, squared standard errors
+    residual: float
+    misfit: float
+    offset: float  # the strays' residuals
+    distrust: float  # multiplies the variance
+    matched: int
+
+
+class Chance:
+    aged: float
+    exposure: float
+    events: float
+    repeats: float
+    overload: float  # the fading share of searches that were cut short
+    busy: float
+    busy_aged: float
+    matches: int
+    places: Annotated[Floats, (PLACES, BASIC)]
+    matched_snr: Annotated[Floats, SNR_BINS]
+    loose_snr: Annotated[Floats, SNR_BINS]
+    tallies: Annotated[Table[Tally], limits.SENSORS]
+
+
+class Partner(Place):
+    """Its place is from the anchor's sensor."""
+
+    variance: float
+    miss: float  # odds factors: of a miss, of a hit for each unit of density, of a perfect hit
+    gain: float
+    promise: float
+    sensor: int
+    count: int
+    silent_before: int
+    ranges: Annotated[Table[float], CHOICES]  # after the anchor
+    slots: Annotated[Table[int], CHOICES]
+
+
+class Candidate:
+    anchor: float
+    fitness: float  # the part of the score that later matches cannot change
+    score: float
+    repeat: float
+    alive: int
+    centre: int
+    count: int
+    expected: int
+    in_bursts: int
+    key: int
+    scored_at: int
+    state: Annotated[Floats, BASIC]
+    covariance: Annotated[Floats, (BASIC, BASIC)]
+    members: Annotated[Table[int], NEIGHBOURS, "i4"]
+
+
+class Search:
+    partner_count: int
+    silent_count: int
+    trial: Candidate
+    partners: Annotated[Table[Partner], PARTNERS]
+    order: Annotated[Table[int], PARTNERS]
+    silent: Annotated[Table[int], NEIGHBOURS]  # sensors near the anchor that were recording and are no partners
+
+
+class Scratch:
+    work: Annotated[Floats, (3, FULL)]
+    precision: Annotated[Floats, (BASIC, BASIC)]
+    points: Annotated[Table[Point], NEIGHBOURS]
+
+
+class Candidates:
+    proposed: int  # positions in `waiting`
+    settled: int
+    waiting: Annotated[Table[Candidate], CANDIDATES]
+
+
+class Result:
+    score: float
+    turn: float
+    count: int
+    state: Annotated[Floats, BASIC]
+
+
+class Outbox:
+    sent: int
+    sent_arrivals: int
+    results: Annotated[Table[Result], OUTBOX]
+    arrivals: Annotated[Table[Arrival], 16 * OUTBOX]
+    inflation: Annotated[Floats, 16 * OUTBOX]
+
+
+class Counts:
+    repeated: int
+    late: int
+    shed: int
+    cut_short: int
+    alone: int
+    seeds: int
+    in_region: int
+    confirmed: int
+    weak: int
+
+
+class State:
+    layout: Layout
+    window: Window
+    chance: Chance
+    search: Search
+    scratch: Scratch
+    candidates: Candidates
+    outbox: Outbox
+    counts: Counts

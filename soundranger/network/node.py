@@ -63,7 +63,8 @@ class Node:
         overflows: int = 0,
         last: bool = False,
     ) -> None:
-        records = [(time, None if isnan(snr) else snr, *rest) for time, snr, *rest in sorted(arrivals.tolist())]
+        rows = sorted(arrivals.tolist())
+        records = [(time, None if isnan(snr) else snr, spread, k, kind) for time, snr, spread, k, kind in rows]
         heard = [(level.rms, level.clipped, level.damaged) if level else None for level in levels] if levels else None
         name = platform.node()[: limits.ID_CHARACTERS]
         while True:

@@ -5,11 +5,10 @@ same equations as an event's seed. Most walls are upright or level, and their im
 """
 
 from math import inf, log, pi, sqrt
+from typing import Annotated
 
-import numpy as np
-
-from soundranger.jit import Record, Records, entry, kernel
-from soundranger.localization.fit import BASIC, FIXED, fit
+from soundranger.jit import entry, kernel
+from soundranger.localization.fit import BASIC, FIXED, FULL, Place, Point, fit
 from soundranger.localization.seed import (
     UP,
     Vector,
@@ -23,6 +22,7 @@ from soundranger.localization.seed import (
     plane_coordinates,
     sine,
 )
+from soundranger.records import Table
 from soundranger.stream import Floats
 
 MICROPHONES, PEAKS = 48, 192
@@ -37,35 +37,42 @@ GATE = 3.5
 TELLING = 0.02  # peaks as strong within a standard error, beyond which a peak seeds no sloping wall
 SEED_VARIANCE = 4.0  # of a prediction from an unfitted seed, relative to one peak's
 
-MICROPHONE = np.dtype(
-    [
-        *((name, "f8") for name in ("x", "y", "z", "weight")),  # weight: microphones that stand together share one vote
-        ("count", "i8"),
-        ("copy_of", "i8"),  # an earlier microphone with the same peaks, where this is a reflection; or -1
-        ("ranges", "f8", PEAKS),  # from the emission, ascending
-        ("chance", "f8", PEAKS),
-    ]
-)
-IMAGE = np.dtype(
-    [
-        ("state", "f8", BASIC),
-        ("kind", "i8"),
-        ("sigma", "f8"),
-        ("base", "f8"),  # log odds of its position
-        ("gains", "f8", MICROPHONES),  # log odds that each microphone adds
-        ("peaks", "i8", MICROPHONES),  # or -1
-        ("covariance", "f8", (BASIC, BASIC)),
-    ]
-)
+
+class Microphone(Place):
+    """And the peaks that it heard."""
+
+    weight: float  # microphones that stand together share one vote
+    count: int
+    copy_of: int  # an earlier microphone with the same peaks, where this is a reflection; or -1
+    ranges: Annotated[Table[float], PEAKS]  # from the emission, ascending
+    chance: Annotated[Table[float], PEAKS]
+
+
+class Trial:
+    """A supposed image."""
+
+    state: Annotated[Floats, BASIC]
+    kind: int
+    sigma: float
+    base: float  # log odds of its position
+    gains: Annotated[Table[float], MICROPHONES]  # log odds that each microphone adds
+    peaks: Annotated[Table[int], MICROPHONES]  # or -1
+    covariance: Annotated[Floats, (BASIC, BASIC)]
+
+
+class Scratch:
+    points: Annotated[Table[Point], MICROPHONES]
+    work: Annotated[Floats, (3, FULL)]
+    prior: Annotated[Floats, BASIC]
 
 
 @kernel
-def _place(microphone: Record) -> Vector:
+def _place(microphone: Microphone) -> Vector:
     return microphone.x, microphone.y, microphone.z
 
 
 @kernel
-def _first_from(microphone: Record, at: float) -> int:
+def _first_from(microphone: Microphone, at: float) -> int:
     low, high = 0, microphone.count
     while low < high:
         middle = (low + high) // 2
@@ -77,7 +84,7 @@ def _first_from(microphone: Record, at: float) -> int:
 
 
 @kernel
-def _listen(microphones: Records, image: Record, variance: float, give_up: float) -> float:
+def _listen(microphones: Table[Microphone], image: Trial, variance: float, give_up: float) -> float:
     """Give the image the likeliest peak at each microphone. Returns the sum of their log odds."""
     place, total = (image.state[0], image.state[1], image.state[2]), 0.0
     reach, scale = GATE * sqrt(variance), log(HEARD / sqrt(2 * pi * variance))
@@ -104,12 +111,15 @@ def _listen(microphones: Records, image: Record, variance: float, give_up: float
 
 
 @entry
-def weigh(microphones: Records, images: Records, source: Vector, sigma: float, points: Records, work: Floats) -> float:
+def weigh(
+    microphones: Table[Microphone], images: Table[Trial], source: Vector, sigma: float, scratch: Table[Scratch]
+) -> float:
     """Fit `images[0]` from where it stands, and return its log odds."""
     image, votes, total = images[0], 0.0, -inf
     for k in range(len(microphones)):
         votes += microphones[k].weight
-    misses, prior, image.sigma = 0.4 * votes, work[3], sigma
+    points, prior, work = scratch[0].points, scratch[0].prior[:], scratch[0].work[:]
+    misses, image.sigma = 0.4 * votes, sigma
     freedom = FREEDOM[image.kind]
     for axis in range(BASIC):
         prior[axis] = FARTHEST_M**-2 if (axis == image.kind if freedom == 1 else axis < freedom) else FIXED
@@ -135,19 +145,18 @@ def weigh(microphones: Records, images: Records, source: Vector, sigma: float, p
 
 @kernel
 def _keep(
-    microphones: Records,
-    images: Records,
+    microphones: Table[Microphone],
+    images: Table[Trial],
     count: int,
     place: Vector,
     source: Vector,
     sigma: float,
-    points: Records,
-    work: Floats,
+    scratch: Table[Scratch],
 ) -> int:
     """Try `images[count]` at `place`. Returns the new count."""
     image = images[count]
     image.state[0], image.state[1], image.state[2], image.state[3] = place[0], place[1], place[2], 0.0
-    if count + 1 < len(images) and weigh(microphones, images[count:], source, sigma, points, work) > 0.0:
+    if count + 1 < len(images) and weigh(microphones, images[count:], source, sigma, scratch) > 0.0:
         images[count + 1].kind = image.kind
         return count + 1
     return count
@@ -155,14 +164,13 @@ def _keep(
 
 @entry
 def seed_images(
-    microphones: Records,
+    microphones: Table[Microphone],
     chosen: tuple[int, int, int],
     kind: int,
     source: Vector,
     sigma: float,
-    images: Records,
-    points: Records,
-    work: Floats,
+    images: Table[Trial],
+    scratch: Table[Scratch],
 ) -> int:
     """Fill `images` from the peaks of as many of the `chosen` microphones as the kind needs. Returns their count."""
     first, second, third = microphones[chosen[0]], microphones[chosen[1]], microphones[chosen[2]]
@@ -197,5 +205,5 @@ def seed_images(
                 for side in (-1.0, 1.0):
                     dx, dy, dz = from_axes(axes, x, y, side * sqrt(max(square, 0.0)))
                     place = (home[0] + dx, home[1] + dy, home[2] + dz)
-                    count = _keep(microphones, images, count, place, source, sigma, points, work)
+                    count = _keep(microphones, images, count, place, source, sigma, scratch)
     return count

@@ -6,9 +6,9 @@ from heapq import heapify, heappop, heappush
 from itertools import combinations, product
 
 import numpy as np
+from numpy.typing import NDArray
 
-from soundranger.jit import Records
-from soundranger.localization.fit import FULL, POINT
+from soundranger.records import columns, zeros
 from soundranger.stream import Flags, Floats, Indexes
 from soundranger.walls.adjustment import Path
 from soundranger.walls.images import (
@@ -16,12 +16,13 @@ from soundranger.walls.images import (
     ACROSS_Y,
     FREEDOM,
     GATE,
-    IMAGE,
-    MICROPHONE,
     MICROPHONES,
     PEAKS,
     SLOPING,
     UPRIGHT,
+    Microphone,
+    Scratch,
+    Trial,
     seed_images,
     weigh,
 )
@@ -79,7 +80,8 @@ class ImageSearch:
             sigma,
             starts,
         )
-        self._microphones = table = np.zeros(len(places), MICROPHONE)
+        self._table = zeros(Microphone, len(places))
+        self._microphones = table = columns(self._table)
         table["x"], table["y"], table["z"] = places.T
         table["copy_of"] = np.maximum(np.arange(len(places)) - len(microphones), -1)
         gaps = np.linalg.norm(places[:, None] - places, axis=2)
@@ -90,7 +92,7 @@ class ImageSearch:
             microphone["count"] = len(heard.delays)
             microphone["ranges"][: len(heard.delays)] = start + heard.delays
         self._peaks = peaks
-        self._points, self._work = np.zeros(len(places), POINT), np.zeros((4, FULL))
+        self._scratch = zeros(Scratch)
 
     def images(self, dimensions: int) -> list[Image]:
         """Best first. The peaks that one round explains are no longer chance in the next."""
@@ -106,17 +108,17 @@ class ImageSearch:
                 break
         return images
 
-    def _choose(self, found: Records, dimensions: int) -> tuple[list[Image], Flags]:
+    def _choose(self, found: NDArray[np.void], dimensions: int) -> tuple[list[Image], Flags]:
         """A peak that an image has taken counts neither for nor against another."""
         count = len(self.places)
-        peaks, gains, columns = found["peaks"][:, :count], found["gains"][:, :count], np.arange(count)
+        peaks, gains, each = found["peaks"][:, :count], found["gains"][:, :count], np.arange(count)
         taken = np.zeros((count, PEAKS + 1), bool)
         queue = list(zip((-found["base"] - gains.sum(axis=1)).tolist(), range(len(found))))
         heapify(queue)
         images = []
         while queue and -queue[0][0] >= ACCEPTED:
             before, k = heappop(queue)
-            shared = taken[columns, peaks[k]]
+            shared = taken[each, peaks[k]]
             score = float(found["base"][k] + np.where(shared, np.minimum(gains[k], 0), gains[k]).sum())
             own = np.flatnonzero((peaks[k] >= 0) & ~shared)
             if len(own) <= dimensions:
@@ -134,9 +136,9 @@ class ImageSearch:
 
     def refit(self, position: Floats, kind: int) -> tuple[float, Floats]:
         """The log odds of an image near `position`, whoever else wants its peaks, and where it settles."""
-        trial = np.zeros(1, IMAGE)
+        trial = columns(trials := zeros(Trial))
         trial["state"][0, :3], trial["kind"] = position, kind
-        score = weigh(self._microphones, trial, tuple(self.source.tolist()), self.sigma, self._points, self._work)
+        score = weigh(self._table, trials, tuple(self.source.tolist()), self.sigma, self._scratch)
         return score, trial["state"][0, :3]
 
     def path(self, image: Image, walls: tuple[int, ...]) -> Path:
@@ -166,12 +168,12 @@ class ImageSearch:
                 votes += microphone["weight"] * np.exp(-2 * gate * microphone["chance"][off.argmin()])
         return votes / float(self.weights.sum())
 
-    def _candidates(self, seedings: dict[int, list[tuple[int, int, int]]]) -> Records:
-        parts, buffer, source = [], np.zeros(CANDIDATES, IMAGE), tuple(self.source.tolist())
+    def _candidates(self, seedings: dict[int, list[tuple[int, int, int]]]) -> NDArray[np.void]:
+        parts, buffer, source = [], zeros(Trial, CANDIDATES), tuple(self.source.tolist())
         for kind, sigma in product(seedings, (self.sigma, ROUGH * self.sigma)):
             for chosen in seedings[kind] if kind != SLOPING or sigma == self.sigma else ():
-                count = seed_images(self._microphones, chosen, kind, source, sigma, buffer, self._points, self._work)
-                parts.append(buffer[:count].copy())
+                count = seed_images(self._table, chosen, kind, source, sigma, buffer, self._scratch)
+                parts.append(columns(buffer)[:count].copy())
         found = np.concatenate(parts)
         keys = (
             found["peaks"] @ (np.arange(1, found["peaks"].shape[1] + 1) ** 7 * 2654435761 % (1 << 50)) + found["kind"]

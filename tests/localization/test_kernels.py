@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 from soundranger import multilaterate
-from soundranger.localization.fit import POINT, fit, workspace
+from soundranger.localization.fit import Point, fit, workspace
 from soundranger.localization.seed import axes_along, equation, in_axes, plane_coordinates, roots
+from soundranger.records import zeros
 
 
 @numba.njit
@@ -32,7 +33,7 @@ def test_the_seed_has_the_causal_roots_of_theorem_1(seed):
 
 
 def fitted(positions, ranges, sigma, start):
-    points, state, covariance = np.zeros(len(ranges), POINT), np.array(start), np.zeros((4, 4))
+    points, state, covariance = zeros(Point, len(ranges)), np.array(start), np.zeros((4, 4))
     points["x"], points["y"], points["z"] = positions.T
     points["range"], points["variance"] = ranges, sigma**2
     fit(points, state, np.zeros(4), covariance, workspace())
