@@ -8,6 +8,7 @@ from soundranger.acquisition.inputs import open_inputs
 from soundranger.config.array import Array
 from soundranger.config.loader import load_array
 from soundranger.errors import InputError
+from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.messages import Message
 from soundranger.text.times import parse_zone
@@ -28,4 +29,4 @@ def locate(
         raise InputError("locate needs at least one input")
     settings = array if isinstance(array, Array) else load_array(array)
     chunks = open_inputs([Path(path) for path in inputs], settings, parse_zone(timezone) if timezone else None)
-    return Pipeline(settings, walls=walls).messages(chunks)
+    return Pipeline(settings, chosen_followers(settings, walls)).messages(chunks)

@@ -25,8 +25,8 @@ def main(options: Namespace) -> None:
     print(f"{array.name}: {len(array.ids)} sensors in {array.dimensions} dimensions; sound at {array.speed:.1f} m/s")
     print("\n".join(_geometry(array)))
     if options.plot:
-        from soundranger.review.error_map import draw_error_map
-        from soundranger.review.figures import save
+        from soundranger.reports.error_map import draw_error_map
+        from soundranger.reports.figures import save
 
         save(draw_error_map(array), options.plot, [options.array, *options.inputs])
     if options.inputs or options.device:

@@ -10,6 +10,7 @@ from math import dist
 from pathlib import Path
 
 from soundranger.acquisition.pacing import paced
+from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.console import Console
 from soundranger.publishing.messages import Message, to_json_lines
@@ -25,7 +26,7 @@ def main(options: Namespace) -> None:
         _show(claps_in_a_room(options.seed, VIEW_CLAPS, every_s=VIEW_EVERY_S), options.walls)
         return
     scene, console = claps_in_a_room(options.seed), Console()
-    messages = list(Pipeline(scene.array, options.walls).messages(scene.chunks()))
+    messages = list(Pipeline(scene.array, chosen_followers(scene.array, options.walls)).messages(scene.chunks()))
     if not console.table:
         console.show(messages, to_json_lines(messages))
     lines = _compare_events(scene, messages) + (_compare_walls(scene, messages) if options.walls else [])
@@ -68,11 +69,11 @@ def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
 
 
 def _show(scene: RoomScene, walls: bool) -> None:
-    from soundranger.view.feed import Feed
-    from soundranger.view.server import serve
+    from soundranger.web.feed import Feed
+    from soundranger.web.server import serve
 
     with tempfile.TemporaryDirectory() as clips, ThreadPoolExecutor(1) as worker:
-        pipeline = Pipeline(scene.array, walls, Path(clips), worker)
+        pipeline = Pipeline(scene.array, chosen_followers(scene.array, walls, Path(clips), worker))
         pipeline.warm_up()
 
         def play(feed: Feed) -> None:

@@ -5,8 +5,8 @@ from functools import partial
 from math import isfinite
 
 from soundranger.errors import InputError
-from soundranger.review import exports
-from soundranger.review.run import read_runs
+from soundranger.reports import exports
+from soundranger.reports.run import read_runs
 from soundranger.text.times import parse_date
 from soundranger.text.writing import replacing
 

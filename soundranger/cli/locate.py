@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from soundranger.cli.common import Stop, input_chunks, refuse_unless, with_progress
 from soundranger.config.loader import load_array
+from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.console import Console
 from soundranger.publishing.outlets import Outlets
@@ -34,7 +35,7 @@ def main(options: Namespace) -> None:
             from soundranger.publishing.log import LogWriter
 
             outlets.log = stack.enter_context(closing(LogWriter(options.output)))
-        pipeline, stop = Pipeline(array, options.walls, options.clips), Stop()
+        pipeline, stop = Pipeline(array, chosen_followers(array, options.walls, options.clips)), Stop()
         if options.realtime:
             pipeline.warm_up()
         if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):

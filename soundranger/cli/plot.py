@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from soundranger.errors import InputError
-from soundranger.review.figures import save
-from soundranger.review.maps import draw_event, draw_map
-from soundranger.review.run import read_runs
-from soundranger.review.waveforms import traces
+from soundranger.reports.figures import save
+from soundranger.reports.maps import draw_event, draw_map
+from soundranger.reports.run import read_runs
+from soundranger.reports.waveforms import traces
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from contextlib import ExitStack, closing
 from soundranger.acquisition.capture import Capture
 from soundranger.cli.common import Stop, never_wait_for_warnings, refuse_unless
 from soundranger.config.loader import load_array
+from soundranger.followers import chosen_followers
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys
 from soundranger.pipeline import Pipeline
@@ -40,7 +41,7 @@ def main(options: Namespace) -> None:
         publisher = stack.enter_context(closing(Publisher(options.publish, keys if secure else None)))
         writer = stack.enter_context(closing(LogWriter(options.output))) if options.output else None
         worker = stack.enter_context(ThreadPoolExecutor(1)) if options.walls else None
-        pipeline = Pipeline(array, options.walls, options.clips, worker)
+        pipeline = Pipeline(array, chosen_followers(array, options.walls, options.clips, worker))
         pipeline.warm_up()
         never_wait_for_warnings(stack)
         outlets = Outlets(stack.enter_context(closing(Console(live=True))), writer, publisher)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from soundranger.publishing.log import read_log
 from soundranger.publishing.subscriber import Subscriber
-from soundranger.view.feed import Feed
-from soundranger.view.server import serve
+from soundranger.web.feed import Feed
+from soundranger.web.server import serve
 
 
 def main(options: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from functools import cache
 
@@ -10,7 +10,11 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.history import Excerpt, History
+from soundranger.followers import Follower
 from soundranger.localization.locator import Fix
+from soundranger.publishing.announcer import Announcer
+from soundranger.publishing.fields import wall_fields
+from soundranger.publishing.messages import Message
 from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Floats, join
 from soundranger.walls.finder import Findings, Heard, WallFinder
 from soundranger.walls.peaks import LEAD_S, Peaks, Responses, listed_peaks
@@ -22,9 +26,11 @@ WINDOW_S = 0.09  # of echoes after the direct sound: walls up to 15 m away
 BACKLOG = 8  # sounds that may wait for the worker; more are passed over
 
 
-class WallStage:
-    def __init__(self, array: Array, history: History, worker: Executor | None) -> None:
-        self._array, self._history, self._worker = array, history, worker
+class WallStage(Follower):
+    tells_echoes = True  # the search for walls finds them again, with the weaker ones
+
+    def __init__(self, array: Array, worker: Executor | None) -> None:
+        self._array, self._worker = array, worker
         self._finder = WallFinder(array)
         self._listed = NO_ARRIVALS
         self._waiting: deque[tuple[int, Fix]] = deque()
@@ -38,23 +44,20 @@ class WallStage:
         search.images(3)
         search.refit(np.ones(3), 0)
 
-    def hear(self, arrivals: Arrivals) -> None:
-        """Arrivals from a table or a network stand in for echo peaks."""
-        if len(arrivals):
-            self._listed = join([self._listed, arrivals[arrivals["kind"] == ONSET]])
-
-    def forget(self, before: float) -> None:
+    def hear(self, listed: Arrivals, forget_before: float) -> None:
+        """They stand in for echo peaks."""
         if len(self._listed):
-            self._listed = self._listed[self._listed["time"] >= before]
+            self._listed = self._listed[self._listed["time"] >= forget_before]
+        if len(listed):
+            self._listed = join([self._listed, listed[listed["kind"] == ONSET]])
 
-    def expect(self, event: int, fix: Fix) -> None:
-        self._waiting.append((event, fix))
+    def follow(self, event: Message, fix: Fix, history: History) -> None:
+        self._waiting.append((event["id"], fix))
 
-    def findings(self, heard_until: float, wait: bool) -> Iterator[Findings]:
-        """Those that are ready; with `wait`, those of the worker too. Each doubt is told once."""
+    def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
         ready = []
         while self._waiting and self._waiting[0][1].arrivals["time"].max() + WINDOW_S + 0.001 < heard_until:
-            heard = self._gather(*self._waiting.popleft())
+            heard = self._gather(*self._waiting.popleft(), history)
             if not self._worker:
                 ready.append(self._finder.find(heard))
             elif len(self._running) < BACKLOG:
@@ -64,16 +67,25 @@ class WallStage:
                 log.warning("sounds come faster than walls can be sought; some are not used for walls")
         while self._running and (wait or self._running[0].done()):
             ready.append(self._running.popleft().result())
-        for findings in ready:
-            if findings.doubt in self._doubts:
-                findings.doubt = ""
-            self._doubts.add(findings.doubt)
-            yield findings
+        return [message for findings in ready for message in self._announce(findings, announcer)]
 
-    def _gather(self, event: int, fix: Fix) -> Heard:
+    def _announce(self, findings: Findings, announcer: Announcer) -> list[Message]:
+        """Each doubt is told once."""
+        messages = [announcer.echo(fix, findings.event) for fix in findings.echoes]
+        echo_ids = [echo["id"] for echo in messages]
+        for wall, echoes in findings.walls:
+            wall.echoes += [echo_ids[echo] for echo in echoes]
+            announcer.found["wall"] = max(announcer.found["wall"], wall.id)
+            messages.append(announcer.stamp("wall", wall_fields(wall)))
+        if findings.doubt and findings.doubt not in self._doubts:
+            self._doubts.add(findings.doubt)
+            messages.append(announcer.stamp("notice", {"of": findings.event, "text": findings.doubt}))
+        return messages
+
+    def _gather(self, event: int, fix: Fix, history: History) -> Heard:
         chosen = np.unique(np.linspace(0, len(fix.arrivals) - 1, MOST_MICROPHONES).round().astype(int))
         sensors, times = fix.arrivals["sensor"][chosen].tolist(), fix.arrivals["time"][chosen].tolist()
-        excerpts = [self._history.excerpt(sensor, time, LEAD_S, WINDOW_S) for sensor, time in zip(sensors, times)]
+        excerpts = [history.excerpt(sensor, time, LEAD_S, WINDOW_S) for sensor, time in zip(sensors, times)]
         if sounds := [excerpt for excerpt in excerpts if excerpt]:
             chosen = chosen[[excerpt is not None for excerpt in excerpts]]
             distances = np.linalg.norm(self._array.places[fix.arrivals["sensor"][chosen]] - fix.position, axis=1)

@@ -4,6 +4,7 @@ from threading import Event
 import numpy as np
 import pytest
 
+from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.simulation.room import ATTIC, Room
 from soundranger.simulation.scenes import SPEED, claps_in_a_room
@@ -94,7 +95,7 @@ def test_where_the_geometry_cannot_decide_it_says_so(scene, cause):
 def test_events_do_not_wait_for_a_busy_worker(scene):
     with ThreadPoolExecutor(1) as worker:
         worker.submit((free := Event()).wait)
-        pipeline = Pipeline(scene.array, walls=True, worker=worker)
+        pipeline = Pipeline(scene.array, chosen_followers(scene.array, walls=True, worker=worker))
         early = [message["type"] for chunk in scene.chunks() for message in pipeline.push(chunk)]
         free.set()
         assert early == ["event"] * 6

@@ -16,8 +16,8 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from soundranger.errors import Failure, reason
-from soundranger.review.waveforms import traces
-from soundranger.view.feed import MOST_KEPT, Feed
+from soundranger.reports.waveforms import traces
+from soundranger.web.feed import MOST_KEPT, Feed
 
 DEFAULT_PORT = 8556
 POLL_S, BATCH = 0.05, 1000
@@ -47,7 +47,7 @@ class _Site:
     def __init__(self, title: str, live: bool, feed: Feed, clips: Sequence[Path]) -> None:
         self._hello = {"title": title, "live": live, "limit": MOST_KEPT}
         self._feed, self._clips = feed, clips
-        page = files("soundranger.view").joinpath("page")
+        page = files("soundranger.web").joinpath("page")
         self._files = {file.name: file.read_bytes() for file in page.iterdir() if file.is_file()}
 
     async def file(self, request: web.Request) -> web.Response:

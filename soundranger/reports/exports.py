@@ -10,8 +10,8 @@ from soundranger.config.geography import Projection
 from soundranger.errors import InputError
 from soundranger.publishing.messages import Message
 from soundranger.publishing.terminal import UNIX_FROM, long_half_axis
-from soundranger.review.run import Run
-from soundranger.review.shapes import region_outline
+from soundranger.reports.run import Run
+from soundranger.reports.shapes import region_outline
 from soundranger.text.writing import as_text
 
 _COLUMNS = "stream type id of time utc x y z lat lon radius_95_m score alternatives heard_by sensors".split()  # noqa: SIM905

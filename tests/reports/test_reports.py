@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from soundranger import load_array
 from soundranger.config.loader import build_array
 from soundranger.publishing.messages import to_json_lines
-from soundranger.review.shapes import region_outline, wall_section
-from soundranger.review.waveforms import traces
+from soundranger.reports.shapes import region_outline, wall_section
+from soundranger.reports.waveforms import traces
 from soundranger.simulation.scenes import array_keys
 from tests.support.commands import of_type, soundranger
 from tests.support.streams import from_arrivals, from_sound, heard

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from soundranger.publishing.messages import Message
 from soundranger.publishing.terminal import clock, long_half_axis
-from soundranger.review.figures import ECHO, EVENT, SENSOR, WALL, draw_sensors
-from soundranger.review.shapes import region_outline, wall_section
-from soundranger.review.waveforms import Trace
+from soundranger.reports.figures import ECHO, EVENT, SENSOR, WALL, draw_sensors
+from soundranger.reports.shapes import region_outline, wall_section
+from soundranger.reports.waveforms import Trace
 
 MOST_TRACES = 32
 

@@ -1,6 +1,7 @@
 """Save the sound around each event."""
 
 import logging
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,10 @@ import soundfile
 from soundranger.config.array import Array
 from soundranger.detection.history import History
 from soundranger.errors import InputError, reason
+from soundranger.followers import Follower
+from soundranger.localization.locator import Fix
+from soundranger.publishing.announcer import Announcer
+from soundranger.publishing.messages import Message
 from soundranger.stream import Arrivals
 
 log = logging.getLogger(__name__)
@@ -17,31 +22,44 @@ BEFORE, AFTER = 3.0, 10.0  # backgrounds before the first arrival and after the 
 MOST_CHANNELS = 64
 
 
-class Clips:
-    def __init__(self, folder: Path, array: Array, history: History) -> None:
+class Clips(Follower):
+    def __init__(self, folder: Path, array: Array) -> None:
         try:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder}: cannot hold clips: {reason(error)}") from None
-        self._folder, self._array, self._history = folder, array, history
-        self._before, self.after_s = (count * array.detection.background_s for count in (BEFORE, AFTER))
-        self._failing = False
+        self._folder, self._array = folder, array
+        self._before, self._after = (count * array.detection.background_s for count in (BEFORE, AFTER))
+        self._unsaved: deque[tuple[Message, Arrivals]] = deque()
+        self._failing = self._warned = False
 
-    def plan(self, name: str, arrivals: Arrivals) -> dict:
-        """The `clip` field of an event: its file is written once the sound after it has come."""
+    def follow(self, event: Message, fix: Fix, history: History) -> None:
+        """Give the event its `clip` field. The file is written once the sound after it has come."""
+        if not history:
+            if not self._warned:
+                log.warning("no clips are saved, since the input holds no audio")
+            self._warned = True
+            return
+        arrivals = fix.arrivals
         nearest = np.sort(arrivals["sensor"][np.argsort(arrivals["time"])[:MOST_CHANNELS]])
-        return {
-            "file": (self._folder / f"{name}.wav").as_posix(),
+        event["clip"] = {
+            "file": (self._folder / f"{event['stream']}-{event['id']}.wav").as_posix(),
             "start": float(arrivals["time"].min()) - self._before,
             "sensors": [self._array.ids[sensor] for sensor in nearest],
         }
+        self._unsaved.append((event["clip"], arrivals))
 
-    def write(self, clip: dict, arrivals: Arrivals) -> None:
+    def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
+        while self._unsaved and self._unsaved[0][1]["time"].max() + self._after <= heard_until:
+            self._write(*self._unsaved.popleft(), history)
+        return []
+
+    def _write(self, clip: Message, arrivals: Arrivals, history: History) -> None:
         """One channel for each of the clip's sensors, on one time axis at the highest of their rates."""
-        start, end = clip["start"], float(arrivals["time"].max()) + self.after_s
+        start, end = clip["start"], float(arrivals["time"].max()) + self._after
         heard = dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))
         sensors = [self._array.index(name) for name in clip["sensors"]]
-        excerpts = [self._history.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
+        excerpts = [history.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
         rate = round(max((excerpt.rate for excerpt in excerpts if excerpt), default=1))
         sound = np.zeros((round((end - start) * rate), len(sensors)), np.float32)
         for column, excerpt in enumerate(excerpts):

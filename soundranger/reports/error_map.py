@@ -7,7 +7,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from soundranger.config.array import Array
 from soundranger.localization.geometry import forecast, judged_box
-from soundranger.review.figures import draw_sensors
+from soundranger.reports.figures import draw_sensors
 
 CELLS = 70
 

@@ -1,0 +1,22 @@
+"""Numbers what one stream finds, and makes its messages."""
+
+from collections import Counter
+
+from soundranger.config.array import Array
+from soundranger.localization.locator import Fix
+from soundranger.publishing.fields import sound_fields
+from soundranger.publishing.messages import Message, Stamper
+
+
+class Announcer(Stamper):
+    def __init__(self, array: Array) -> None:
+        super().__init__()
+        self._array = array
+        self.found: Counter[str] = Counter()
+
+    def sound(self, kind: str, fix: Fix) -> Message:
+        self.found[kind] += 1
+        return self.stamp(kind, sound_fields(self.found[kind], fix, self._array))
+
+    def echo(self, fix: Fix, of: int) -> Message:
+        return self.sound("echo", fix) | {"of": of}
