@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -10,16 +11,17 @@ from soundranger.config.array import Array
 from soundranger.detection.detector import Detector, Level
 from soundranger.detection.history import History
 from soundranger.detection.refine import reach_s, refine
+from soundranger.diagnosis.stage import Diagnosis, Health
 from soundranger.followers import Follower
 from soundranger.localization.echoes import EchoFinder
 from soundranger.localization.locator import Fix, Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.matching.matcher import Match, Matcher
+from soundranger.matching.matcher import Matcher
 from soundranger.publishing.announcer import Announcer
 from soundranger.publishing.fields import array_fields
 from soundranger.publishing.messages import Message
 from soundranger.publishing.status import sensor_status, summary
-from soundranger.stream import Chunk, join, make_arrivals
+from soundranger.stream import Arrivals, Chunk, Match, join, make_arrivals
 
 
 class Pipeline:
@@ -29,6 +31,7 @@ class Pipeline:
         self._detector = Detector(array, self._history)
         self.matcher = Matcher(array, self._air)
         self._locator, self._echoes = Locator(array, self._air), EchoFinder(array)
+        self._diagnosis = Diagnosis(array, self._air, self._locator)
         self._followers, self._tells_echoes = followers, not any(one.tells_echoes for one in followers)
         self._matches: deque[Match] = deque()
         self._kept_s = 4 * self.matcher.horizon_s + array.echo_s + float(np.ptp(self._air.delays)) + 1.0
@@ -37,8 +40,9 @@ class Pipeline:
     def warm_up(self) -> None:
         """Compile or load everything now, not when the first sound comes."""
         self._detector.warm_up()
-        count = self.array.needed
-        self._locator.locate(make_arrivals(range(count), 0.0), np.ones(3), -1.0, 0.0, np.ones(count))
+        arrivals = make_arrivals(range(self.array.needed), 0.0)
+        self._locator.learn(self._locator.locate(Match(arrivals, np.ones(3), -1.0)), 0.0)
+        self._diagnosis.misfit.warm_up(arrivals)
         for follower in self._followers:
             follower.warm_up()
 
@@ -63,7 +67,7 @@ class Pipeline:
         if chunk.blocks or self._history:
             detected, watermark = self._detector.push(chunk.blocks, watermark)
             arrivals = join([arrivals, detected])
-        self._matches += self.matcher.push(arrivals, watermark)
+        messages += self._take(*self.matcher.push(arrivals, watermark), watermark - self._kept_s)
         messages += self._report(chunk.watermark, wait=False)
         self._kept_from = watermark - self._kept_s
         self._history.forget(self._kept_from)
@@ -76,19 +80,30 @@ class Pipeline:
     def status(self, fields: Message, levels: Sequence[Level | None] | None = None) -> Message:
         """`fields` and `levels` are what only the source knows."""
         counts = self.matcher.counts
-        each = zip(self.array.ids, levels or self._detector.take_levels(), self.matcher.health())
+        each = zip(self.array.ids, levels or self._detector.take_levels(), self.health())
+        learnt = {"timing_error": self._diagnosis.residuals.error_s, "misfit": self._diagnosis.misfit.is_open}
         totals = {name: counts[name] + fields.get(name, 0) for name in ("shed", "cut_short", "late", "repeated")}
-        return self._announcer.stamp("status", {**fields, **totals, "sensors": [sensor_status(*one) for one in each]})
-
-    def summary(self) -> list[str]:
-        return summary(
-            self.array, self._announcer.found, self.matcher.health(), self.matcher.counts, self._detector.damaged()
+        return self._announcer.stamp(
+            "status", {**fields, **totals, **learnt, "sensors": [sensor_status(*one) for one in each]}
         )
 
+    def health(self) -> list[Health]:
+        return self._diagnosis.health(self.matcher.arrivals)
+
+    def summary(self) -> list[str]:
+        found, error_s = self._announcer.found, self._diagnosis.residuals.error_s
+        return summary(self.array, found, self.health(), self.matcher.counts, self._detector.damaged(), error_s)
+
     def _flush(self, wait: bool) -> list[Message]:
-        self._matches += self.matcher.push(self._detector.finish(), -inf)
-        self._matches += self.matcher.flush()
-        return self._report(inf, wait)
+        messages = self._take(*self.matcher.push(self._detector.finish(), -inf), -inf)
+        return messages + self._take(*self.matcher.flush(), inf) + self._report(inf, wait)
+
+    def _take(self, matches: list[Match], leftovers: Arrivals, final_before: float) -> list[Message]:
+        self._matches += matches
+        return self._notices(self._diagnosis.misfit.push(matches, leftovers, final_before))
+
+    def _notices(self, each: list[Message]) -> list[Message]:
+        return [self._announcer.stamp("notice", fields) for fields in each]
 
     def _report(self, heard_until: float, wait: bool) -> list[Message]:
         messages = []
@@ -97,18 +112,20 @@ class Pipeline:
                 arrivals = self._matches[0].arrivals
                 if (arrivals["time"] + self._air.delays[arrivals["sensor"]]).max() + reach_s(self.array) > heard_until:
                     break
-            messages += self._announce(self._locate(self._matches.popleft()))
+            fix = self._locate(match := self._matches.popleft())
+            messages += self._announce(fix)
+            self._locator.learn(fix, 1 - match.repeat)
+            messages += self._notices(self._diagnosis.judge(fix, 1 - match.repeat))
         for follower in self._followers:
             messages += follower.due(heard_until, wait, self._history, self._announcer)
         return messages
 
     def _locate(self, match: Match) -> Fix:
-        rest = (match.position, match.time, match.score, match.inflation)
-        fix = self._locator.locate(match.arrivals, *rest)
+        fix = self._locator.locate(match)
         sharper = refine(match.arrivals, self._air.delays, self._history, self.array) if self._history else None
         if sharper is not None:
-            refined = self._locator.locate(sharper, *rest)
-            if refined.misfit <= fix.misfit + 1:  # else some channel has slipped by a cycle
+            refined = self._locator.locate(replace(match, arrivals=sharper))
+            if refined.evidence >= fix.evidence - 1:  # else some channel has slipped by a cycle
                 return refined
         return fix
 

@@ -83,6 +83,19 @@ class Chunk:
     progress: float = 0.0  # share of a finite input that is done
 
 
+@dataclass(slots=True)
+class Match:
+    """Arrivals that are one sound. Places and times are in the frame of `StillAir`."""
+
+    arrivals: Arrivals
+    position: Floats
+    time: float
+    turn: float = 0.0  # its mean arrival, by which a sound precedes its echoes
+    score: float = 0.0
+    repeat: float = 0.0  # the chance that it comes from the place of a recent sound
+    missed: Sequence[int] = ()  # sensors that were in range and recording
+
+
 class Sorter:
     """Holds arrivals that come in any order, and releases them in time order as the watermark passes."""
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from soundranger.config.geography import Projection
-from soundranger.config.layout import diameter
+from soundranger.config.layout import diameter, standing_together
 from soundranger.config.presets import Detection, Errors
 from soundranger.errors import InputError, suggestion
-from soundranger.stream import Floats
+from soundranger.stream import Floats, Indexes
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +53,19 @@ class Array:
         """The longest that one sound can take from its first sensor to its last."""
         across = min(diameter(self.places), self.max_range)
         return across / (self.speed - float(np.hypot(*self.wind))) + float(np.ptp(self.delays))
+
+    @cached_property
+    def together_m(self) -> float:
+        """Sensors nearer than this stand together: they hear the same noises, and share their errors.
+
+        That is near for the array's size, and within ten timing errors, beyond which their times do check each other.
+        """
+        return min(diameter(self.places) / 16, 10 * self.errors.timing_s * self.speed)
+
+    @cached_property
+    def colocated(self) -> list[Indexes]:
+        """For each sensor, those that stand together with it, itself included."""
+        return standing_together(self.places, self.together_m)
 
     @cached_property
     def _indexes(self) -> dict[str, int]:

@@ -35,7 +35,7 @@ class Preset:
 PRESETS = {
     "room": Preset(
         Detection(band_hz=(300.0, 10_000.0), threshold_db=12.0, frame_s=0.00025, background_s=0.01, attack_s=0.002),
-        Errors(timing_s=5e-5, speed_share=0.002, position_m=0.005),
+        Errors(timing_s=5e-5, speed_share=0.002, position_m=0.015),
         max_range_m=inf,
         margin_m=5.0,
         echo_s=0.1,
@@ -43,7 +43,7 @@ PRESETS = {
     ),
     "outdoor": Preset(
         Detection(band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024),
-        Errors(timing_s=0.01, speed_share=0.01, position_m=3.0),
+        Errors(timing_s=0.01, speed_share=0.01, position_m=2.75),
         max_range_m=1500.0,
         margin_m=200.0,
         echo_s=1.5,

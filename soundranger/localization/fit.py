@@ -4,7 +4,7 @@ A state is (x, y, z, emission) with all times as ranges in metres. A full state 
 sound, as a share of it. `prior` holds one over the variance of each part, and FIXED where it may not move.
 """
 
-from math import sqrt
+from math import exp, log, pi, sqrt
 
 import numpy as np
 
@@ -16,6 +16,7 @@ EMISSION, SPEED = 3, 4
 BASIC, FULL = 4, 5  # lengths of a state
 FIXED = 1e30
 HUBER = 2.0  # standard errors beyond which a residual pulls no harder; costs 1 % of efficiency on clean noise
+STRAY_SHARE = 0.1  # of arrivals keep the unscaled variance, whatever scale the others have
 MAX_STEPS = 20
 SETTLED = 1e-3  # a step that gains less log likelihood ends the fit
 
@@ -32,6 +33,7 @@ class Point(Place):
     range: float
     variance: float
     residual: float  # heard minus predicted, set by the fit
+    weight: float  # one over the variance that the fit gave it in the end
     leverage: float  # the share of its own error that the fit absorbs, set by the fit
 
 
@@ -81,8 +83,38 @@ def predict(state: Floats, size: int, place: Place, gradient: Floats) -> float:
 
 
 @kernel
+def log_add(a: float, b: float) -> float:
+    return max(a, b) + log(1.0 + exp(-abs(a - b)))
+
+
+@inlined
+def _huber(sigmas: float) -> tuple[float, float]:
+    """Minus the log likelihood of a residual but for a constant, and its weight."""
+    return (0.5 * sigmas * sigmas, 1.0) if sigmas <= HUBER else (HUBER * (sigmas - 0.5 * HUBER), HUBER / sigmas)
+
+
+@inlined
+def _loss(sigmas: float, scale: float) -> tuple[float, float]:
+    """The same where most arrivals have `scale` times the standard error."""
+    wide, wide_weight = _huber(sigmas)
+    if scale == 1.0:
+        return wide, wide_weight
+    fine, fine_weight = _huber(sigmas / scale)
+    least = min(fine, wide)
+    usual, stray = (1.0 - STRAY_SHARE) / scale * exp(least - fine), STRAY_SHARE * exp(least - wide)
+    return least - log(usual + stray), (usual * fine_weight / scale**2 + stray * wide_weight) / (usual + stray)
+
+
+@kernel
 def _linearise(
-    points: Table[Point], state: Floats, size: int, prior: Floats, information: Floats, pull: Floats, gradient: Floats
+    points: Table[Point],
+    state: Floats,
+    size: int,
+    prior: Floats,
+    scale: float,
+    information: Floats,
+    pull: Floats,
+    gradient: Floats,
 ) -> float:
     """Fill the normal equations, and return the misfit: minus the log likelihood, but for a constant."""
     misfit = 0.0
@@ -96,11 +128,9 @@ def _linearise(
     for k in range(len(points)):
         point = points[k]
         point.residual = point.range - predict(state, size, point, gradient)
-        weight = 1.0 / point.variance
-        sigmas = abs(point.residual) * sqrt(weight)
-        if sigmas > HUBER:
-            weight *= HUBER / sigmas
-        misfit += 0.5 * sigmas * sigmas if sigmas <= HUBER else HUBER * (sigmas - 0.5 * HUBER)
+        loss, weight = _loss(abs(point.residual) / sqrt(point.variance), scale)
+        misfit += loss
+        point.weight = weight = weight / point.variance
         for i in range(size):
             pull[i] += weight * gradient[i] * point.residual
             for j in range(size):
@@ -109,10 +139,12 @@ def _linearise(
 
 
 @entry
-def fit(points: Table[Point], state: Floats, prior: Floats, covariance: Floats, work: Floats) -> tuple[float, float]:
+def fit(
+    points: Table[Point], state: Floats, prior: Floats, scale: float, covariance: Floats, work: Floats
+) -> tuple[float, float]:
     """Improve `state` in place and fill `covariance`. Returns the misfit and the information's determinant."""
     size, pull, gradient, step = len(state), work[0], work[1], work[2]
-    misfit = _linearise(points, state, size, prior, covariance, pull, gradient)
+    misfit = _linearise(points, state, size, prior, scale, covariance, pull, gradient)
     determinant = invert(covariance, size)
     for _ in range(MAX_STEPS):
         gain = 0.0
@@ -127,7 +159,7 @@ def fit(points: Table[Point], state: Floats, prior: Floats, covariance: Floats, 
         for _halving in range(MAX_STEPS):  # a step that overshoots is taken back by halves
             for i in range(size):
                 state[i] += stride * step[i]
-            misfit = _linearise(points, state, size, prior, covariance, pull, gradient)
+            misfit = _linearise(points, state, size, prior, scale, covariance, pull, gradient)
             if misfit <= before:
                 break
             stride = -0.5 * abs(stride)
@@ -137,12 +169,25 @@ def fit(points: Table[Point], state: Floats, prior: Floats, covariance: Floats, 
     for k in range(len(points)):
         point = points[k]
         predict(state, size, point, gradient)
-        weight = min(1.0, HUBER * sqrt(point.variance) / (abs(point.residual) + 1e-300)) / point.variance
-        point.leverage = min(weight * quadratic_form(covariance, gradient, size), 1.0 - 1e-6)
+        point.leverage = min(point.weight * quadratic_form(covariance, gradient, size), 1.0 - 1e-6)
     for i in range(size):
         if prior[i] == FIXED:
             determinant /= FIXED
     return misfit, determinant
+
+
+@kernel
+def log_evidence(
+    points: Table[Point], state: Floats, prior: Floats, scale: float, covariance: Floats, work: Floats
+) -> float:
+    """Fit, and return the log density of the times, integrated over the state by Laplace's method."""
+    misfit, information = fit(points, state, prior, scale, covariance, work)
+    total = -misfit - 0.5 * log(information)
+    for i in range(len(state)):
+        total += 0.5 * log(2 * pi) * (prior[i] != FIXED)
+    for point in points:
+        total -= 0.5 * log(2 * pi * point.variance)
+    return total
 
 
 @kernel

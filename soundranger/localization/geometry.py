@@ -8,7 +8,7 @@ from soundranger.config.array import Array
 from soundranger.config.layout import diameter
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.stream import Flags, Floats, make_arrivals
+from soundranger.stream import Flags, Floats, Match, make_arrivals
 
 NEAREST = 64  # sensors that count at one place; further ones add little
 SURROUNDINGS = 0.25  # of the array's size
@@ -35,14 +35,16 @@ def judged_box(array: Array) -> Floats:
 def forecast(array: Array, places: Floats) -> Forecast:
     """By the product's own fit, of exact arrivals at every sensor in range."""
     air = StillAir(array)
-    locator, errors, ambiguous = Locator(array, air), np.full(len(places), np.inf), np.zeros(len(places), bool)
+    locator, errors, ambiguous = (
+        Locator(array, air, learning=False),
+        np.full(len(places), np.inf),
+        np.zeros(len(places), bool),
+    )
     for k, place in enumerate(air.into(places)):
         metres = np.linalg.norm(air.places - place, axis=1)
         heard = np.argsort(metres)[: min(NEAREST, int((metres <= array.max_range).sum()))]
         if len(heard) >= array.needed:
-            fix = locator.locate(
-                make_arrivals(heard, metres[heard] / array.speed), place, 0.0, 0.0, np.ones(len(heard))
-            )
+            fix = locator.locate(Match(make_arrivals(heard, metres[heard] / array.speed), place, 0.0))
             errors[k] = np.sqrt(np.trace(fix.covariance[: array.dimensions, : array.dimensions]))
             ambiguous[k] = bool(fix.alternatives)
     return Forecast(np.nan_to_num(errors, nan=np.inf, posinf=np.inf), ambiguous)

@@ -1,96 +1,93 @@
-"""The matching stage: arrivals and a watermark in, final matches out."""
+"""The matching stage: arrivals and a watermark in, final matches and leftovers out."""
 
-from dataclasses import dataclass
-from heapq import heappop, heappush
+from bisect import bisect_left
 from math import inf
+from operator import attrgetter
+
+import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.localization.cracks import CrackFilter
 from soundranger.localization.still_air import StillAir
-from soundranger.matching.health import Health, health
-from soundranger.matching.schedule import advance
-from soundranger.matching.settings import configure
-from soundranger.matching.state import Counts, State
-from soundranger.records import columns, dtype_of, zeros
-from soundranger.stream import NO_ARRIVALS, Arrivals, Floats, Sorter
-
-
-@dataclass(slots=True)
-class Match:
-    """In the frame of `StillAir`."""
-
-    arrivals: Arrivals
-    position: Floats
-    time: float
-    score: float
-    inflation: Floats  # what the variance of each arrival is multiplied by
+from soundranger.matching.layout import fill_layout
+from soundranger.matching.schedule import State, advance
+from soundranger.records import columns, zeros
+from soundranger.stream import NO_ARRIVALS, Arrivals, Match, Sorter, join
 
 
 class Matcher:
-    """Each sensor counts as deaf until a LISTENING record says otherwise."""
+    """Works in the frame of `StillAir`. Each sensor counts as deaf until a LISTENING record says otherwise."""
 
     def __init__(self, array: Array, air: StillAir) -> None:
-        self._array, self._delays = array, air.delays
-        self._state = zeros(State)
-        self._m = columns(self._state)[0]
-        self._sorter = Sorter()
-        self._started = False
-        self._waiting: list[tuple[float, int, Match]] = []
-        self._serial = 0
-        configure(self._m, array, air)
-        self.horizon_s = float(self._m["layout"]["horizon"]) / array.speed
-        advance(self._state, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
+        self._array, self._delays, self._sorter = array, air.delays, Sorter()
+        self._states = zeros(State)
+        state = columns(self._states)[0]
+        self._window, self._search, self._candidates = state["window"], state["search"], state["candidates"]
+        self._rings, self._outbox = self._window["rings"][: len(array.ids)], self._candidates["outbox"]
+        self._cracks, self._started = CrackFilter(array, air.places), False
+        self._waiting: list[Match] = []
+        fill_layout(state["layout"], array, air)
+        self._rings[["since", "until", "earlier_since", "earlier_until"]] = -inf
+        self.horizon_s = float(state["layout"]["horizon"]) / array.speed
+        self.flush()
+        advance(self._states, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
 
-    def push(self, arrivals: Arrivals, watermark: float) -> list[Match]:
-        """The matches that have become final, in the order of their mean arrivals."""
+    def push(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
+        """The matches that have become final, in the order of their mean arrivals; and the leftovers, by time."""
         if len(arrivals):
             arrivals = arrivals.copy()
             arrivals["time"] -= self._delays[arrivals["sensor"]]
-            if self._array.sigma_given:
-                arrivals["spread"] = 0.0
+            if self._array.sigma_given:  # that is the error of refined times, and an onset from audio is rougher
+                spread = arrivals["spread"]
+                spread[spread > 0] = np.hypot(spread[spread > 0], self._array.detection.frame_s / 5)
         watermark -= float(self._delays.max())
         arrivals = self._sorter.push(arrivals, watermark)
         if not self._started:
             if not len(arrivals):
-                return []
-            self._m["window"]["origin"], self._started = arrivals["time"][0], True
-        done = 0
+                return [], NO_ARRIVALS
+            self._window["origin"], self._started = arrivals["time"][0], True
+        done, leftovers = 0, []
         while done >= 0:
             arrivals = arrivals[done:]
-            done, open_from = advance(self._state, arrivals, watermark)
-            self._empty_outbox()
-        matches = []
-        while self._waiting and self._waiting[0][0] < open_from:
-            matches.append(heappop(self._waiting)[2])
-        return matches
+            done, open_from = advance(self._states, arrivals, watermark)
+            if results := int(self._outbox["results"]):
+                self._take_matches(results)
+            if count := int(self._outbox["leftovers"]):
+                leftovers.append(self._outbox["leftover"][:count].copy())
+        due = bisect_left(self._waiting, open_from, key=attrgetter("turn"))
+        matches, self._waiting = self._waiting[:due], self._waiting[due:]
+        if matches and not self._array.enclosed:
+            matches = self._cracks.without_cracks(matches, self._waiting)
+        return matches, join(leftovers)
 
-    def flush(self) -> list[Match]:
+    def flush(self) -> tuple[list[Match], Arrivals]:
         """End a stretch of the stream. Nothing that follows is matched with what came before."""
-        matches = self.push(NO_ARRIVALS, inf)
-        sensors = self._m["window"]["rings"][: len(self._array.ids)]
-        sensors["tail"] = sensors["head"]
-        self._m["window"]["clock"] = self._m["chance"]["busy_aged"] = -inf
-        return matches
+        rest = self.push(NO_ARRIVALS, inf)
+        self._rings["tail"] = self._rings["head"]
+        self._window["clock"] = self._search["saved_at"] = -inf
+        return rest
 
     @property
     def counts(self) -> dict[str, int]:
-        return dict(zip(dtype_of(Counts).names or (), self._m["counts"].item()))
+        owners = (self._window, "repeated late shed"), (self._search, "cut_short alone seeds in_region confirmed")
+        return {name: int(one[name]) for one, names in (*owners, (self._candidates, "weak")) for name in names.split()}
 
-    def health(self) -> list[Health]:
-        return [
-            health(ring, tally, self._array.speed)
-            for ring, tally, _ in zip(self._m["window"]["rings"], self._m["chance"]["tallies"], self._array.ids)
-        ]
+    @property
+    def arrivals(self) -> list[int]:
+        """How many each sensor has given."""
+        return self._window["arrivals"][: len(self._array.ids)].tolist()
 
-    def _empty_outbox(self) -> None:
-        m = self._m["outbox"]
-        if not (sent := int(m["sent"])):
-            return
-        outbox, arrivals, start = m["results"][:sent], m["arrivals"][: m["sent_arrivals"]].copy(), 0
-        inflation = m["inflation"][: len(arrivals)].copy()
-        states, speed, origin = outbox["state"].copy(), self._array.speed, float(self._m["window"]["origin"])
-        columns = (outbox["turn"] / speed + origin, outbox["count"], outbox["score"], states[:, 3] / speed + origin)
-        for position, turn, count, score, time in zip(states[:, :3], *(column.tolist() for column in columns)):
-            self._serial += 1
-            match = Match(arrivals[start : start + count], position, time, score, inflation[start : start + count])
-            heappush(self._waiting, (turn, self._serial, match))
-            start += count
+    def _take_matches(self, count: int) -> None:
+        outbox, speed, origin = self._outbox, self._array.speed, float(self._window["origin"])
+        members, missed = outbox["member"][: outbox["members"]].copy(), outbox["miss"][: outbox["misses"]].tolist()
+        rows, member, miss = outbox["result"][:count].copy(), 0, 0
+        for state, row in zip(rows["state"], rows[["turn", "score", "repeat", "count", "misses"]].tolist()):
+            turn, score, repeat, heard, misses = row
+            arrivals, time, turn = (
+                members[member : member + heard],
+                origin + state.item(3) / speed,
+                origin + turn / speed,
+            )
+            self._waiting.append(Match(arrivals, state[:3], time, turn, score, repeat, missed[miss : miss + misses]))
+            member, miss = member + heard, miss + misses
+        self._waiting.sort(key=attrgetter("turn"))

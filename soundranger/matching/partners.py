@@ -1,34 +1,49 @@
 """The sensors and arrivals that could belong with an anchor, if that is the first arrival of a sound."""
 
 from math import isnan, pi, sqrt
+from typing import Annotated
 
 from soundranger.jit import kernel
-from soundranger.matching.growth import GATE, variance_at
-from soundranger.matching.rates import MASKING_DB, hearing, steady_rate, strength_odds
-from soundranger.matching.state import (
-    CHOICES,
-    PARTNERS,
-    RING,
-    Chance,
-    Layout,
-    Partner,
-    Search,
-    Slot,
-    Window,
-)
-from soundranger.matching.window import distance, slot_at, was_listening
+from soundranger.localization.fit import Place
+from soundranger.matching.chance import Chance, hearing, strength_odds, unexplained_rate
+from soundranger.matching.layout import GATE, NEIGHBOURS, Layout, apart, distance, variance_at
+from soundranger.matching.window import AS_LOUD_DB, CHOICES, RING, Slot, Window, slot_at, was_listening
+from soundranger.records import Table
+
+PARTNERS = 24  # sensors that seed and screen a search: the nearest decide, and growth finds the rest
+
+
+class Partner(Place):
+    """Its place is from the anchor's sensor."""
+
+    variance: float
+    miss: float  # odds factors: of a miss, of a hit for each unit of density, of a perfect hit
+    gain: float
+    promise: float
+    sensor: int
+    count: int
+    silent_before: int
+    ranges: Annotated[Table[float], CHOICES]  # after the anchor
+    slots: Annotated[Table[int], CHOICES]
+
+
+class Partners:
+    count: int
+    silent_count: int
+    each: Annotated[Table[Partner], PARTNERS]
+    order: Annotated[Table[int], PARTNERS]  # the best seeds first
+    silent: Annotated[Table[int], NEIGHBOURS]  # sensors near the anchor that were recording and are no partners
 
 
 @kernel
 def _list_choices(window: Window, partner: Partner, anchor: Slot, latest: float) -> None:
     """Free arrivals up to `latest` after the anchor: those about as strong by time, then the weaker by strength."""
-    sensor, enough, count = partner.sensor, anchor.snr - MASKING_DB, 0
-    start = window.rings[sensor].head
-    while start > window.rings[sensor].tail and window.slots[slot_at(partner.sensor, start - 1)].range >= anchor.range:
+    ring, enough, count = window.rings[partner.sensor], anchor.snr - AS_LOUD_DB, 0
+    start = ring.head
+    while start > ring.tail and window.slots[slot_at(partner.sensor, start - 1)].range >= anchor.range:
         start -= 1
-    for position in range(start, window.rings[sensor].head):
-        place = slot_at(partner.sensor, position)
-        slot = window.slots[place]
+    for position in range(start, ring.head):
+        slot = window.slots[slot_at(partner.sensor, position)]
         if slot.range - anchor.range > latest:
             break
         if slot.taken:
@@ -39,62 +54,45 @@ def _list_choices(window: Window, partner: Partner, anchor: Slot, latest: float)
                 partner.slots[k], partner.ranges[k] = partner.slots[k - 1], partner.ranges[k - 1]
             k -= 1
         if k < CHOICES:
-            partner.slots[k], partner.ranges[k] = place, slot.range - anchor.range
+            partner.slots[k], partner.ranges[k] = slot_at(partner.sensor, position), slot.range - anchor.range
             count = min(count + 1, CHOICES)
     partner.count = count
 
 
 @kernel
-def _order_by_spacing(layout: Layout, chance: Chance, search: Search) -> None:
-    """Nearest first, but a sensor right beside one already chosen makes a poor seed and goes last."""
-    front, back = 0, search.partner_count
-    for k in range(search.partner_count):
-        partner = search.partners[k]
-        gap = distance(partner, 0.0, 0.0, 0.0)
+def _order_by_spacing(layout: Layout, partners: Partners) -> None:
+    """Nearest first, but a sensor that mostly misses, or is right beside one already chosen, goes last."""
+    front, back = 0, partners.count
+    for k in range(partners.count):
+        gap = distance(partners.each[k], 0.0, 0.0, 0.0)
         for chosen in range(front):
-            other = search.partners[search.order[chosen]]
-            gap = min(gap, distance(partner, other.x, other.y, other.z))
-        if gap >= layout.spacing and chance.tallies[partner.sensor].distrust == 1.0:
-            search.order[front] = k
-            front += 1
+            gap = min(gap, apart(partners.each[k], partners.each[partners.order[chosen]]))
+        if gap >= layout.spacing and partners.each[k].miss < 0.5:
+            partners.order[front], front = k, front + 1
         else:
-            back -= 1
-            search.order[back] = k
+            partners.order[back - 1], back = k, back - 1
 
 
 @kernel
-def gather_partners(layout: Layout, window: Window, chance: Chance, search: Search, place: int) -> None:
-    centre, anchor = place // RING, window.slots[place]
-    home, count = centre, 0
-    search.silent_count = 0
+def gather_partners(layout: Layout, window: Window, chance: Chance, partners: Partners, place: int) -> None:
+    home, anchor = layout.sites[place // RING], window.slots[place]
+    partners.count = partners.silent_count = 0
     strength = max(1.0, strength_odds(chance, anchor.snr))
-    for k in range(1, layout.sites[home].reach):
-        partner = search.partners[count]
-        partner.sensor = layout.neighbours[centre, k]
-        sensor = partner.sensor
-        away = distance(layout.sites[sensor], layout.sites[home].x, layout.sites[home].y, layout.sites[home].z)
-        if count == PARTNERS or (away > 1.5 * layout.max_range and count > 2 * layout.dimensions):
+    for k in range(1, home.reach):
+        sensor = layout.neighbours[place // RING, k]
+        site, ring, away = layout.sites[sensor], window.rings[sensor], apart(layout.sites[sensor], home)
+        if partners.count == PARTNERS or (away > 1.5 * layout.max_range and partners.count > 2 * layout.dimensions):
             break
-        partner.variance = variance_at(layout, chance, sensor, away, window.rings[sensor].spread)
-        _list_choices(window, partner, anchor, min(away, layout.max_range) + GATE * sqrt(2 * partner.variance))
+        partner, latest = partners.each[partners.count], min(away, layout.max_range)
+        partner.sensor, partner.variance = sensor, variance_at(layout, away, max(ring.spread, anchor.spread))
+        _list_choices(window, partner, anchor, latest + GATE * sqrt(2 * partner.variance))
         if partner.count:
-            partner.x, partner.y, partner.z = (
-                layout.sites[sensor].x - layout.sites[home].x,
-                layout.sites[sensor].y - layout.sites[home].y,
-                layout.sites[sensor].z - layout.sites[home].z,
-            )
-            partner.silent_before = search.silent_count
-            partner.miss = 1.0 - hearing(chance, sensor)
-            partner.gain = hearing(chance, sensor) * strength / steady_rate(layout, window, chance, sensor)
-            count += 1
-        elif was_listening(window, sensor, anchor.range) and was_listening(
-            window, sensor, anchor.range + min(away, layout.max_range)
-        ):
-            search.silent[search.silent_count] = partner.sensor
-            search.silent_count += 1
-    search.partner_count = count
-    if count > layout.dimensions:
-        _order_by_spacing(layout, chance, search)
-        for k in range(count):
-            partner = search.partners[k]
+            partner.x, partner.y, partner.z = site.x - home.x, site.y - home.y, site.z - home.z
+            partner.silent_before, partner.miss = partners.silent_count, 1.0 - hearing(chance.tallies[sensor])
+            partner.gain = (1.0 - partner.miss) * strength / unexplained_rate(layout, window, chance, sensor)
             partner.promise = max(1.0, partner.gain / sqrt(2 * pi * partner.variance))
+            partners.count += 1
+        elif was_listening(ring, anchor.range) and was_listening(ring, anchor.range + latest):
+            partners.silent[partners.silent_count] = sensor
+            partners.silent_count += 1
+    _order_by_spacing(layout, partners)

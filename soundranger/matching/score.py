@@ -1,114 +1,175 @@
-"""The log odds that a candidate's arrivals are one sound and not chance. docs/mathematics.md derives them."""
+"""The log odds that a candidate is one sound, here. docs/mathematics.md derives each term under the same name."""
 
 from math import exp, inf, lgamma, log, pi, sqrt
 
-from soundranger.jit import kernel
-from soundranger.localization.fit import invert
+from soundranger.jit import inlined, kernel
+from soundranger.localization.fit import invert, log_add, log_evidence
 from soundranger.localization.prior import source_density
-from soundranger.matching.rates import burst_rate, event_rate, hearing, steady_rate, strength_odds
-from soundranger.matching.state import (
-    PLACES,
-    RING,
-    Candidate,
+from soundranger.localization.timing import fit_at_every_scale
+from soundranger.matching.candidate import Candidate, Scratch, Witness, list_points, list_witnesses
+from soundranger.matching.chance import (
+    PRIOR_COUNT,
     Chance,
-    Layout,
-    Scratch,
-    Window,
+    commotion_rate,
+    commotion_share,
+    event_rate,
+    hearing,
+    repeat_share,
+    strength_odds,
+    unexplained_rate,
 )
-from soundranger.matching.window import distance, was_listening
+from soundranger.matching.layout import GATE, Layout, apart
+from soundranger.matching.window import AS_LOUD_DB, Window, count_between
+from soundranger.records import Table
 from soundranger.stream import Floats
 
-OVERLOAD_DOUBT = 1.5  # log odds: a search that is cut short may have missed a better rival
-SAME_SOUND = 4.0  # standard errors
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
+STRAY_SHARE = 0.05  # at first, of the sensors that miss a sound, so many hear it at a wrong time instead
 
 
 @kernel
-def _density_near_recent_sources(layout: Layout, chance: Chance, scratch: Scratch, c: Candidate) -> float:
-    """Both this position and the earlier one are uncertain, so the covariance counts twice."""
-    size, precision, total = layout.dimensions, scratch.precision, 0.0
-    for i in range(size):
-        for j in range(size):
-            precision[i, j] = 2.0 * c.covariance[i, j]
-    determinant = invert(precision[:], size)
-    known = min(chance.matches, PLACES)
-    for k in range(known):
-        squares = 0.0
-        for i in range(size):
-            for j in range(size):
-                squares += (c.state[i] - chance.places[k, i]) * precision[i, j] * (c.state[j] - chance.places[k, j])
-        if squares < 50.0:
-            total += exp(-0.5 * squares)
-    return total / (known * sqrt((2 * pi) ** size * determinant)) if total > 0.0 else 0.0
+def place_precision(layout: Layout, scratch: Scratch, candidate: Candidate) -> float:
+    """Prepare `likeness` for a candidate. Returns the volume of its place; another's is taken to be as uncertain."""
+    for i in range(layout.dimensions):
+        for j in range(layout.dimensions):
+            scratch.precision[i, j] = 2.0 * candidate.covariance[i, j]
+    return sqrt((2 * pi) ** layout.dimensions * invert(scratch.precision[:], layout.dimensions))
+
+
+@inlined
+def likeness(layout: Layout, scratch: Scratch, one: Floats, other: Floats) -> float:
+    """From 1 for two sounds from the very same place, to 0. A sound is not like itself."""
+    squares = 0.0
+    for i in range(layout.dimensions):
+        for j in range(layout.dimensions):
+            squares += (one[i] - other[i]) * scratch.precision[i, j] * (one[j] - other[j])
+    return (
+        exp(-0.5 * squares) if squares < (2 * GATE) ** 2 and abs(one[3] - other[3]) > 2 * GATE * layout.sigma else 0.0
+    )
 
 
 @kernel
-def _log_prior(layout: Layout, chance: Chance, scratch: Scratch, c: Candidate) -> float:
-    repeat_share = (chance.repeats + 0.5) / (chance.events + 2.0)
-    again = repeat_share * _density_near_recent_sources(layout, chance, scratch, c)
-    density = again + (1.0 - repeat_share) * source_density(layout.expected[:], c.state[0], c.state[1], c.state[2])
-    c.repeat = again / density
+def log_prior(layout: Layout, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
+    """How often a sound comes from here: from anywhere, or from where a recent one did."""
+    state, near, known, volume = candidate.state, 0.0, 0.0, place_precision(layout, scratch, candidate)
+    for source in chance.sources[: chance.remembered]:
+        near, known = near + source.belief * likeness(layout, scratch, state[:], source.state[:]), known + source.belief
+    again = repeat_share(chance) / (max(known, 1.0) * volume)
+    anywhere = (1.0 - repeat_share(chance)) * source_density(layout.expected[:], state[0], state[1], state[2])
+    # Of two candidates that vouch for each other, one comes from a new place, so they share the gain.
+    density = anywhere + near * again + sqrt(anywhere * candidate.support * again)
+    candidate.repeat = near * again / density
     return log(event_rate(layout, chance) * density)
 
 
 @kernel
-def _log_pattern(layout: Layout, window: Window, chance: Chance, c: Candidate) -> float:
-    """The log chance that just these sensors heard the sound. One that is deaf or out of range is no miss."""
-    x, y, z, emission = c.state[0], c.state[1], c.state[2], c.state[3]
-    usual, farthest = 0.0, 0.0
-    for k in range(c.count):
-        sensor = c.members[k] // RING
-        farthest = max(farthest, distance(layout.sites[sensor], x, y, z))
-        usual += log(hearing(chance, sensor))
-    member, misses, near_misses = 0, 0, 0
-    for k in range(layout.sites[c.centre].reach):
-        index = layout.neighbours[c.centre, k]
-        if member < c.count and c.members[member] // RING == index:  # members are in the order of the neighbours
-            member += 1
+def log_fit(
+    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate, scaled: bool
+) -> float:
+    """The density of these times, integrated over place, emission and, if `scaled`, the timing error."""
+    list_points(layout, window, scratch, candidate)
+    points, state, prior = scratch.points[: candidate.count], candidate.state[:], layout.prior[:]
+    if not scaled:
+        return log_evidence(points, state, prior, 1.0, candidate.covariance[:], scratch.work[:])
+    return fit_at_every_scale(points, state, prior, chance.timing, scratch.ladder, scratch.work[:])
+
+
+@kernel
+def _log_any_share(hits: int, misses: int) -> float:
+    """The chance of just these hits and misses, if any probability of a hit is as likely as another."""
+    return lgamma(hits + 1.0) + lgamma(misses + 1.0) - lgamma(hits + misses + 2.0)
+
+
+@kernel
+def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
+    """The chance that just these witnesses heard it. One that heard something as loud instead counts far more."""
+    usual, strays, farthest, near_misses, heard = log(1.0 - FAINT_SHARE), 0.0, 0.0, 0, candidate.count
+    for witness in scratch.witnesses[: candidate.witnesses]:
+        farthest = max(farthest, witness.away * (witness.member >= 0))
+    for witness in scratch.witnesses[: candidate.witnesses]:
+        sensor, tally, width = witness.sensor, chance.tallies[witness.sensor], scratch.width
+        usual += log(hearing(tally) if witness.member >= 0 else 1.0 - hearing(tally))
+        if witness.member >= 0:
             continue
-        sensor = index
-        away = distance(layout.sites[sensor], x, y, z)
-        if away <= layout.max_range and was_listening(window, sensor, emission + away):
-            usual += log(1.0 - hearing(chance, sensor))
-            misses += 1
-            near_misses += away < farthest
-    c.expected = c.count + misses
+        near_misses += witness.away < farthest
+        as_loud = witness.snr - AS_LOUD_DB
+        if count_between(window, sensor, witness.range - width, witness.range + width, as_loud, as_loud):
+            witness.astray = True
+            anyway = 1.0 - exp(-2.0 * width * _usual_rate(layout, window, chance, witness))
+            displaced = (tally.strays + STRAY_SHARE * PRIOR_COUNT) / (tally.chances - tally.hits + PRIOR_COUNT)
+            strays += log(min(anyway + displaced, 1.0))
     # A faint sound dies out at any sensor, and before that is heard with any probability.
-    faint = lgamma(c.count + 1.0) + lgamma(near_misses + 1.0) - lgamma(c.count + near_misses + 2.0)
-    faint += log(FAINT_SHARE / (c.expected - layout.dimensions - 1.0))
-    usual += log(1.0 - FAINT_SHARE)
-    return max(usual, faint) + log(1.0 + exp(-abs(usual - faint)))
+    faint = _log_any_share(heard, near_misses)
+    return strays + log_add(usual, faint + log(FAINT_SHARE / (candidate.witnesses - layout.dimensions - 1.0)))
+
+
+@kernel
+def _usual_rate(layout: Layout, window: Window, chance: Chance, witness: Witness) -> float:
+    """Of arrivals as loud. Those of other sounds may not be matched yet, and count for more as they come in clumps."""
+    tally, rate = chance.tallies[witness.sensor], unexplained_rate(layout, window, chance, witness.sensor)
+    return rate * (
+        min(1.0 / strength_odds(chance, witness.snr), 1.0) + 1.5 * tally.explained / (tally.unexplained + 1.0)
+    )
+
+
+@kernel
+def _shared_rate(layout: Layout, witnesses: Table[Witness], witness: Witness) -> float:
+    """What is added to either rival's rate if a member stands together with this one: both hear the same noise."""
+    site = layout.sites[witness.sensor]
+    for other in witnesses[: len(witnesses) if site.colocated_with >= 0 else 0]:
+        if other.member >= 0 and other.sensor == site.colocated_with:
+            return 0.5 / (apart(site, layout.sites[other.sensor]) + layout.sigma)
+    return 0.0
+
+
+@kernel
+def log_unrelated(layout: Layout, window: Window, chance: Chance, witnesses: Table[Witness]) -> float:
+    """The first rival: each arrival is a noise of its own."""
+    total = 0.0
+    for witness in witnesses:
+        if witness.member >= 0:
+            rate = unexplained_rate(layout, window, chance, witness.sensor) / strength_odds(chance, witness.snr)
+            total += log(rate + _shared_rate(layout, witnesses, witness))
+    return total
+
+
+@kernel
+def log_commotion(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
+    """The second rival: something happened, but not here, and arrivals lie as densely as they do just now."""
+    width, count, witnesses = scratch.width, candidate.witnesses, scratch.witnesses[: candidate.witnesses]
+    forerunners, expected, snr, stirred, first, last = 0, 0.0, 0.0, 0, inf, -inf
+    for witness in witnesses:
+        free_db, taken_db = witness.snr - AS_LOUD_DB, witness.snr + AS_LOUD_DB
+        forerunners += count_between(window, witness.sensor, witness.range - width, witness.range, free_db, taken_db)
+        expected += width * _usual_rate(layout, window, chance, witness)
+        snr, stirred = snr + witness.snr / count, stirred + (witness.member >= 0 or witness.astray)
+        if witness.member >= 0:
+            first, last = min(first, witness.range), max(last, witness.range)
+    prior = min(commotion_rate(layout, window, chance, count) * width / strength_odds(chance, snr), 1.0)
+    candidate.commotion = commotion_share(prior, forerunners, expected)
+    total = log(candidate.commotion * (count + 1.0)) + _log_any_share(stirred, count - stirred)
+    # Arrivals that all come at once, as by crosstalk, lie more densely still.
+    rate = (1.0 + max(forerunners - expected, 0.0) / count) / min(last - first + width / 2, width)
+    for witness in witnesses:
+        total += log(rate + _shared_rate(layout, witnesses, witness)) if witness.member >= 0 else 0.0
+    return total
 
 
 @kernel
 def same_sound(layout: Layout, one: Floats, other: Floats) -> bool:
     """Whether two states differ by less than one arrival's gate, as where sensors report a sound twice."""
-    apart = sqrt((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2)
-    return max(apart, abs(one[3] - other[3])) < SAME_SOUND * layout.sigma
+    squares = (one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2
+    return max(squares, (one[3] - other[3]) ** 2) < (GATE * layout.sigma) ** 2
 
 
 @kernel
-def rescore(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate) -> None:
-    c.score, c.scored_at, c.in_bursts = -inf, chance.matches, 0
-    for k in range(min(chance.matches, PLACES)):
-        if same_sound(layout, c.state[:], chance.places[k]):
+def score(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> None:
+    candidate.score, candidate.scored_at = -inf, chance.matches
+    for source in chance.sources[: chance.remembered]:
+        if source.accepted and same_sound(layout, candidate.state[:], source.state[:]):
             return
-    score = (
-        c.fitness
-        - OVERLOAD_DOUBT * chance.overload
-        + _log_prior(layout, chance, scratch, c)
-        + _log_pattern(layout, window, chance, c)
-    )
-    for k in range(c.count):
-        sensor = c.members[k] // RING
-        steady = steady_rate(layout, window, chance, sensor)
-        burst = burst_rate(layout, window, chance, c.members[k], steady)
-        rate = (
-            steady / strength_odds(chance, window.slots[c.members[k]].snr) + burst
-        )  # at which chance makes such arrivals
-        c.in_bursts += burst > steady
-        for other in range(c.count if layout.sites[sensor].twin >= 0 else 0):
-            if c.members[other] // RING == layout.sites[sensor].twin:
-                rate += layout.sites[sensor].twin_rate
-        score -= log(rate)
-    c.score = score
+    list_witnesses(layout, window, scratch, candidate)
+    sound = log_prior(layout, chance, scratch, candidate) + candidate.fit
+    sound += log_pattern(layout, window, chance, scratch, candidate)
+    unrelated = log_unrelated(layout, window, chance, scratch.witnesses[: candidate.witnesses])
+    candidate.score = sound - log_add(unrelated, log_commotion(layout, window, chance, scratch, candidate))

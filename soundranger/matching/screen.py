@@ -2,34 +2,28 @@
 
 With n + 1 arrivals fixed, det(D) is a quadratic in one more sensor's time, and its causal root is the time that the
 seed's source predicts there. The gate is that root's standard error, which is the paper's relation scaled by its
-gradient, as in `relation.relation_sigmas`.
+gradient, as in `relation.relation_sigmas`. The odds are the score's against unrelated noises, roughly.
 """
 
 from math import exp, pi, sqrt
 
 from soundranger.jit import inlined, kernel
+from soundranger.localization.fit import Place
 from soundranger.localization.prior import source_density
 from soundranger.localization.seed import UP, Root, Vector, cross, dot, length, minus
-from soundranger.matching.growth import GATE
-from soundranger.matching.rates import hearing
+from soundranger.matching.candidate import Candidate
+from soundranger.matching.chance import Chance, hearing
+from soundranger.matching.layout import GATE, Layout, distance
+from soundranger.matching.partners import Partners
 from soundranger.matching.score import FAINT_SHARE
-from soundranger.matching.state import (
-    RING,
-    Chance,
-    Layout,
-    Partner,
-    Search,
-)
-from soundranger.matching.window import distance
+from soundranger.matching.window import RING
 
-PROMISING = exp(-2.0)  # odds at which a seed is worth a fit; fitting sharpens them
-CONVINCING = exp(9.0)  # or the gain from further sensors alone
-LAST_CHANCE = exp(-4.0)  # odds with the silent sensors counted
-GIVE_UP = exp(-6.0)  # of the best gain so far
+PROMISING = exp(-2.0)  # odds at which a seed is worth a fit, since fitting sharpens them; its powers mark despair
+CONVINCING = exp(9.0)  # a gain that needs no prior: about what a recent sound's place, or a finer timing, can add
 
 
 @kernel
-def _bearing(source: Vector, partner: Partner) -> tuple[Vector, float]:
+def _bearing(source: Vector, partner: Place) -> tuple[Vector, float]:
     offset = minus(source, (partner.x, partner.y, partner.z))
     away = length(offset) + 1e-12
     scale = 1.0 / away
@@ -37,34 +31,28 @@ def _bearing(source: Vector, partner: Partner) -> tuple[Vector, float]:
 
 
 @inlined
-def in_region(layout: Layout, home: int, root: Root) -> bool:
-    slack = 10.0 * layout.sigma + 0.02 * root[3]
+def near_region(layout: Layout, home: Place, root: Root, slack: float) -> bool:
+    """A seed's source may be off by some gates `slack`, and the more the farther it is."""
+    margin, region = 2.5 * slack + 0.02 * root[3], layout.region
     return (
-        -GATE * layout.sigma <= root[3] <= layout.max_range
-        and layout.region[0, 0] - slack <= layout.sites[home].x + root[0] <= layout.region[1, 0] + slack
-        and layout.region[0, 1] - slack <= layout.sites[home].y + root[1] <= layout.region[1, 1] + slack
-        and layout.region[0, 2] - slack <= layout.sites[home].z + root[2] <= layout.region[1, 2] + slack
+        -slack <= root[3] <= layout.max_range
+        and region[0, 0] - margin <= home.x + root[0] <= region[1, 0] + margin
+        and region[0, 1] - margin <= home.y + root[1] <= region[1, 1] + margin
+        and region[0, 2] - margin <= home.z + root[2] <= region[1, 2] + margin
     )
 
 
 @kernel
-def _silence(layout: Layout, chance: Chance, search: Search, home: int, root: Root) -> float:
-    """Roughly, the odds factor of the sensors in range that have no arrival to offer: see `score._log_pattern`."""
-    x, y, z, trial = (
-        layout.sites[home].x + root[0],
-        layout.sites[home].y + root[1],
-        layout.sites[home].z + root[2],
-        search.trial,
-    )
-    farthest = 0.0
+def _silence(layout: Layout, chance: Chance, partners: Partners, trial: Candidate) -> float:
+    """Roughly, the odds factor of the sensors in range that have no arrival to offer: see `score.log_pattern`."""
+    x, y, z, farthest = trial.state[0], trial.state[1], trial.state[2], 0.0
     for k in range(trial.count):
         farthest = max(farthest, distance(layout.sites[trial.members[k] // RING], x, y, z))
     usual, faint, near = 1.0, FAINT_SHARE / trial.count, 0
-    for k in range(search.silent_count):
-        sensor = search.silent[k]
-        away = distance(layout.sites[sensor], x, y, z)
+    for k in range(partners.silent_count):
+        away = distance(layout.sites[partners.silent[k]], x, y, z)
         if away <= layout.max_range:
-            usual *= 1.0 - hearing(chance, sensor)
+            usual *= 1.0 - hearing(chance.tallies[partners.silent[k]])
             if away < farthest:
                 near += 1
                 faint *= near / (trial.count + near + 1.0)
@@ -75,38 +63,32 @@ def _silence(layout: Layout, chance: Chance, search: Search, home: int, root: Ro
 def screen(
     layout: Layout,
     chance: Chance,
-    search: Search,
-    home: int,
+    partners: Partners,
+    trial: Candidate,
     root: Root,
     used: tuple[int, int, int],
     odds: float,
     promise: float,
 ) -> bool:
-    """Whether the seed deserves a fit. Adds the arrivals that agree with it to `search.trial`.
+    """Whether the seed in `trial` deserves a fit. Adds the arrivals that agree with it.
 
     `used` are the seed's partners, the middle one -1 in two dimensions. `odds` are those of the seed's arrivals,
     and `promise` is the most that all other partners could multiply them by.
     """
-    source, rho, trial = (root[0], root[1], root[2]), root[3], search.trial
+    source, rho, each = (root[0], root[1], root[2]), root[3], partners.each
     scale = 1.0 / (length(source) + 1e-12)
     first = (source[0] * scale, source[1] * scale, source[2] * scale)
-    a = minus(_bearing(source, search.partners[used[0]])[0], first)
-    b = minus(_bearing(source, search.partners[used[1]])[0], first) if used[1] >= 0 else UP
-    c = minus(_bearing(source, search.partners[used[2]])[0], first)
+    a, c = minus(_bearing(source, each[used[0]])[0], first), minus(_bearing(source, each[used[2]])[0], first)
+    b = minus(_bearing(source, each[used[1]])[0], first) if used[1] >= 0 else UP
     bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
     inverse = 1.0 / dot(a, bc)
-    odds *= source_density(
-        layout.expected[:],
-        layout.sites[home].x + root[0],
-        layout.sites[home].y + root[1],
-        layout.sites[home].z + root[2],
-    ) * abs(inverse)
-    seed_variance, gain, best, hits = search.partners[used[2]].variance, 1.0, 1.0, 0
-    for position in range(search.partner_count):
-        k = search.order[position]
+    odds *= source_density(layout.expected[:], trial.state[0], trial.state[1], trial.state[2]) * abs(inverse)
+    seed_variance, gain, best, hits = each[used[2]].variance, 1.0, 1.0, 0
+    for position in range(partners.count):
+        k = partners.order[position]
         if k == used[0] or k == used[1] or k == used[2]:
             continue
-        partner = search.partners[k]
+        partner = each[k]
         promise /= partner.promise
         bearing, away = _bearing(source, partner)
         if away > layout.max_range:
@@ -125,13 +107,12 @@ def screen(
         gain *= partner.miss + factor
         if factor > partner.miss:
             trial.members[trial.count] = partner.slots[nearest]
-            trial.count += 1
-            hits += 1
+            trial.count, hits = trial.count + 1, hits + 1
         best = max(best, gain)
-        if gain < GIVE_UP * best or (odds * gain * promise < PROMISING and gain * promise < CONVINCING):
+        if gain < PROMISING**3 * best or (odds * gain * promise < PROMISING and gain * promise < CONVINCING):
             break
         if hits > 2 and gain > CONVINCING:
             return True
     if hits == 0 or not (odds * gain > PROMISING or gain > CONVINCING or (hits > 1 and odds * best > PROMISING)):
         return False
-    return odds * best * _silence(layout, chance, search, home, root) > LAST_CHANCE
+    return odds * best * _silence(layout, chance, partners, trial) > PROMISING**2

@@ -1,185 +1,199 @@
 """An arrival serves one event: candidates wait for their rivals, and the best goes first."""
 
 from math import exp
+from typing import Annotated
 
 from soundranger.jit import kernel
-from soundranger.matching.growth import fit_members, grow
-from soundranger.matching.health import learn_from_match
-from soundranger.matching.rates import learn_strength
-from soundranger.matching.score import rescore, same_sound
-from soundranger.matching.state import (
-    CANDIDATES,
-    PLACES,
-    RING,
-    Candidate,
-    Candidates,
-    Chance,
-    Counts,
-    Layout,
-    Outbox,
-    Scratch,
-    Window,
-)
-from soundranger.stream import ONSET
+from soundranger.localization.timing import learn_scale
+from soundranger.matching.candidate import Candidate, Scratch
+from soundranger.matching.chance import PRIOR_COUNT, Chance, learn_outcome, learn_strength, remember
+from soundranger.matching.growth import HOPELESS, grow
+from soundranger.matching.layout import Layout, apart
+from soundranger.matching.outbox import Outbox, send
+from soundranger.matching.score import likeness, log_fit, place_precision, same_sound, score
+from soundranger.matching.window import Window
+from soundranger.records import Table
 
-HOPELESS = -8.0  # below this, no change in the rates before its turn comes will save a candidate
-DECISIVE, DECISIVE_SHARE = 12.0, 0.75  # no rival is waited for, if this share of the sensors in reach agree
-BUSY = 100  # arrivals a second
-QUIET = 30  # below which the search takes no short cuts
-KEPT = 3  # candidates from one anchor
+ACCEPTED = 4.5  # log odds: ninety to one, which leaves room for what the model does not know
+DECISIVE = 4.0  # log odds for each check; mixtures of two sounds pass theirs narrowly
+KEPT = 3  # candidates from one anchor: the two roots, and a mixture with another sound
+WAITING = 2048  # candidates; the densest stream that runs in real time has a few hundred
+
+
+class Candidates:
+    proposed: int  # positions in `waiting`
+    settled: int
+    weak: int  # how many scored too low
+    outbox: Outbox
+    waiting: Annotated[Table[Candidate], WAITING]
 
 
 @kernel
-def is_decisive(layout: Layout, chance: Chance, c: Candidate) -> bool:
-    """In a quiet stream even a wrong mixture scores high, and there is time to let all candidates compete."""
-    unrivalled = (
-        (c.count == c.expected and not c.in_bursts) or c.count >= 3 * (layout.dimensions + 1) or chance.busy > BUSY
-    )
-    return (
-        unrivalled
-        and c.score >= DECISIVE
-        and c.count > layout.dimensions + 2
-        and c.count >= DECISIVE_SHARE * c.expected
-    )
+def is_decisive(layout: Layout, candidate: Candidate) -> bool:
+    """Heard by three witnesses in four, not amid a commotion, and passing each check by so much that no rival could."""
+    checks = candidate.count - layout.dimensions - 1
+    sure = checks > 1 and candidate.score >= DECISIVE * max(checks, 3) and candidate.commotion < 0.5
+    return sure and 4 * candidate.count >= 3 * candidate.witnesses
 
 
 @kernel
-def accept(layout: Layout, window: Window, chance: Chance, scratch: Scratch, outbox: Outbox, c: Candidate) -> None:
-    """Take the candidate's arrivals, learn from them, and put the match in the outbox."""
-    fit_members(layout, window, chance, scratch, c)
-    match = outbox.results[outbox.sent]
-    match.score, match.count, match.turn = c.score, c.count, c.anchor
-    for axis in range(4):
-        match.state[axis] = c.state[axis]
-    for k in range(c.count):
-        slot, arrival = window.slots[c.members[k]], outbox.arrivals[outbox.sent_arrivals + k]
-        slot.taken = True
-        arrival.sensor, arrival.kind, arrival.time = c.members[k] // RING, ONSET, slot.time
-        arrival.snr, arrival.spread = slot.snr, slot.spread / layout.speed
-        outbox.inflation[outbox.sent_arrivals + k] = (
-            chance.tallies[arrival.sensor].distrust * layout.sites[arrival.sensor].crowd
-        )
-        match.turn += max(slot.range - c.anchor, 0.0) / c.count  # by its mean arrival, a sound precedes its echoes
-        learn_strength(chance, slot.snr, True, 1.0)
-    learn_from_match(layout, window, chance, scratch, c)
-    for axis in range(4):
-        chance.places[chance.matches % PLACES, axis] = c.state[axis]
-    chance.events += 1.0
-    chance.repeats += c.repeat
+def _learn(window: Window, chance: Chance, scratch: Scratch, candidate: Candidate, weight: float) -> None:
+    """From the candidate that was scored last, as far as it is believed."""
+    fade = 1.0 - weight / PRIOR_COUNT**2
+    for witness in scratch.witnesses[: candidate.witnesses]:
+        tally, hit = chance.tallies[witness.sensor], witness.member >= 0
+        tally.chances, tally.hits = tally.chances * fade + weight, tally.hits * fade + weight * hit
+        tally.streak = tally.streak * (1.0 - weight) if hit else tally.streak + weight
+        tally.strays = tally.strays * fade + weight * witness.astray
+        if hit:
+            slot = window.slots[witness.member]
+            tally.explained += weight
+            tally.unexplained = max(tally.unexplained - min(weight, 1.0 - slot.belief), 0.0)
+            slot.belief += weight
+            learn_strength(chance, witness.snr, 1, weight)
+    chance.events += weight
+    chance.repeats += weight * candidate.repeat
+    learn_outcome(chance, weight, 0.0)
+    remember(chance, candidate.state[:], weight, not candidate.alive)
+
+
+@kernel
+def accept(
+    layout: Layout, window: Window, chance: Chance, scratch: Scratch, outbox: Outbox, candidate: Candidate
+) -> None:
+    """Take the candidate's arrivals, learn from them, and send the match."""
+    decided = candidate.score
+    if not layout.stated:
+        log_fit(layout, window, chance, scratch, candidate, True)
+        learn_scale(chance.timing, scratch.ladder.log_evidence, 1.0 - candidate.repeat)
+    score(layout, window, chance, scratch, candidate)
+    candidate.score, candidate.alive = decided, False
+    _learn(window, chance, scratch, candidate, 1.0)
+    send(layout, window, scratch, outbox, candidate)
+    for k in range(candidate.count):
+        window.slots[candidate.members[k]].taken = True
     chance.matches += 1
-    outbox.sent += 1
-    outbox.sent_arrivals += c.count
-    c.alive = False
 
 
 @kernel
-def _copy(c: Candidate, to: Candidate) -> None:
-    to.anchor, to.fitness, to.score, to.repeat = c.anchor, c.fitness, c.score, c.repeat
-    to.alive, to.centre, to.count, to.key, to.scored_at = True, c.centre, c.count, c.key, c.scored_at
-    to.expected, to.in_bursts = c.expected, c.in_bursts
-    for i in range(4):
-        to.state[i] = c.state[i]
-        for j in range(4):
-            to.covariance[i, j] = c.covariance[i, j]
-    for k in range(c.count):
-        to.members[k] = c.members[k]
+def _lend_support(layout: Layout, scratch: Scratch, candidates: Candidates, candidate: Candidate) -> None:
+    """The rounds of a burst vouch for each other's place, which a mixture of two of them does not share."""
+    place_precision(layout, scratch, candidate)
+    for position in range(candidates.settled, candidates.proposed):
+        other = candidates.waiting[position % WAITING]
+        alike = likeness(layout, scratch, candidate.state[:], other.state[:]) if other.alive else 0.0
+        if alike > 0.0 and not _share(candidate, other):
+            candidate.support = max(candidate.support, alike / (1.0 + exp(-other.score)))
+            other.support = max(other.support, alike / (1.0 + exp(-candidate.score)))
+            candidate.scored_at = other.scored_at = -1
+
+
+@kernel
+def _share(one: Candidate, other: Candidate) -> bool:
+    for i in range(one.count):
+        for j in range(other.count):
+            if one.members[i] == other.members[j]:
+                return True
+    return False
 
 
 @kernel
 def propose(
-    layout: Layout, window: Window, chance: Chance, candidates: Candidates, counts: Counts, c: Candidate, own_from: int
-) -> None:
-    """Let a candidate wait. Those from position `own_from` on have the same anchor, and only the best few stay."""
-    if c.score < HOPELESS:
-        counts.weak += 1
-        return
-    position = candidates.proposed
-    for own in range(own_from, candidates.proposed):
-        other = candidates.waiting[own % CANDIDATES]
-        if other.key == c.key:
-            return
-        if own == own_from or other.score < candidates.waiting[position % CANDIDATES].score:
-            position = own
-    if candidates.proposed - own_from < KEPT and candidates.proposed - candidates.settled < CANDIDATES:
-        position = candidates.proposed
-        candidates.proposed += 1
-    elif position == candidates.proposed or candidates.waiting[position % CANDIDATES].score >= c.score:
-        return
-    _copy(c, candidates.waiting[position % CANDIDATES])
-    if c.score >= layout.accepted and chance.busy > QUIET:
-        for k in range(c.count):
-            slot = window.slots[c.members[k]]
-            slot.claim = c.key
-            slot.spoken_for |= c.score >= DECISIVE and c.count > layout.dimensions + 2
-
-
-@kernel
-def _bring_up_to_date(layout: Layout, window: Window, chance: Chance, scratch: Scratch, c: Candidate) -> None:
-    """Regrow a candidate that has lost arrivals, and rescore any that was scored before the last match."""
-    if c.alive and c.scored_at != chance.matches:
-        for k in range(c.count):
-            if window.slots[c.members[k]].taken:
-                c.alive = grow(layout, window, chance, scratch, c)
-                return
-        rescore(layout, window, chance, scratch, c)
-
-
-@kernel
-def _stronger_rival(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates, c: Candidate
-) -> int:
-    """The position of the best candidate that wants one of the same arrivals and scores higher, or -1."""
-    for k in range(c.count):
-        window.slots[c.members[k]].marked = True
-    best, highest = -1, c.score
-    for position in range(candidates.settled, candidates.proposed):
-        other = candidates.waiting[position % CANDIDATES]
-        if other.alive and _competes(layout, window, c, other):
-            _bring_up_to_date(layout, window, chance, scratch, other)
-            if other.alive and other.score > highest and _competes(layout, window, c, other):
-                best, highest = position, other.score
-    for k in range(c.count):
-        window.slots[c.members[k]].marked = False
-    return best
-
-
-@kernel
-def _competes(layout: Layout, window: Window, marked: Candidate, c: Candidate) -> bool:
-    touches = same_sound(layout, marked.state[:], c.state[:])
-    for k in range(c.count):
-        touches |= window.slots[c.members[k]].marked
-    return touches
-
-
-@kernel
-def settle_oldest(
     layout: Layout,
     window: Window,
     chance: Chance,
     scratch: Scratch,
     candidates: Candidates,
-    outbox: Outbox,
-    counts: Counts,
-) -> None:
-    """Drop the oldest candidate, or accept it, or accept the rival that stands in its way."""
-    c = candidates.waiting[candidates.settled % CANDIDATES]
-    _bring_up_to_date(layout, window, chance, scratch, c)
-    if not c.alive or not c.score >= layout.accepted:
-        counts.weak += c.alive
-        if c.alive and chance.busy > BUSY:  # in a dense stream no event is sure until their rate is known
-            chance.events += 1.0 / (1.0 + exp(-c.score)) / KEPT
-        candidates.settled += 1
-        return
-    accept_strongest(layout, window, chance, scratch, candidates, outbox, candidates.settled)
+    candidate: Candidate,
+    own_from: int,
+) -> bool:
+    """Let it wait. Those from `own_from` on share its anchor, and only a few stay: False if not all."""
+    position, waiting = candidates.proposed, candidates.waiting
+    for own in range(own_from, candidates.proposed):
+        if waiting[own % WAITING].key == candidate.key:
+            return True
+        if own == own_from or waiting[own % WAITING].score < waiting[position % WAITING].score:
+            position = own
+    if candidate.score > HOPELESS * (1.0 + 2.0 * candidate.commotion):  # the round before may be that commotion
+        _lend_support(layout, scratch, candidates, candidate)
+    if candidate.support:
+        score(layout, window, chance, scratch, candidate)
+    if not candidate.score > HOPELESS:
+        candidates.weak += 1
+        return True
+    room = candidates.proposed - own_from < KEPT and candidates.proposed - candidates.settled < WAITING
+    if room:
+        position = candidates.proposed
+        candidates.proposed += 1
+    elif position == candidates.proposed or waiting[position % WAITING].score >= candidate.score:
+        return False
+    candidate.alive = True
+    waiting[position % WAITING] = candidate
+    for k in range(candidate.count if candidate.score >= ACCEPTED else 0):
+        slot = window.slots[candidate.members[k]]
+        slot.claim = candidate.key
+        slot.spoken_for |= candidate.score >= 3 * DECISIVE and candidate.count > layout.dimensions + 2
+    return room
+
+
+@kernel
+def _bring_up_to_date(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> None:
+    """Regrow a candidate that has lost arrivals, and score again any that was scored before the last match."""
+    if candidate.alive and candidate.scored_at != chance.matches:
+        for k in range(candidate.count):
+            if window.slots[candidate.members[k]].taken:
+                candidate.alive = grow(layout, window, chance, scratch, candidate)
+                return
+        score(layout, window, chance, scratch, candidate)
+
+
+@kernel
+def _competes(layout: Layout, one: Candidate, other: Candidate) -> bool:
+    near = apart(layout.sites[one.centre], layout.sites[other.centre]) <= 2 * layout.max_range
+    return near and (_share(one, other) or same_sound(layout, one.state[:], other.state[:]))
+
+
+@kernel
+def _stronger_rival(
+    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates, candidate: Candidate
+) -> int:
+    """The position of the best candidate that wants one of the same arrivals and scores higher, or -1."""
+    best, highest = -1, candidate.score
+    for position in range(candidates.settled, candidates.proposed):
+        other = candidates.waiting[position % WAITING]
+        if other.alive and _competes(layout, candidate, other):
+            _bring_up_to_date(layout, window, chance, scratch, other)
+            if other.alive and other.score > highest and _competes(layout, candidate, other):
+                best, highest = position, other.score
+    return best
 
 
 @kernel
 def accept_strongest(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates, outbox: Outbox, rival: int
+    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates, rival: int
 ) -> None:
     """Accept the candidate at this position, or the rival that stands in its way."""
-    c = candidates.waiting[rival % CANDIDATES]
+    candidate = candidates.waiting[rival % WAITING]
     while rival >= 0:
-        c = candidates.waiting[rival % CANDIDATES]
-        rival = _stronger_rival(layout, window, chance, scratch, candidates, c)
-    accept(layout, window, chance, scratch, outbox, c)
+        candidate = candidates.waiting[rival % WAITING]
+        rival = _stronger_rival(layout, window, chance, scratch, candidates, candidate)
+    accept(layout, window, chance, scratch, candidates.outbox, candidate)
+
+
+@kernel
+def settle_oldest(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates) -> None:
+    """Accept the oldest candidate or its rival, or drop it and learn from it what it is worth."""
+    candidate = candidates.waiting[candidates.settled % WAITING]
+    candidate.scored_at = -1
+    _bring_up_to_date(layout, window, chance, scratch, candidate)
+    if candidate.alive and candidate.score >= ACCEPTED:
+        accept_strongest(layout, window, chance, scratch, candidates, candidates.settled)
+        return
+    candidates.weak += candidate.alive
+    weight = belief = 1.0 / (1.0 + exp(-candidate.score)) if candidate.alive else 0.0
+    for k in range(candidate.count):
+        weight = min(weight, belief - window.slots[candidate.members[k]].belief)
+    if weight > 0.0 and _stronger_rival(layout, window, chance, scratch, candidates, candidate) < 0:
+        score(layout, window, chance, scratch, candidate)
+        _learn(window, chance, scratch, candidate, weight)
+    candidates.settled += 1

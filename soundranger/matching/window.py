@@ -1,19 +1,57 @@
 """The sliding window: each sensor's recent arrivals, and when it was recording."""
 
-from math import inf, sqrt
+from math import inf
+from typing import Annotated
 
+from soundranger import limits
 from soundranger.jit import kernel
-from soundranger.localization.fit import Place
-from soundranger.matching.state import (
-    QUEUE,
-    RING,
-    Counts,
-    Layout,
-    Window,
-)
+from soundranger.matching.layout import Layout
+from soundranger.records import Table
 from soundranger.stream import DEAF, Arrival
 
-SAME_ARRIVAL = 0.01  # standard errors within which a second arrival is a repeated row
+RING = 512  # arrivals remembered for each sensor: three crossings of the most that it may keep
+QUEUE = 1 << 18  # arrivals of all sensors that await their search or their retirement: 64 for each of the most
+CHOICES = 48  # arrivals of one sensor that a search can afford to consider
+MOMENT_S = 0.1  # a sound with its echoes lasts this long, however small the array
+AS_LOUD_DB = 6.0  # the rounds of a burst differ by less than this, and most echoes by more
+
+
+class Slot:
+    range: float
+    time: float
+    claim: int  # the key of an acceptable candidate that holds it, or 0
+    snr: Annotated[float, "f4"]
+    spread: Annotated[float, "f4"]  # m
+    belief: Annotated[float, "f4"]  # that it belongs to a sound, though to none sure enough to report
+    taken: bool
+    spoken_for: bool  # a decisive candidate holds it, so the search from it is brief
+    again: bool  # it had too many candidates, so it is searched from again once those before it are settled
+
+
+class Ring:
+    since: float  # the last two stretches of recording
+    until: float
+    earlier_since: float
+    earlier_until: float
+    spread: float  # of its recent arrivals, m
+    head: int  # it holds arrivals tail to head
+    tail: int
+
+
+class Window:
+    origin: float  # s
+    clock: float  # the range of the last arrival
+    listening: int
+    queued: int  # positions in `queue`
+    searched: int
+    retired: int
+    repeated: int  # arrivals turned away
+    late: int
+    shed: int
+    arrivals: Annotated[Table[int], limits.SENSORS]  # how many each sensor gave
+    rings: Annotated[Table[Ring], limits.SENSORS]
+    queue: Annotated[Table[int], QUEUE, "i4"]  # of slots, by time
+    slots: Annotated[Table[Slot], limits.SENSORS * RING]
 
 
 @kernel
@@ -22,83 +60,75 @@ def slot_at(sensor: int, position: int) -> int:
 
 
 @kernel
-def distance(a: Place, x: float, y: float, z: float) -> float:
-    return sqrt((a.x - x) ** 2 + (a.y - y) ** 2 + (a.z - z) ** 2)
+def was_listening(ring: Ring, at: float) -> bool:
+    return ring.since <= at <= ring.until or ring.earlier_since <= at <= ring.earlier_until
 
 
 @kernel
-def was_listening(window: Window, sensor: int, at: float) -> bool:
-    return (
-        window.rings[sensor].since <= at <= window.rings[sensor].until
-        or window.rings[sensor].earlier_since <= at <= window.rings[sensor].earlier_until
-    )
-
-
-@kernel
-def mark_recording(window: Window, sensor: int, kind: int, at: float) -> None:
+def mark_recording(window: Window, ring: Ring, kind: int, at: float) -> None:
     if kind == DEAF:
-        if window.rings[sensor].until == inf:
-            window.rings[sensor].until = at
+        if ring.until == inf:
+            ring.until = at
             window.listening -= 1
-    elif window.rings[sensor].until != inf:
-        window.rings[sensor].earlier_since, window.rings[sensor].earlier_until = (
-            window.rings[sensor].since,
-            window.rings[sensor].until,
-        )
-        window.rings[sensor].since, window.rings[sensor].until = at, inf
+    elif ring.until != inf:
+        ring.earlier_since, ring.earlier_until, ring.since, ring.until = ring.since, ring.until, at, inf
         window.listening += 1
 
 
 @kernel
-def _crowded_out(layout: Layout, window: Window, index: int, at: float, snr: float) -> bool:
-    """Whether the sensor has just had its fill of arrivals at least as strong, or the window is full."""
-    sensor, stronger = index, 0
+def count_between(window: Window, sensor: int, low: float, high: float, free_db: float, taken_db: float) -> int:
+    """Arrivals from `low` to before `high` that are no weaker than these limits, or of unknown strength and free."""
+    count = 0
     for position in range(window.rings[sensor].head - 1, window.rings[sensor].tail - 1, -1):
-        slot = window.slots[slot_at(index, position)]
-        if slot.range < at - layout.shed_window:
+        slot = window.slots[slot_at(sensor, position)]
+        if slot.range < low:
             break
-        stronger += not slot.snr < snr
-    full = (
-        window.rings[sensor].head - window.rings[sensor].tail == RING
-        and window.slots[slot_at(index, window.rings[sensor].tail)].range > at - 3 * layout.horizon
+        count += slot.range < high and (slot.snr >= taken_db if slot.taken else not slot.snr < free_db)
+    return count
+
+
+@kernel
+def _has_its_fill(layout: Layout, window: Window, sensor: int, at: float, snr: float) -> bool:
+    """Of arrivals at least as strong, so that the weakest go first. A wide array gets more: echoes fill its window."""
+    ring, span = window.rings[sensor], max(layout.horizon, MOMENT_S * layout.speed)
+    most = min(CHOICES * max(1.0, span / layout.speed), RING / 3)
+    full = ring.head - ring.tail == RING and window.slots[slot_at(sensor, ring.tail)].range > at - 3 * layout.horizon
+    return (
+        full
+        or window.queued - window.retired == QUEUE
+        or count_between(window, sensor, at - span, inf, snr, snr) >= most
     )
-    return stronger >= layout.shed_count or full or window.queued - window.retired == QUEUE
 
 
 @kernel
-def admit(layout: Layout, window: Window, counts: Counts, arrival: Arrival, at: float) -> None:
-    index = arrival.sensor
-    sensor = index
-    if (
-        window.rings[sensor].head > window.rings[sensor].tail
-        and at - window.slots[slot_at(index, window.rings[sensor].head - 1)].range <= SAME_ARRIVAL * layout.sigma
-    ):
-        counts.repeated += 1
-        return
-    window.rings[sensor].arrivals += 1
-    if _crowded_out(layout, window, index, at, arrival.snr):
-        counts.shed += 1
-        return
-    place = slot_at(index, window.rings[sensor].head)
-    slot = window.slots[place]
+def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> bool:
+    sensor, ring = arrival.sensor, window.rings[arrival.sensor]
+    if ring.head > ring.tail and at - window.slots[slot_at(sensor, ring.head - 1)].range <= layout.sigma / 100:
+        window.repeated += 1  # a repeated row, but for rounding
+        return False
+    window.arrivals[sensor] += 1
+    if _has_its_fill(layout, window, sensor, at, arrival.snr):
+        window.shed += 1
+        return False
+    slot = window.slots[slot_at(sensor, ring.head)]
     slot.range, slot.time, slot.snr, slot.spread = at, arrival.time, arrival.snr, arrival.spread * layout.speed
-    slot.taken, slot.spoken_for, slot.again, slot.claim = False, False, False, 0
-    window.rings[sensor].spread += 0.25 * (slot.spread - window.rings[sensor].spread)
-    window.rings[sensor].head += 1
-    window.rings[sensor].tail = max(window.rings[sensor].tail, window.rings[sensor].head - RING)
-    window.queue[window.queued % QUEUE] = place
+    slot.taken, slot.spoken_for, slot.again, slot.claim, slot.belief = False, False, False, 0, 0.0
+    window.queue[window.queued % QUEUE] = slot_at(sensor, ring.head)
     window.queued += 1
+    ring.spread += (slot.spread - ring.spread) / 4
+    ring.head += 1
+    ring.tail = max(ring.tail, ring.head - RING)
+    return True
 
 
 @kernel
-def nearest_free(window: Window, index: int, at: float, within: float) -> int:
+def nearest_free(window: Window, sensor: int, at: float, within: float) -> int:
     """The slot of the sensor's unexplained arrival nearest to `at`, or -1 if none lies `within` metres."""
-    sensor, best = index, -1
+    best = -1
     for position in range(window.rings[sensor].head - 1, window.rings[sensor].tail - 1, -1):
-        place = slot_at(index, position)
-        slot = window.slots[place]
+        slot = window.slots[slot_at(sensor, position)]
         if slot.range < at - within:
             break
         if not slot.taken and slot.range <= at + within:
-            best, within = place, abs(slot.range - at)
+            best, within = slot_at(sensor, position), abs(slot.range - at)
     return best

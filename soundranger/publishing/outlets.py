@@ -1,5 +1,7 @@
 """Every way out for a message, in the order that keeps the log ahead of the subscribers."""
 
+import logging
+import sys
 import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -10,6 +12,8 @@ from soundranger.publishing.messages import Message, to_json_lines
 if TYPE_CHECKING:  # `locate` starts faster without them
     from soundranger.publishing.log import LogWriter
     from soundranger.publishing.publisher import Publisher
+
+log = logging.getLogger(__name__)
 
 REPEAT_S = 5.0
 
@@ -33,6 +37,9 @@ class Outlets:
             for message in messages:
                 self.publisher.send(message)
         self.console.show(messages, lines)
+        for message in messages:
+            if "code" in message and not (self.console.table and sys.stderr.isatty()):  # else it is on the screen
+                log.warning("%s", message["text"])
 
     def repeat(self, describe: Callable[[], Message]) -> None:
         """Publish the array again now and then, and to greet a new subscriber."""

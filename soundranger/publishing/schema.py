@@ -95,6 +95,8 @@ class _Wall(Struct):
 
 class _Notice(Struct):
     text: str
+    code: str = ""
+    sensors: tuple[str, ...] = ()
 
 
 class _SensorStatus(Struct):

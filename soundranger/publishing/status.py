@@ -6,7 +6,8 @@ from math import log10
 
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level
-from soundranger.matching.health import Health
+from soundranger.diagnosis.stage import Health
+from soundranger.diagnosis.wording import about_sensor
 from soundranger.publishing.messages import Message
 
 SILENT_RMS = 1e-6  # -120 dBFS: below any microphone's own noise
@@ -15,7 +16,8 @@ LISTED = 40
 
 def sensor_status(name: str, level: Level | None, health: Health) -> Message:
     silent = level is None or level.rms < SILENT_RMS
-    fault = "absent" if level is None else "damaged" if level.damaged else "silent" if silent else health.fault
+    timing = "unmatched" if health.unmatched else "biased" if health.biased else None
+    fault = "absent" if level is None else "damaged" if level.damaged else "silent" if silent else timing
     return {
         "id": name,
         "level_dbfs": round(20 * log10(level.rms), 1) if level and level.rms else None,
@@ -29,20 +31,29 @@ def sensor_status(name: str, level: Level | None, health: Health) -> Message:
 
 
 def summary(
-    array: Array, found: Counter[str], health: Sequence[Health], counts: dict[str, int], damaged: Sequence[int]
+    array: Array,
+    found: Counter[str],
+    health: Sequence[Health],
+    counts: dict[str, int],
+    damaged: Sequence[int],
+    error_s: float | None,
 ) -> list[str]:
     arrivals = sum(sensor.arrivals for sensor in health)
     kinds = (("event", "events"), ("echo", "echoes"), ("wall", "walls"))
     said = [f"{found[one]} {one if found[one] == 1 else many}" for one, many in kinds if found[one] or one == "event"]
     lines = [f"{', '.join(said)} from {arrivals} arrivals"]
-    for name, sensor, bad in zip(array.ids, health, damaged):
+    if error_s is not None:
+        basis = "timing_sigma is" if array.sigma_given else "the preset assumes"
+        lines.append(f"timing error: {1000 * error_s:.2g} ms; {basis} {1000 * array.errors.timing_s:.2g} ms")
+    for index, (name, sensor, bad) in enumerate(zip(array.ids, health, damaged)):
         if bad:
             lines.append(f"sensor {name!r} gave {bad} samples that are NaN or infinite; they were passed over")
-        if sensor.fault and sensor.residual_s is not None:
-            what = "is biased and counts less" if sensor.fault == "biased" else "hears events but does not match them"
+        if sensor.unmatched:
+            lines.append(about_sensor(array, index, sensor.unmatched))
+        elif sensor.biased and sensor.residual_s is not None:
             lines.append(
-                f"sensor {name!r} {what}: its times are off by {1000 * sensor.residual_s:+.2f} ms on average; "
-                "check its position, clock and channel"
+                f"sensor {name!r} is biased and counts less: its times are off by "
+                f"{1000 * sensor.residual_s:+.2f} ms on average; check its position, clock and channel"
             )
     if counts["shed"] or counts["cut_short"]:
         lines.append(f"overload: {counts['shed']} arrivals shed, and {counts['cut_short']} searches cut short")
@@ -59,7 +70,7 @@ def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int]) 
     elif not counts["in_region"]:
         advice = "no source lay in the region: check the positions, [region] and [matching] max_range"
     elif not counts["confirmed"]:
-        advice = "the times do not agree: check positions, channels and speed, or raise [matching] timing_sigma"
+        advice = "the times do not agree: check positions, channels and speed, and leave out [matching] timing_sigma"
     else:
         advice = "what agreed could be chance: add sensors, check their positions, or give a [region]"
     funnel = (

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.config.layout import extents
+from soundranger.config.layout import extents, standing_together
 from soundranger.localization.locator import Fix
 from soundranger.stream import Floats, Indexes, make_arrivals
 from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
@@ -85,7 +85,9 @@ class WallFinder:
     def _best_search(self, heard: Heard, places: Floats, source: Floats) -> tuple[float, ImageSearch, list[Image]]:
         """The direct sound shows roughly how exact the array is; the echoes settle it."""
         array, starts = self._array, np.linalg.norm(places - source, axis=1)
-        spare = max(len(np.unique(places.round(1), axis=0)) - array.dimensions - 1, 1)
+        spare = max(
+            sum(1 / len(group) for group in standing_together(places, array.together_m)) - array.dimensions - 1, 1
+        )
         shown = array.speed * float(
             np.sqrt(np.mean(np.square(heard.fix.residuals)) * (1 + (array.dimensions + 1) / spare))
         )
@@ -95,7 +97,7 @@ class WallFinder:
         )
         tries: list[tuple[float, ImageSearch, list[Image]]] = []
         while not tries or (sigma <= COARSEST_M and not array.sigma_given):
-            search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma)
+            search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma, array.together_m)
             images = search.images(array.dimensions)
             tries.append((evidence(images), search, images))
             if tries[-1][0] > PLAIN or (len(tries) > 1 and tries[-1][0] < tries[-2][0]):
@@ -123,7 +125,9 @@ class WallFinder:
             for one, place, start in zip(heard.peaks(before.sigma), places, starts)
         ]
         for mirrors in ([], level) if level and heard.from_audio else ([],):
-            search = ImageSearch(places, source, starts, peaks, before.sigma, [room.planes[k] for k in mirrors])
+            search = ImageSearch(
+                places, source, starts, peaks, before.sigma, self._array.together_m, [room.planes[k] for k in mirrors]
+            )
             images = search.images(2 if mirrors else self._array.dimensions)
             sort_out(search, images, room, self._survey.planes())
             paths.update({image: search.path(image, room.orders[image]) for image in images if image in room.walls})
@@ -152,7 +156,6 @@ class WallFinder:
             covariance=image.covariance + fix.covariance,
             time_sigma=fix.time_sigma,
             score=image.score,
-            misfit=0.0,
             arrivals=make_arrivals(direct["sensor"], direct["time"] + path.delays / speed),
             residuals=((path.delays - predicted) / speed).tolist(),
             alternatives=[],

@@ -133,7 +133,7 @@ def weigh(
                 point.x, point.y, point.z = _place(microphone)
                 point.range, point.variance = microphone.ranges[image.peaks[k]], sigma * sigma / microphone.weight
                 count += 1
-        information = fit(points[:count], image.state[:], prior, image.covariance[:], work)[1]
+        information = fit(points[:count], image.state[:], prior, 1.0, image.covariance[:], work)[1]
         away = max(length(minus((image.state[0], image.state[1], image.state[2]), source)), 1.0)
         shell = 2.0 if freedom == 1 else 2 * pi * away if freedom == 2 else 4 * pi * away * away
         image.base = log(EXPECTED[image.kind] / (shell * FARTHEST_M)) + 0.5 * (freedom * log(2 * pi) - log(information))

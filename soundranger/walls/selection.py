@@ -8,6 +8,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.typing import NDArray
 
+from soundranger.config.layout import standing_together
 from soundranger.records import columns, zeros
 from soundranger.stream import Flags, Floats, Indexes
 from soundranger.walls.adjustment import Path
@@ -38,7 +39,6 @@ PLAIN = 50.0  # log odds of all images together, at which there is no need to lo
 ROUGH = 2.0  # some images fit worse by this: a wall is not quite flat, or the source not where it seems
 SEEDINGS = 5  # sets of microphones to seed each kind from
 CANDIDATES = 4096  # from each
-TOGETHER = 1 / 16  # of the array's size
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +69,7 @@ class ImageSearch:
         starts: Floats,
         peaks: Sequence[Peaks],
         sigma: float,
+        together_m: float,
         mirrors: Sequence[Plane] = (),
     ) -> None:
         places = np.vstack([microphones, *([mirror.mirror(place) for place in microphones] for mirror in mirrors)])
@@ -84,10 +85,7 @@ class ImageSearch:
         self._microphones = table = columns(self._table)
         table["x"], table["y"], table["z"] = places.T
         table["copy_of"] = np.maximum(np.arange(len(places)) - len(microphones), -1)
-        gaps = np.linalg.norm(places[:, None] - places, axis=2)
-        self.weights = table["weight"] = 1 / (
-            gaps <= TOGETHER * gaps[: len(microphones), : len(microphones)].max()
-        ).sum(axis=1)
+        self.weights = table["weight"] = 1 / np.array([len(group) for group in standing_together(places, together_m)])
         for microphone, start, heard in zip(table, starts, peaks):
             microphone["count"] = len(heard.delays)
             microphone["ranges"][: len(heard.delays)] = start + heard.delays

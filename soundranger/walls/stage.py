@@ -40,7 +40,7 @@ class WallStage(Follower):
 
     def warm_up(self) -> None:
         peaks = [listed_peaks(np.ones(1))] * 4
-        search = ImageSearch(np.eye(4, 3), np.ones(3), np.ones(4), peaks, 0.01)
+        search = ImageSearch(np.eye(4, 3), np.ones(3), np.ones(4), peaks, 0.01, 0.0)
         search.images(3)
         search.refit(np.ones(3), 0)
 

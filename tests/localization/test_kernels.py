@@ -36,7 +36,7 @@ def fitted(positions, ranges, sigma, start):
     points, state, covariance = zeros(Point, len(ranges)), np.array(start), np.zeros((4, 4))
     points["x"], points["y"], points["z"] = positions.T
     points["range"], points["variance"] = ranges, sigma**2
-    fit(points, state, np.zeros(4), covariance, workspace())
+    fit(points, state, np.zeros(4), 1.0, covariance, workspace())
     return state, covariance
 
 

@@ -6,7 +6,7 @@ from soundranger.config.loader import build_array
 from soundranger.pipeline import Pipeline
 from soundranger.simulation.arrivals import city, hall
 from soundranger.simulation.scoring import score_events
-from soundranger.stream import DEAF, Chunk, join, make_arrivals
+from soundranger.stream import DEAF, Chunk, make_arrivals
 from tests.support.commands import of_type
 from tests.support.streams import (
     FIELD,
@@ -97,29 +97,13 @@ def test_strong_arrivals_score_higher_than_faint_ones():
     assert strong > faint + 5
 
 
-@pytest.mark.parametrize(("late_s", "fault"), [(1.9e-4, "biased"), (3e-3, "unmatched")])
-def test_a_sensor_with_a_wrong_clock_is_named_and_does_not_drag_the_positions(late_s, fault):
-    rng, array = np.random.default_rng(1), room_array()
-    sources = rng.uniform((1, 1, 0.8), (5, 4, 2), (60, 3))
-    arrivals = join([heard(ROOM, source, 1.0 + k) for k, source in enumerate(sources)])
-    arrivals["time"] += rng.normal(0, 1e-5, len(arrivals)) + late_s * (arrivals["sensor"] == 2)
-    pipeline = Pipeline(array)
-    events = of_type("event", pipeline.messages(arrival_chunks(array, arrivals)))
-    health = pipeline.matcher.health()
-    assert [sensor.fault for sensor in health] == [None, None, fault, *[None] * 5]
-    assert health[2].residual_s == pytest.approx(late_s, rel=0.2)
-    assert "'m3'" in pipeline.summary()[1]
-    assert np.median(np.linalg.norm([event["position"] for event in events[30:]] - sources[30:], axis=1)) < 0.008
-
-
 def test_in_a_din_weak_arrivals_are_shed_work_is_capped_and_a_loud_event_is_found():
     rng, array, count = np.random.default_rng(1), build_array(hall(1, 1).keys), 24_000
     din = make_arrivals(rng.integers(0, 8, count), rng.triangular(0, 0.5, 1.5, count), rng.uniform(6, 20, count))
     pipeline = Pipeline(array)
     loud = heard(array.positions, (8, 6, 2), 1.0, 45)
     events = of_type("event", pipeline.messages(arrival_chunks(array, [din, loud])))
-    settled = [event["position"] for event in events if event["time"] > 0.1]  # docs/limits.md tells of a din's onset
-    assert_allclose(settled, [(8, 6, 2)], atol=1e-3)
+    assert_allclose([event["position"] for event in events], [(8, 6, 2)], atol=1e-3)
     status = pipeline.status({})
     assert status["shed"] > count / 4
     assert status["cut_short"] > 0

@@ -1,0 +1,1 @@
+"""Matches and leftovers to which sensor is at fault, or that the array file is wrong."""

@@ -1,0 +1,101 @@
+"""Sensors that miss sound after sound, and what they heard instead."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+from math import exp, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.matching.layout import GATE
+from soundranger.matching.window import AS_LOUD_DB
+from soundranger.stream import Arrivals, Floats, Match
+
+REACH_S = 5.0  # clocks that are further off are not found
+MISSES, AGREEING = 6, 5  # of the last so many sounds that a sensor missed, so many must tell the same
+BY_CHANCE = 1e-5  # a sensor that is merely noisy is judged again after every sound, so this must be rare
+
+
+class _Miss(NamedTuple):
+    offsets: Floats  # s: of what it heard as loud, from when it should have heard the sound
+    tolerance: float  # s
+    new_place: bool
+
+
+@dataclass(frozen=True)
+class Finding:
+    offset_s: float  # positive where the sensor reports late
+    steady: bool
+    certain: bool = True  # else an obstacle between it and the sources would do the same
+
+
+class Absences:
+    def __init__(self, array: Array, places: Floats) -> None:
+        self._array, self._places = array, places
+        self._streaks = [0] * len(places)
+        self._misses: defaultdict[int, deque[_Miss]] = defaultdict(lambda: deque(maxlen=MISSES))
+        self.findings: dict[int, Finding] = {}
+
+    def see(self, sound: Match, heard: list[int], leftovers: Arrivals, checked: bool) -> None:
+        """`leftovers` reach `REACH_S` to each side. A sound that is not `checked` may be in the wrong place."""
+        streaks = self._streaks
+        for sensor in heard:
+            if streaks[sensor] > 2:
+                self._misses.pop(sensor, None)
+                self.findings.pop(sensor, None)
+            streaks[sensor] = 0
+        for sensor in sound.missed:
+            streaks[sensor] += 1
+            if streaks[sensor] > 2:  # any sensor misses a sound or two
+                self._misses[sensor].append(self._instead(sound, sensor, leftovers))
+                if len(misses := self._misses[sensor]) >= AGREEING:
+                    finding = self._steady(misses) or (_scattered(misses) if checked else None)
+                    if finding:
+                        self.findings[sensor] = finding
+                    else:
+                        self.findings.pop(sensor, None)
+
+    def _instead(self, sound: Match, sensor: int, leftovers: Arrivals) -> _Miss:
+        array, errors = self._array, self._array.errors
+        travel = float(np.linalg.norm(self._places[sensor] - sound.position)) / array.speed
+        own = leftovers[leftovers["sensor"] == sensor]
+        offsets = own["time"][~(own["snr"] < sound.arrivals["snr"].min() - AS_LOUD_DB)] - sound.time - travel
+        error = np.linalg.norm([errors.timing_s, errors.speed_share * travel, sound.arrivals["spread"].mean()])
+        return _Miss(offsets[np.abs(offsets) <= REACH_S], GATE * float(error), sound.repeat < 0.5)
+
+    def _steady(self, misses: deque[_Miss]) -> Finding | None:
+        """The offset that the most misses share, and of those the smallest."""
+        tried = np.concatenate([miss.offsets for miss in list(misses)[-2:]])
+        heard = [miss for miss in misses if len(miss.offsets)]
+        if len(heard) < AGREEING:
+            return None
+        nearest = np.array([miss.offsets[np.abs(miss.offsets - tried[:, None]).argmin(axis=1)] for miss in heard])
+        tolerance = float(np.median([miss.tolerance for miss in heard]))
+        agree = np.abs(nearest - tried) <= tolerance
+        best = int(np.argmax(agree.sum(axis=0) - np.abs(tried) / (2 * REACH_S)))
+        offsets = nearest[agree[:, best], best]
+        others = np.mean([len(miss.offsets) - 1 for miss in heard]) + 0.5
+        if (
+            len(offsets) < AGREEING
+            or len(tried) * (others * np.ptp(offsets) / (2 * REACH_S)) ** (len(offsets) - 1) > BY_CHANCE
+        ):
+            return None
+        offset = float(np.median(offsets))
+        # From one place, a detour or the round before gives a steady offset too.
+        places = sum(miss.new_place for miss, agrees in zip(heard, agree[:, best]) if agrees)
+        alone = all(np.abs(miss.offsets).min() > abs(offset) - tolerance for miss in heard)
+        return Finding(offset, True, places >= AGREEING - 1 or (alone and abs(offset) > self._array.echo_s / 2))
+
+
+def _scattered(misses: deque[_Miss]) -> Finding | None:
+    """Whether it hears each sound near the right time, now early and now late, as a misplaced sensor does."""
+    heard = [miss for miss in misses if len(miss.offsets)]
+    if len(heard) < AGREEING:
+        return None
+    nearest = [float(miss.offsets[np.abs(miss.offsets).argmin()]) for miss in heard]
+    rate = float(np.mean([len(miss.offsets) for miss in heard])) / (2 * REACH_S)
+    if prod(min(1.0, 4 * (1 - exp(-2 * rate * abs(offset)))) for offset in nearest) > BY_CHANCE:
+        return None
+    early = sum(miss.new_place and offset < -miss.tolerance for miss, offset in zip(heard, nearest))  # no detour is
+    return Finding(float(np.median(nearest)), False, early > 1)

@@ -1,0 +1,103 @@
+"""Which sensors keep bursts from fitting: leave out each in turn, then each pair, up to a third of them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import comb, inf, sqrt
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.config.layout import diameter
+from soundranger.diagnosis.absences import Finding
+from soundranger.localization.fit import BASIC, EMISSION, Point, fit, position_prior, workspace
+from soundranger.localization.still_air import StillAir
+from soundranger.records import columns, zeros
+from soundranger.stream import Arrivals, Floats
+
+FITS = 3.0  # standard errors, root mean square
+MOST = 0.75  # of the bursts must fit once the culprits are left out
+CLEARLY = 2.5  # times as well as with any other choice
+MOST_CHOICES = 130  # three of ten; with more sensors the matcher has enough to spare, and finds the events itself
+FOOT_M = 0.3048
+
+
+@dataclass(frozen=True)
+class Trial:
+    sigmas: float  # root mean square, over the arrivals to spare
+    error_s: float  # the same in seconds
+    position: Floats
+    time: float
+
+
+class Inquiry:
+    """Fits bursts with no regard to what the matcher has learnt, or to the region."""
+
+    def __init__(self, array: Array, air: StillAir) -> None:
+        self._array, self._places = array, air.places
+        self._prior, self._height = position_prior(air.region), air.region[0, 2]
+        self._covariance, self._work = np.zeros((BASIC, BASIC)), workspace()
+
+    def fit(self, arrivals: Arrivals, unit_m: float = 1.0) -> Trial:
+        """The best from several starts. `unit_m` is the length that the array file's positions count in."""
+        array, places = self._array, self._places[arrivals["sensor"]]
+        speed, first, size = array.speed / unit_m, float(arrivals["time"][0]), diameter(places)
+        points = columns(table := zeros(Point, len(arrivals)))
+        points["x"], points["y"], points["z"] = places.T
+        points["range"] = (arrivals["time"] - first) * speed
+        points["variance"] = (array.errors.timing_s**2 + arrivals["spread"] ** 2) * speed**2
+        points["variance"] += (array.errors.speed_share * size / 4) ** 2
+        middle, best, spare = (
+            places.mean(axis=0),
+            Trial(inf, inf, places[0], first),
+            max(len(places) - array.dimensions - 1, 1),
+        )
+        for outward in (0.5, 2.0):
+            for up in (-size / 4, size / 4) if array.dimensions == 3 else (0.0,):
+                state = np.append(middle + outward * (places[0] - middle), 0.0)
+                state[2] = state[2] + up if up else self._height
+                state[EMISSION] = -np.linalg.norm(state[:3] - places[0])
+                fit(table, state, self._prior, 1.0, self._covariance, self._work)
+                squares = points["residual"] ** 2
+                if (sigmas := sqrt((squares / points["variance"]).sum() / spare)) < best.sigmas:
+                    best = Trial(
+                        sigmas, sqrt(squares.sum() / spare) / speed, state[:3], first + state[EMISSION] / speed
+                    )
+        return best
+
+    def in_feet(self, bursts: Sequence[Arrivals]) -> bool:
+        return sum(self.fit(burst, FOOT_M).sigmas <= FITS for burst in bursts) >= MOST * len(bursts)
+
+    def culprits(self, bursts: Sequence[Arrivals]) -> dict[int, Finding]:
+        """The fewest sensors without which the bursts fit; none if there are none, or another choice does as well."""
+        sensors = np.unique(np.concatenate([burst["sensor"] for burst in bursts])).tolist()
+        for count in range(1, min(len(sensors) // 3, len(sensors) - self._array.needed) + 1):
+            if comb(len(sensors), count) > MOST_CHOICES:
+                break
+            tried = [found for choice in combinations(sensors, count) if (found := self._without(choice, bursts))]
+            tried.sort(key=lambda one: one[0])
+            if tried and (len(tried) == 1 or CLEARLY * tried[0][0] < tried[1][0]):
+                return tried[0][1]
+        return {}
+
+    def _without(self, choice: Collection[int], bursts: Sequence[Arrivals]) -> tuple[float, dict[int, Finding]] | None:
+        """How well the others fit, in seconds, and how far off each of the `choice` is then."""
+        errors, failures, offsets = [], 0, {sensor: list[float]() for sensor in choice}
+        for burst in bursts:
+            left_out = np.isin(burst["sensor"], list(choice))
+            trial = self.fit(burst[~left_out]) if (~left_out).sum() >= self._array.needed else None
+            if trial is None or trial.sigmas > FITS:
+                failures += 1
+                if failures > (1 - MOST) * len(bursts):
+                    return None
+                continue
+            errors.append(trial.error_s)
+            for time, _, _, sensor, _ in burst[left_out].tolist():
+                travel = float(np.linalg.norm(self._places[sensor] - trial.position)) / self._array.speed
+                offsets[sensor].append(time - trial.time - travel)
+        if any(len(own) < MOST * len(errors) for own in offsets.values()):
+            return None
+        findings = {
+            k: Finding(float(np.median(own)), bool(np.std(own) < abs(np.median(own)) / 4)) for k, own in offsets.items()
+        }
+        return sqrt(np.mean(np.square(errors))) * CLEARLY**failures, findings

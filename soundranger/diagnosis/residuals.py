@@ -1,0 +1,90 @@
+"""What the residuals of located sounds show: the timing error, and sensors that are steadily a little off."""
+
+from dataclasses import dataclass
+from math import hypot, sqrt
+from statistics import median
+
+from soundranger.config.array import Array
+from soundranger.localization.locator import Fix, Locator
+
+SENSOR_FADE, ARRAY_FADE = 0.95, 0.995  # for each sound: a sensor is judged by about 20, and the array by 200
+ENOUGH_SOUNDS = 5.0  # before a sensor is judged
+ENOUGH_CHECKS = 12.0  # arrivals beyond those that the places need: they give the timing error to a fifth
+FAR_SIGMAS, BIASED_SHARE = 2.5, 0.6  # a biased sensor lies so far out in this share of sounds; a sound one in 1 %
+DISTRUST = 2.0  # a biased sensor's standard error is this many times what it shows, so that it hardly pulls
+TOO_SMALL, TOO_LARGE = 1.25, 3.0  # by which a stated error may be off before it matters to the regions
+
+
+@dataclass(slots=True)
+class Record:
+    """Of one sensor. All but `matched` are fading sums over sounds with arrivals to spare."""
+
+    matched: int = 0
+    sounds: float = 0.0
+    far: float = 0.0
+    residual: float = 0.0
+    squares: float = 0.0
+    biased: bool = False
+
+
+class Residuals:
+    """Makes the locator trust a biased sensor less."""
+
+    def __init__(self, array: Array, locator: Locator) -> None:
+        self._array, self._locator = array, locator
+        self.records = [Record() for _ in array.ids]
+        self._sounds = self._checks = self._squares = self._spreads = 0.0
+
+    def judge(self, fix: Fix, weight: float) -> None:
+        """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
+        array, rows = self._array, fix.arrivals.tolist()
+        checks, fade = len(rows) - array.dimensions - 1, 1 - weight * (1 - ARRAY_FADE)
+        self._checks = fade * self._checks + weight * checks
+        if array.sigma_given:
+            self._squares = fade * self._squares + weight * hypot(*fix.residuals) ** 2
+            error = array.errors.timing_s
+        else:
+            self._sounds = fade * self._sounds + weight
+            self._spreads = fade * self._spreads + weight * median(row[2] for row in rows) ** 2
+            error = self.error_s or array.errors.timing_s
+        far = FAR_SIGMAS * error * sqrt(checks / len(rows))  # the fit absorbs the rest
+        for (_, _, _, sensor, _), residual in zip(rows, fix.residuals):
+            record = self.records[sensor]
+            record.matched += 1
+            if checks > 1:  # else the blame could be anyone's
+                record.sounds = SENSOR_FADE * record.sounds + 1
+                record.far = SENSOR_FADE * record.far + (abs(residual) > far)
+                record.residual = SENSOR_FADE * record.residual + residual
+                record.squares = SENSOR_FADE * record.squares + residual * residual
+                if record.biased or record.far > BIASED_SHARE * record.sounds:
+                    self._trust(sensor, record, error)
+
+    def _trust(self, sensor: int, record: Record, error: float) -> None:
+        record.biased = record.sounds > ENOUGH_SOUNDS and record.far > BIASED_SHARE * record.sounds
+        shown = DISTRUST**2 * record.squares / record.sounds / error**2
+        self._locator.distrust[sensor] = max(shown, 1.0) if record.biased else 1.0
+
+    @property
+    def error_s(self) -> float | None:
+        """The standard error of one arrival, as `timing_sigma` means it. None until enough sounds show it."""
+        if self._checks < ENOUGH_CHECKS:
+            return None
+        if self._array.sigma_given:
+            return sqrt(self._squares / self._checks)
+        return self._locator.scale * sqrt(self._array.errors.timing_s**2 + self._spreads / self._sounds)
+
+    def contradiction(self) -> str | None:
+        """How the residuals contradict a stated `timing_sigma`, if they do beyond doubt."""
+        if not self._array.sigma_given or (error := self.error_s) is None:
+            return None
+        stated = self._array.errors.timing_s
+        if error > stated * (TOO_SMALL + 3 / sqrt(2 * self._checks)):
+            effect = "or more, so regions are too small and sounds are lost"
+        elif error < stated / TOO_LARGE:
+            effect = "only, so regions are larger than they need be"
+        else:
+            return None
+        return (
+            f"timing_sigma is {1000 * stated:.2g} ms, but the residuals show {1000 * error:.2g} ms {effect}; "
+            "leave it out, and it is learnt"
+        )

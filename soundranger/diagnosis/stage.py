@@ -1,0 +1,43 @@
+"""The diagnosis stage: matches, leftovers and located sounds in; notices and each sensor's health out."""
+
+from dataclasses import dataclass
+
+from soundranger.config.array import Array
+from soundranger.diagnosis.absences import Finding
+from soundranger.diagnosis.misfit import Misfit
+from soundranger.diagnosis.residuals import Residuals
+from soundranger.localization.locator import Fix, Locator
+from soundranger.localization.still_air import StillAir
+from soundranger.publishing.messages import Message
+
+
+@dataclass(frozen=True)
+class Health:
+    arrivals: int
+    matched: int
+    residual_s: float | None  # recent mean; positive where the sensor reports late
+    biased: bool
+    unmatched: Finding | None  # where its times are too far off to match at all
+
+
+class Diagnosis:
+    def __init__(self, array: Array, air: StillAir, locator: Locator) -> None:
+        self.misfit, self.residuals = Misfit(array, air), Residuals(array, locator)
+        self._contradicted = False
+
+    def judge(self, fix: Fix, weight: float) -> list[Message]:
+        """The fields of a notice, if this sound is the one that calls for it."""
+        self.residuals.judge(fix, weight)
+        if self._contradicted or not (text := self.residuals.contradiction()):
+            return []
+        self._contradicted = True
+        return [{"code": "timing_sigma", "text": text}]
+
+    def health(self, arrivals: list[int]) -> list[Health]:
+        healths, findings = [], self.misfit.findings
+        for sensor, (count, record) in enumerate(zip(arrivals, self.residuals.records)):
+            finding, residual = findings.get(sensor), record.residual / record.sounds if record.sounds else None
+            healths.append(
+                Health(count, record.matched, finding.offset_s if finding else residual, record.biased, finding)
+            )
+        return healths

@@ -1,0 +1,111 @@
+"""The timing error, learnt: a share of the preset's, on a ladder of scales.
+
+A sound is fitted at every rung, each from the last, so that stray arrivals drop out by degrees. What the rungs have
+explained so far weighs them for the next sound. The preset keeps a say, so a sound that is rougher than all before
+it still fits, and gets the larger region that it needs.
+"""
+
+from math import exp, inf, log
+from typing import Annotated
+
+import numpy as np
+
+from soundranger.jit import entry, kernel
+from soundranger.localization.fit import FULL, Point, log_evidence
+from soundranger.records import Table
+from soundranger.stream import Floats
+
+SCALES = 2.0 ** np.arange(1, -8.5, -0.5)  # a step changes a region's area by two; beyond twice, the gate cuts residuals
+RUNGS, PRESET_RUNG = len(SCALES), 2
+PRIOR = np.array(
+    [0.04, 0.12, 0.4, 0.12, 0.06, *[0.26 / (RUNGS - 5)] * (RUNGS - 5)]
+)  # most arrays are near their preset
+UNLIKE = 0.05  # of sounds are not like the last ones; and so much of the past fades with each
+SPENT = 8.0  # log evidence under the best rung's, from which on finer ones are not tried
+
+
+class Timing:
+    log_evidence: Annotated[Table[float], RUNGS]  # fading sums
+
+
+class Ladder:
+    """One sound at each rung."""
+
+    log_evidence: Annotated[Table[float], RUNGS]
+    weights: Annotated[Table[float], RUNGS]
+    states: Annotated[Floats, (RUNGS, FULL)]
+    covariances: Annotated[Floats, (RUNGS, FULL, FULL)]
+
+
+@kernel
+def _normalise(weights: Table[float]) -> float:
+    """Turn logarithms into shares, and return the logarithm of what they added up to."""
+    highest, total = -inf, 0.0
+    for k in range(RUNGS):
+        highest = max(highest, weights[k])
+    for k in range(RUNGS):
+        weights[k] = exp(weights[k] - highest)
+        total += weights[k]
+    for k in range(RUNGS):
+        weights[k] /= total
+    return highest + log(total)
+
+
+@kernel
+def fit_at_every_scale(
+    points: Table[Point], state: Floats, prior: Floats, timing: Timing, ladder: Ladder, work: Floats
+) -> float:
+    """Fill the ladder, starting from `state`. Returns the log evidence of all rungs together."""
+    size, weights, evidence, best = len(state), ladder.weights, ladder.log_evidence, -inf
+    for k in range(RUNGS):
+        weights[k] = log(PRIOR[k]) + timing.log_evidence[k]
+    _normalise(weights)
+    for k in range(RUNGS):
+        for i in range(size):
+            ladder.states[k, i] = state[i] if k <= PRESET_RUNG else ladder.states[k - 1, i]
+        if k > PRESET_RUNG and evidence[k - 1] < best - SPENT:
+            evidence[k] = evidence[k - 1]
+            for i in range(size):
+                for j in range(size):
+                    ladder.covariances[k, i, j] = ladder.covariances[k - 1, i, j]
+        else:
+            evidence[k] = log_evidence(points, ladder.states[k][:size], prior, SCALES[k], ladder.covariances[k], work)
+        best = max(best, evidence[k])
+        weights[k] = log((1.0 - UNLIKE) * weights[k] + UNLIKE * PRIOR[k]) + evidence[k]
+    return _normalise(weights)
+
+
+@kernel
+def blend(ladder: Ladder, state: Floats, covariance: Floats) -> None:
+    """The rungs' mean state and its covariance, which grows where they disagree."""
+    for i in range(len(state)):
+        state[i] = 0.0
+        for k in range(RUNGS):
+            state[i] += ladder.weights[k] * ladder.states[k, i]
+    for i in range(len(state)):
+        for j in range(len(state)):
+            covariance[i, j] = 0.0
+            for k in range(RUNGS):
+                apart = (ladder.states[k, i] - state[i]) * (ladder.states[k, j] - state[j])
+                covariance[i, j] += ladder.weights[k] * (ladder.covariances[k, i, j] + apart)
+
+
+@kernel
+def learn_scale(timing: Timing, evidence: Table[float], weight: float) -> None:
+    """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
+    best = -inf
+    for k in range(RUNGS):
+        best = max(best, evidence[k])
+    for k in range(RUNGS if abs(best) < inf else 0):
+        told = log(UNLIKE**2 + exp(evidence[k] - best)) if evidence[k] <= best else 0.0  # no one sound decides
+        timing.log_evidence[k] += weight * (told - UNLIKE * timing.log_evidence[k])
+
+
+@entry
+def learn(timings: Table[Timing], evidence: Floats, weight: float) -> None:
+    learn_scale(timings[0], evidence, weight)
+
+
+def learnt_scale(log_evidence: Floats) -> float:
+    weights = PRIOR * np.exp(log_evidence - log_evidence.max())
+    return float(np.exp(weights @ np.log(SCALES) / weights.sum()))

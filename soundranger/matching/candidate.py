@@ -1,0 +1,93 @@
+"""A supposed sound, and the sensors that bear witness to it."""
+
+from math import sqrt
+from typing import Annotated
+
+from soundranger.jit import kernel
+from soundranger.localization.fit import BASIC, FULL, Point
+from soundranger.localization.timing import Ladder
+from soundranger.matching.layout import NEIGHBOURS, Layout, distance, variance_at
+from soundranger.matching.window import RING, Window, was_listening
+from soundranger.records import Table
+from soundranger.stream import Floats
+
+WIDTH = 0.8  # of the typical distance between two witnesses: how far apart a sound's arrivals lie
+
+
+class Candidate:
+    anchor: float  # the range of the arrival that it was found from
+    fit: float  # the term of the score that later matches do not change
+    score: float
+    repeat: float  # the chance that it comes from the place of a recent sound
+    support: float  # the chance that another waiting candidate is a sound from its place
+    commotion: float  # the chance that something else was going on
+    centre: int  # the anchor's sensor
+    count: int
+    witnesses: int
+    key: int  # the same for the same members
+    scored_at: int  # matches so far
+    alive: bool
+    state: Annotated[Floats, BASIC]
+    covariance: Annotated[Floats, (BASIC, BASIC)]
+    members: Annotated[Table[int], NEIGHBOURS, "i4"]  # slots, in the order of the centre's neighbours
+
+
+class Witness:
+    """A sensor that heard the candidate, or was in range and recording."""
+
+    sensor: int
+    member: int  # its slot, or -1
+    away: float
+    range: float  # when it heard, or should have
+    snr: float  # how loud; for one that missed, as the members on average
+    astray: bool  # it missed, and heard something as loud at a wrong time
+
+
+class Scratch:
+    """About the candidate that was last fitted or scored."""
+
+    width: float  # the range over which a commotion would spread its arrivals among the witnesses
+    work: Annotated[Floats, (3, FULL)]
+    precision: Annotated[Floats, (BASIC, BASIC)]
+    ladder: Ladder
+    points: Annotated[Table[Point], NEIGHBOURS]
+    witnesses: Annotated[Table[Witness], NEIGHBOURS]
+
+
+@kernel
+def list_points(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> None:
+    for k in range(candidate.count):
+        slot, site, point = (
+            window.slots[candidate.members[k]],
+            layout.sites[candidate.members[k] // RING],
+            scratch.points[k],
+        )
+        point.x, point.y, point.z, point.range = site.x, site.y, site.z, slot.range
+        away = distance(site, candidate.state[0], candidate.state[1], candidate.state[2])
+        point.variance = variance_at(layout, away, slot.spread)
+
+
+@kernel
+def list_witnesses(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> None:
+    state, centre, snr, count, heard = candidate.state, candidate.centre, 0.0, 0, 0
+    for k in range(candidate.count):
+        snr += window.slots[candidate.members[k]].snr / candidate.count
+    x = y = z = squares = 0.0
+    for k in range(layout.sites[centre].reach):
+        sensor, witness = layout.neighbours[centre, k], scratch.witnesses[count]
+        site = layout.sites[sensor]
+        witness.sensor, witness.away = sensor, distance(site, state[0], state[1], state[2])
+        witness.member, witness.range, witness.snr, witness.astray = -1, state[3] + witness.away, snr, False
+        if heard < candidate.count and candidate.members[heard] // RING == sensor:
+            witness.member, heard = candidate.members[heard], heard + 1
+            witness.range, witness.snr = window.slots[witness.member].range, window.slots[witness.member].snr
+        elif witness.away > layout.max_range or not was_listening(window.rings[sensor], witness.range):
+            continue
+        count, x, y, z, squares = (
+            count + 1,
+            x + site.x,
+            y + site.y,
+            z + site.z,
+            squares + distance(site, 0.0, 0.0, 0.0) ** 2,
+        )
+    candidate.witnesses, scratch.width = count, WIDTH * sqrt(2.0 * (squares - (x * x + y * y + z * z) / count) / count)

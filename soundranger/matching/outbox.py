@@ -1,0 +1,69 @@
+"""What leaves the compiled matcher: matches, and the arrivals that none explains."""
+
+from typing import Annotated
+
+from soundranger.jit import kernel
+from soundranger.localization.fit import BASIC
+from soundranger.matching.candidate import Candidate, Scratch
+from soundranger.matching.layout import NEIGHBOURS, Layout
+from soundranger.matching.window import RING, Window
+from soundranger.records import Table
+from soundranger.stream import ONSET, Arrival, Floats
+
+ROOM = 16_384  # of each kind of row: enough that a call from Python costs nothing beside the search
+
+
+class Result:
+    turn: float  # its mean arrival at the witnesses, by which a sound precedes its echoes
+    score: float
+    repeat: float
+    count: int
+    misses: int
+    state: Annotated[Floats, BASIC]
+
+
+class Outbox:
+    results: int  # rows in use
+    members: int
+    misses: int
+    leftovers: int
+    result: Annotated[Table[Result], ROOM]
+    member: Annotated[Table[Arrival], ROOM]
+    miss: Annotated[Table[int], ROOM]  # sensors
+    leftover: Annotated[Table[Arrival], ROOM]
+
+
+@kernel
+def has_room(outbox: Outbox) -> bool:
+    return max(outbox.members, outbox.misses, outbox.leftovers) + NEIGHBOURS <= ROOM
+
+
+@kernel
+def write_arrival(layout: Layout, window: Window, place: int, to: Arrival) -> None:
+    slot = window.slots[place]
+    to.sensor, to.kind, to.time, to.snr, to.spread = (
+        place // RING,
+        ONSET,
+        slot.time,
+        slot.snr,
+        slot.spread / layout.speed,
+    )
+
+
+@kernel
+def send(layout: Layout, window: Window, scratch: Scratch, outbox: Outbox, candidate: Candidate) -> None:
+    """The candidate must be the one that was scored last."""
+    result = outbox.result[outbox.results]
+    result.turn, result.score, result.repeat = candidate.anchor, candidate.score, candidate.repeat
+    result.count, result.misses = candidate.count, candidate.witnesses - candidate.count
+    for axis in range(BASIC):
+        result.state[axis] = candidate.state[axis]
+    for witness in scratch.witnesses[: candidate.witnesses]:
+        result.turn += max(witness.range - candidate.anchor, 0.0) / candidate.witnesses
+        if witness.member >= 0:
+            write_arrival(layout, window, witness.member, outbox.member[outbox.members])
+            outbox.members += 1
+        else:
+            outbox.miss[outbox.misses] = witness.sensor
+            outbox.misses += 1
+    outbox.results += 1
