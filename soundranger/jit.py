@@ -30,7 +30,7 @@ _QUICK_LOADING = {(0, 68)}  # `_QuickCache` reaches into Numba, so it serves onl
 def _cache_folder() -> str | None:
     """A writable folder for this version of the kernels; None leaves them to be compiled at each start."""
     package = Path(__file__).parent
-    stages = ("detection", "diagnosis", "localization", "matching", "walls")
+    stages = ("detection", "localization", "matching", "walls")
     sources = [path for folder in (".", *stages) for path in sorted((package / folder).glob("*.py"))]
     version = f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
     home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")

@@ -82,10 +82,12 @@ class Absences:
         ):
             return None
         offset = float(np.median(offsets))
-        # From one place, a detour or the round before gives a steady offset too.
+        # A detour is late and varies with the place. From one place, it or the round before gives a steady offset too.
         places = sum(miss.new_place for miss, agrees in zip(heard, agree[:, best]) if agrees)
+        no_detour = offset < 0 or (len(offsets) == MISSES and np.ptp(offsets) < offset / 4)
         alone = all(np.abs(miss.offsets).min() > abs(offset) - tolerance for miss in heard)
-        return Finding(offset, True, places >= AGREEING - 1 or (alone and abs(offset) > self._array.echo_s / 2))
+        far = alone and abs(offset) > self._array.echo_s / 2
+        return Finding(offset, True, bool(far or (places >= AGREEING - 1 and no_detour)))
 
 
 def _scattered(misses: deque[_Miss]) -> Finding | None:

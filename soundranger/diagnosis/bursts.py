@@ -18,7 +18,8 @@ MOST_SENSORS = 12  # in one burst: the first to hear
 @dataclass(frozen=True)
 class Burst:
     arrivals: Arrivals  # the first at each sensor
-    by_chance: float  # how many as close and complete unrelated noises would have made since the last
+    chance: float  # that a loud arrival would begin one as close and complete, if all were unrelated
+    loud: int  # arrivals so far
 
 
 @dataclass
@@ -36,7 +37,7 @@ class BurstFinder:
     def restart(self, time: float) -> None:
         self._open: list[_Open] = []
         self._last: dict[int, tuple[float, float]] = {}  # each sensor's last loud arrival, and how loud
-        self._since, self._loud, self._loud_before = time, 0, 0
+        self._since, self._loud = time, 0
 
     def push(self, arrivals: Arrivals, until: float) -> Iterator[Burst]:
         """`arrivals` are in order, and all that there are before `until`."""
@@ -66,12 +67,11 @@ class BurstFinder:
             if len(burst.rows) > self._array.dimensions:
                 arrivals = np.array(list(burst.rows.values()), ARRIVAL)
                 if np.median(arrivals["spread"]) <= SHARP * self._array.detection.attack_s:
-                    yield Burst(arrivals[:MOST_SENSORS], self._by_chance(burst, arrivals["time"]))
+                    yield Burst(arrivals[:MOST_SENSORS], self._chance(burst, arrivals["time"]), self._loud)
 
-    def _by_chance(self, burst: _Open, times: Floats) -> float:
+    def _chance(self, burst: _Open, times: Floats) -> float:
         array, home = self._array, self._places[burst.first]
         others = sum(dist(self._places[sensor], home) <= array.max_range for sensor in self._last) - 1
         rate = self._loud / len(self._last) / (burst.start + 2 * array.crossing_s - self._since)
-        each, tries = 1 - exp(-rate * (times[-1] - times[0])), max(self._loud - self._loud_before, len(times))
-        self._loud_before = self._loud
-        return tries * min(1.0, comb(others, len(times) - 1) * each ** (len(times) - 1))
+        each = 1 - exp(-rate * (times[-1] - times[0]))
+        return min(1.0, len(times) * comb(others, len(times) - 1) * each ** (len(times) - 1))

@@ -71,14 +71,15 @@ class Inquiry:
     def culprits(self, bursts: Sequence[Arrivals]) -> dict[int, Finding]:
         """The fewest sensors without which the bursts fit; none if there are none, or another choice does as well."""
         sensors = np.unique(np.concatenate([burst["sensor"] for burst in bursts])).tolist()
+        best, named = inf, dict[int, Finding]()
         for count in range(1, min(len(sensors) // 3, len(sensors) - self._array.needed) + 1):
             if comb(len(sensors), count) > MOST_CHOICES:
                 break
             tried = [found for choice in combinations(sensors, count) if (found := self._without(choice, bursts))]
             tried.sort(key=lambda one: one[0])
-            if tried and (len(tried) == 1 or CLEARLY * tried[0][0] < tried[1][0]):
-                return tried[0][1]
-        return {}
+            if tried and CLEARLY * tried[0][0] < best:
+                best, named = tried[0] if len(tried) == 1 or CLEARLY * tried[0][0] < tried[1][0] else (tried[0][0], {})
+        return named
 
     def _without(self, choice: Collection[int], bursts: Sequence[Arrivals]) -> tuple[float, dict[int, Finding]] | None:
         """How well the others fit, in seconds, and how far off each of the `choice` is then."""
@@ -97,7 +98,13 @@ class Inquiry:
                 offsets[sensor].append(time - trial.time - travel)
         if any(len(own) < MOST * len(errors) for own in offsets.values()):
             return None
-        findings = {
-            k: Finding(float(np.median(own)), bool(np.std(own) < abs(np.median(own)) / 4)) for k, own in offsets.items()
-        }
-        return sqrt(np.mean(np.square(errors))) * CLEARLY**failures, findings
+        error = sqrt(np.mean(np.square(errors)))
+        return error * CLEARLY**failures, {sensor: _finding(own, error) for sensor, own in offsets.items()}
+
+
+def _finding(offsets: list[float], error_s: float) -> Finding:
+    offset, scatter = float(np.median(offsets)), float(np.std(offsets))
+    steady = scatter < min(abs(offset) / 6, 2 * FITS * error_s)
+    return Finding(
+        offset, steady, steady or sum(one < -2 * FITS * error_s for one in offsets) > 1
+    )  # no detour is early

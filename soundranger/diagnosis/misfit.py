@@ -5,6 +5,8 @@ are fitted afresh: if they keep failing, the array file is wrong.
 """
 
 from collections import deque
+from dataclasses import replace
+from itertools import pairwise
 from math import inf, log
 
 import numpy as np
@@ -34,6 +36,7 @@ class Misfit:
         self._leftovers, self._doubtful = NO_ARRIVALS, list[Arrivals]()
         self._read = self._fitted = -inf  # up to when bursts have been sought, and when a sound was last beyond doubt
         self._failing: deque[Burst] = deque(maxlen=MOST)
+        self._obstructed: dict[int, Finding] = {}  # found in bursts, and not certain
         self._named: dict[int, Finding] = {}
         self._fits: dict[int | None, int] = {}  # of each named sensor, and under None of an array that is blamed whole
         self._recent: deque[Floats] = deque(maxlen=MOST)  # places of the bursts that fitted
@@ -42,7 +45,7 @@ class Misfit:
     @property
     def findings(self) -> dict[int, Finding]:
         """Of sensors that hear the sounds at wrong times, whether or not that is certain enough for a notice."""
-        return self._absences.findings | self._named
+        return self._obstructed | self._absences.findings | self._named
 
     @property
     def is_open(self) -> bool:
@@ -95,7 +98,7 @@ class Misfit:
 
     def _judge(self, burst: Burst) -> None:
         arrivals = burst.arrivals[~np.isin(burst.arrivals["sensor"], list(self._named))]
-        if len(arrivals) <= self._array.dimensions or burst.by_chance > 1:
+        if len(arrivals) <= self._array.dimensions or burst.chance * len(arrivals) > 1:
             return
         trial, checked = self._inquiry.fit(arrivals), len(arrivals) >= self._array.needed
         if trial.sigmas <= FITS:
@@ -105,7 +108,7 @@ class Misfit:
                 Match(arrivals, trial.position, trial.time, repeat=self._repeat(trial.position), missed=missed), checked
             )
         elif checked:
-            self._failing.append(Burst(arrivals, burst.by_chance))
+            self._failing.append(replace(burst, arrivals=arrivals))
             self._fits = dict.fromkeys(self._fits, 0)
             self._conclude(last=False)
 
@@ -122,6 +125,8 @@ class Misfit:
         if not checked:
             return
         self._failing.clear()
+        if self._obstructed:
+            self._obstructed = {sensor: one for sensor, one in self._obstructed.items() if sensor not in heard}
         for blamed in self._fits:
             self._fits[blamed] = 0 if blamed in sound.missed else self._fits[blamed] + (blamed in (None, *heard))
         if well := [blamed for blamed, fits in self._fits.items() if fits >= RECOVERED]:
@@ -137,17 +142,19 @@ class Misfit:
 
     def _conclude(self, last: bool) -> None:
         failing = self._failing
-        if (
-            len(failing) < FEWEST
-            or None in self._fits
-            or sum(log(min(1, 3 * one.by_chance) + 1e-300) for one in failing) > BY_CHANCE
-        ):
+        if len(failing) < FEWEST or None in self._fits:
             return
+        tries = [max(after.loud - before.loud, 1) * after.chance for before, after in pairwise(failing)]
+        real = sum(log(min(1.0, 3 * expected) + 1e-300) for expected in tries) < BY_CHANCE
         bursts = [one.arrivals for one in failing]
-        in_feet = self._inquiry.in_feet(bursts)
-        if not in_feet and (culprits := self._inquiry.culprits(bursts)):
-            self._name(culprits)
-        elif in_feet or last or len(failing) == MOST:
+        in_feet = real and self._inquiry.in_feet(bursts)
+        culprits = {} if in_feet else self._inquiry.culprits(bursts)
+        if len(failing) < MOST and not last and any(0 < one.offset_s < self._array.echo_s for one in culprits.values()):
+            return  # a few detours may be alike by chance
+        if culprits and (real or all(one.steady for one in culprits.values())):  # which no coincidence is either
+            self._obstructed |= {sensor: one for sensor, one in culprits.items() if not one.certain}
+            self._name({sensor: one for sensor, one in culprits.items() if one.certain})
+        elif real and (in_feet or last or len(failing) == MOST) and not self._obstructed:
             error_s = float(np.median([self._inquiry.fit(burst).error_s for burst in bursts]))
             self._fits[None] = 0
             self._notices.append(wording.array_misfit(self._array, len(bursts), error_s, in_feet))

@@ -14,7 +14,8 @@ def _duration(seconds: float) -> str:
 def about_sensor(array: Array, sensor: int, finding: Finding) -> str:
     name, offset = array.ids[sensor], finding.offset_s
     if not finding.steady:
-        return f"sensor {name!r} hears the sounds at wrong times that vary: check its position and channel"
+        obstacle = "" if finding.certain else ", and that nothing stands in the way"
+        return f"sensor {name!r} hears the sounds at wrong times that vary: check its position and channel{obstacle}"
     said = f"sensor {name!r} hears the sounds {_duration(abs(offset))} {'late' if offset > 0 else 'early'}"
     if not finding.certain:
         return f"{said}: check its clock and position, and that nothing stands in the way"

@@ -18,6 +18,7 @@ GATE = 4.0  # standard errors
 WEAKER_DB, MUCH_WEAKER_DB = 3.0, 6.0
 FEWER = 0.75  # of the sensors that heard the sound
 AT_ONCE = 0.1  # of the echo time: how far off a real wall's image may seem to have sounded
+LESS_SURE = 3.0  # log odds; a second sound at the same sensors scores about as the first did
 REMEMBERED, RARE = 8, 2.0  # sounds are many where the last few came less than this many echo times apart
 
 
@@ -72,6 +73,8 @@ class EchoFinder:
             return not loss <= 0 or fewer
         if quiet_room and later <= apart + AT_ONCE * array.echo_s * array.speed:
             return not loss < WEAKER_DB or fewer
+        if quiet_room and isnan(loss) and echo.score < sound.score - LESS_SURE:
+            return True  # a mixture of its echoes
         step = np.subtract(echo.position, sound.position)
         if step @ np.linalg.solve(echo.covariance + sound.covariance + 1e-12 * np.eye(3), step) <= GATE**2:
             return False  # the same source again

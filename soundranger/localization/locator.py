@@ -13,7 +13,15 @@ from soundranger.localization.fit import EMISSION, FIXED, FULL, Place, Point, fi
 from soundranger.localization.prior import source_density, source_prior
 from soundranger.localization.siblings import are_apart, in_region, sibling
 from soundranger.localization.still_air import StillAir
-from soundranger.localization.timing import Ladder, Timing, blend, fit_at_every_scale, learn, learnt_scale
+from soundranger.localization.timing import (
+    Ladder,
+    Timing,
+    blend,
+    fit_at_every_scale,
+    learn,
+    learnt_scale,
+    shared_checks,
+)
 from soundranger.records import Table, columns, zeros
 from soundranger.stream import Arrival, Arrivals, Floats, Match
 
@@ -128,6 +136,7 @@ class Locator:
         model["speed"], model["sigma"], model["fixed"] = array.speed, errors.timing_s * array.speed, self._fixed
         model["region"], model["expected"] = air.region, source_prior(array, air)
         model["prior"] = *position_prior(air.region), errors.speed_share**-2 if errors.speed_share else FIXED
+        model["timing"]["shared"] = shared_checks(array)
         sensors = model["sensors"][: len(air.places)]
         sensors["x"], sensors["y"], sensors["z"] = air.places.T
         sensors["sharing"], sensors["distrust"] = [len(group) for group in array.colocated], 1.0
@@ -148,7 +157,7 @@ class Locator:
             arrivals = arrivals.copy()
             arrivals["time"] += air.delays[arrivals["sensor"]]
         covariance = air.covariance_out_of(self._covariance[:3, :3]) + self._floor
-        time_sigma = sqrt(self._covariance[EMISSION, EMISSION]) / speed
+        time_sigma = sqrt(self._covariance[EMISSION, EMISSION] + self._floor[0, 0]) / speed
         residuals = (self._residuals[: len(arrivals)] / speed).tolist()
         rungs = None if self._fixed else self._rungs.copy()
         return Fix(time, place, covariance, time_sigma, match.score, arrivals, residuals, alternatives, evidence, rungs)

@@ -10,12 +10,14 @@ from typing import Annotated
 
 import numpy as np
 
+from soundranger.config.array import Array
 from soundranger.jit import entry, kernel
 from soundranger.localization.fit import FULL, Point, log_evidence
 from soundranger.records import Table
 from soundranger.stream import Floats
 
-SCALES = 2.0 ** np.arange(1, -8.5, -0.5)  # a step changes a region's area by two; beyond twice, the gate cuts residuals
+# A step halves a region's area. Beyond twice the preset the gate cuts residuals; the last three are for exact times.
+SCALES = 2.0 ** np.r_[1:-8.5:-0.5, -10, -13, -17]
 RUNGS, PRESET_RUNG = len(SCALES), 2
 PRIOR = np.array(
     [0.04, 0.12, 0.4, 0.12, 0.06, *[0.26 / (RUNGS - 5)] * (RUNGS - 5)]
@@ -25,6 +27,7 @@ SPENT = 8.0  # log evidence under the best rung's, from which on finer ones are 
 
 
 class Timing:
+    shared: float  # of the checks, those among sensors that stand together: they agree whatever the error is
     log_evidence: Annotated[Table[float], RUNGS]  # fading sums
 
 
@@ -35,6 +38,11 @@ class Ladder:
     weights: Annotated[Table[float], RUNGS]
     states: Annotated[Floats, (RUNGS, FULL)]
     covariances: Annotated[Floats, (RUNGS, FULL, FULL)]
+
+
+def shared_checks(array: Array) -> float:
+    places, unknowns = sum(1 / len(group) for group in array.colocated), array.dimensions + 1
+    return 1 - max(places - unknowns, 1) / max(len(array.ids) - unknowns, 1)
 
 
 @kernel
@@ -71,6 +79,8 @@ def fit_at_every_scale(
         else:
             evidence[k] = log_evidence(points, ladder.states[k][:size], prior, SCALES[k], ladder.covariances[k], work)
         best = max(best, evidence[k])
+    for k in range(RUNGS):
+        evidence[k] += timing.shared * (evidence[PRESET_RUNG] - evidence[k])
         weights[k] = log((1.0 - UNLIKE) * weights[k] + UNLIKE * PRIOR[k]) + evidence[k]
     return _normalise(weights)
 

@@ -40,7 +40,7 @@ class Tally:
     aged: float
     listened: float  # how far sound travelled meanwhile
     quiet: float  # the same, since its last unexplained arrival; does not fade
-    unexplained: float  # arrivals, those that still wait included
+    unexplained: float  # arrivals
     explained: float
     chances: float  # sounds within its reach
     hits: float  # those that it heard
@@ -121,7 +121,7 @@ def commotion_rate(layout: Layout, window: Window, chance: Chance, sensors: int)
 @kernel
 def unexplained_rate(layout: Layout, window: Window, chance: Chance, sensor: int) -> float:
     tally = chance.tallies[sensor]
-    age_sensor(layout, window.rings[sensor], tally, chance.aged)
+    age_sensor(layout, window.rings[sensor], tally, chance.aged - 2 * layout.horizon)
     return (tally.unexplained + 1.0) / (tally.listened + PRIOR_CROSSINGS * layout.horizon)
 
 
@@ -167,8 +167,9 @@ def learn_strength(chance: Chance, snr: float, matched: int, weight: float) -> N
 
 @kernel
 def learn_outcome(chance: Chance, fitted: float, unfitted: float) -> None:
-    fade = 1.0 - (fitted + unfitted) / PRIOR_COUNT
-    chance.fitted, chance.unfitted = chance.fitted * fade + fitted, chance.unfitted * fade + unfitted
+    """Each sound that fits halves the doubt, so that a mended array is soon trusted again."""
+    chance.fitted = chance.fitted * (1.0 - (fitted + unfitted) / PRIOR_COUNT) + fitted
+    chance.unfitted = chance.unfitted * (1.0 - fitted / 2.0 - unfitted / PRIOR_COUNT) + unfitted
 
 
 @kernel
@@ -202,7 +203,7 @@ def _begins_commotion(layout: Layout, window: Window, chance: Chance, place: int
     followers, forerunners, quieter, louder = 0, 0, slot.snr - AS_LOUD_DB, slot.snr + AS_LOUD_DB
     for k in range(near):
         sensor = layout.neighbours[centre, k]
-        if count_between(window, sensor, slot.range - width, slot.range, inf, louder):
+        if count_between(window, sensor, slot.range - width, slot.range, inf, louder) and not isnan(louder):
             return 0.0  # an echo of a matched sound
         forerunners += count_between(window, sensor, slot.range - width, slot.range, quieter, inf)
         if k and was_listening(window.rings[sensor], slot.range):
@@ -220,4 +221,4 @@ def retire(layout: Layout, window: Window, chance: Chance, place: int) -> None:
     slot, tally = window.slots[place], chance.tallies[place // RING]
     learn_outcome(chance, 0.0, (1.0 - slot.belief) * _begins_commotion(layout, window, chance, place))
     learn_strength(chance, slot.snr, 0, 1.0 - slot.belief)
-    tally.quiet = 0.0
+    tally.unexplained, tally.quiet = tally.unexplained + 1.0 - slot.belief, 0.0

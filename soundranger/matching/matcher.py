@@ -9,6 +9,7 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.localization.cracks import CrackFilter
 from soundranger.localization.still_air import StillAir
+from soundranger.localization.timing import shared_checks
 from soundranger.matching.layout import fill_layout
 from soundranger.matching.schedule import State, advance
 from soundranger.records import columns, zeros
@@ -27,6 +28,7 @@ class Matcher:
         self._cracks, self._started = CrackFilter(array, air.places), False
         self._waiting: list[Match] = []
         fill_layout(state["layout"], array, air)
+        state["chance"]["timing"]["shared"] = shared_checks(array)
         self._rings[["since", "until", "earlier_since", "earlier_until"]] = -inf
         self.horizon_s = float(state["layout"]["horizon"]) / array.speed
         self.flush()

@@ -44,12 +44,12 @@ def _run_until(
             if not slots[newest].taken:
                 search_from(layout, window, chance, search, candidates, newest)
             window.searched += 1
+        elif due == leave and slots[oldest].again and not slots[oldest].taken:
+            search_again(layout, window, chance, search, candidates, oldest)
         elif due == settle and candidates.settled < candidates.proposed:
             settle_oldest(layout, window, chance, search.scratch, candidates)
         elif slots[oldest].taken:
             window.retired += 1
-        elif slots[oldest].again:
-            search_again(layout, window, chance, search, candidates, oldest)
         else:
             retire(layout, window, chance, oldest)
             write_arrival(layout, window, oldest, outbox.leftover[outbox.leftovers])
@@ -87,11 +87,11 @@ def advance(states: Table[State], arrivals: Table[Arrival], watermark: float) ->
         arrival, ring = arrivals[k], window.rings[arrivals[k].sensor]
         if arrival.kind != ONSET:
             age_array(layout, window, chance, at)
-            age_sensor(layout, ring, chance.tallies[arrival.sensor], at)
+            age_sensor(layout, ring, chance.tallies[arrival.sensor], at - 2 * layout.horizon)
             mark_recording(window, ring, arrival.kind, at)
         elif at < window.clock:
             window.late += 1
         else:
             window.clock = at
-            chance.tallies[arrival.sensor].unexplained += admit(layout, window, arrival, at)
+            admit(layout, window, arrival, at)
     return -1, min(watermark, window.origin + _earliest_open(window, state.candidates) / layout.speed)

@@ -1,6 +1,6 @@
 """The log odds that a candidate is one sound, here. docs/mathematics.md derives each term under the same name."""
 
-from math import exp, inf, lgamma, log, pi, sqrt
+from math import exp, inf, isnan, lgamma, log, pi, sqrt
 
 from soundranger.jit import inlined, kernel
 from soundranger.localization.fit import invert, log_add, log_evidence
@@ -97,7 +97,7 @@ def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch
             witness.astray = True
             anyway = 1.0 - exp(-2.0 * width * _usual_rate(layout, window, chance, witness))
             displaced = (tally.strays + STRAY_SHARE * PRIOR_COUNT) / (tally.chances - tally.hits + PRIOR_COUNT)
-            strays += log(min(anyway + displaced, 1.0))
+            strays += log(min(anyway + displaced, 1.0)) / (1 + isnan(as_loud))  # which may have been far weaker
     # A faint sound dies out at any sensor, and before that is heard with any probability.
     faint = _log_any_share(heard, near_misses)
     return strays + log_add(usual, faint + log(FAINT_SHARE / (candidate.witnesses - layout.dimensions - 1.0)))

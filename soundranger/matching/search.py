@@ -16,7 +16,7 @@ from soundranger.matching.window import RING, Window
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
 SEEDS_PER_SECOND = 8e6  # of sound: about what one core does. A second's worth can be saved up
 SAVINGS_SHARE = 0.005  # of those, what one search may spend: thousands of seeds, and hundreds of searches left
-FIT_COST = 40  # in seeds, as measured
+FIT_COST = 40  # in seeds, as measured; ten times as much where the timing error is learnt
 
 
 class Search:
@@ -38,7 +38,7 @@ class Search:
 def _follow(layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int) -> None:
     """Grow the trial, and accept or propose it."""
     trial, scratch = search.trial, search.scratch
-    search.confirmed, search.budget = search.confirmed + 1, search.budget - FIT_COST
+    search.confirmed, search.budget = search.confirmed + 1, search.budget - FIT_COST * (1 if layout.stated else 10)
     trial.support = 0.0
     fit_members(layout, window, scratch, trial)
     if grow(layout, window, chance, scratch, trial) and trial.members[0] == place:

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from soundranger.jit import kernel
 from soundranger.localization.timing import learn_scale
-from soundranger.matching.candidate import Candidate, Scratch
+from soundranger.matching.candidate import Candidate, Scratch, list_witnesses
 from soundranger.matching.chance import PRIOR_COUNT, Chance, learn_outcome, learn_strength, remember
 from soundranger.matching.growth import HOPELESS, grow
 from soundranger.matching.layout import Layout, apart
 from soundranger.matching.outbox import Outbox, send
-from soundranger.matching.score import likeness, log_fit, place_precision, same_sound, score
+from soundranger.matching.score import likeness, log_fit, log_pattern, place_precision, same_sound, score
 from soundranger.matching.window import Window
 from soundranger.records import Table
 
@@ -37,8 +37,15 @@ def is_decisive(layout: Layout, candidate: Candidate) -> bool:
 
 
 @kernel
-def _learn(window: Window, chance: Chance, scratch: Scratch, candidate: Candidate, weight: float) -> None:
-    """From the candidate that was scored last, as far as it is believed."""
+def _learn(
+    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate, weight: float
+) -> None:
+    """From a candidate, as far as it is believed. Leaves its witnesses in `scratch`."""
+    list_witnesses(layout, window, scratch, candidate)
+    if not layout.stated:
+        log_fit(layout, window, chance, scratch, candidate, True)
+        learn_scale(chance.timing, scratch.ladder.log_evidence, weight * (1.0 - candidate.repeat))
+    log_pattern(layout, window, chance, scratch, candidate)  # finds those astray
     fade = 1.0 - weight / PRIOR_COUNT**2
     for witness in scratch.witnesses[: candidate.witnesses]:
         tally, hit = chance.tallies[witness.sensor], witness.member >= 0
@@ -46,10 +53,8 @@ def _learn(window: Window, chance: Chance, scratch: Scratch, candidate: Candidat
         tally.streak = tally.streak * (1.0 - weight) if hit else tally.streak + weight
         tally.strays = tally.strays * fade + weight * witness.astray
         if hit:
-            slot = window.slots[witness.member]
             tally.explained += weight
-            tally.unexplained = max(tally.unexplained - min(weight, 1.0 - slot.belief), 0.0)
-            slot.belief += weight
+            window.slots[witness.member].belief += weight
             learn_strength(chance, witness.snr, 1, weight)
     chance.events += weight
     chance.repeats += weight * candidate.repeat
@@ -62,13 +67,8 @@ def accept(
     layout: Layout, window: Window, chance: Chance, scratch: Scratch, outbox: Outbox, candidate: Candidate
 ) -> None:
     """Take the candidate's arrivals, learn from them, and send the match."""
-    decided = candidate.score
-    if not layout.stated:
-        log_fit(layout, window, chance, scratch, candidate, True)
-        learn_scale(chance.timing, scratch.ladder.log_evidence, 1.0 - candidate.repeat)
-    score(layout, window, chance, scratch, candidate)
-    candidate.score, candidate.alive = decided, False
-    _learn(window, chance, scratch, candidate, 1.0)
+    candidate.alive = False
+    _learn(layout, window, chance, scratch, candidate, 1.0)
     send(layout, window, scratch, outbox, candidate)
     for k in range(candidate.count):
         window.slots[candidate.members[k]].taken = True
@@ -107,10 +107,15 @@ def propose(
     candidate: Candidate,
     own_from: int,
 ) -> bool:
-    """Let it wait. Those from `own_from` on share its anchor, and only a few stay: False if not all."""
-    position, waiting = candidates.proposed, candidates.waiting
+    """Let it wait. Of those from `own_from` on, which share its anchor, only a few stay.
+
+    False if one is turned away that might win once the sounds before it are taken.
+    """
+    position, waiting, candidate.alive = candidates.proposed, candidates.waiting, True
     for own in range(own_from, candidates.proposed):
         if waiting[own % WAITING].key == candidate.key:
+            if candidate.fit > waiting[own % WAITING].fit + 1.0 and candidate.score > waiting[own % WAITING].score:
+                waiting[own % WAITING] = candidate  # the same arrivals, from the better of their two roots
             return True
         if own == own_from or waiting[own % WAITING].score < waiting[position % WAITING].score:
             position = own
@@ -120,14 +125,13 @@ def propose(
         score(layout, window, chance, scratch, candidate)
     if not candidate.score > HOPELESS:
         candidates.weak += 1
-        return True
+        return candidate.commotion < 0.5
     room = candidates.proposed - own_from < KEPT and candidates.proposed - candidates.settled < WAITING
     if room:
         position = candidates.proposed
         candidates.proposed += 1
     elif position == candidates.proposed or waiting[position % WAITING].score >= candidate.score:
         return False
-    candidate.alive = True
     waiting[position % WAITING] = candidate
     for k in range(candidate.count if candidate.score >= ACCEPTED else 0):
         slot = window.slots[candidate.members[k]]
@@ -194,6 +198,7 @@ def settle_oldest(layout: Layout, window: Window, chance: Chance, scratch: Scrat
     for k in range(candidate.count):
         weight = min(weight, belief - window.slots[candidate.members[k]].belief)
     if weight > 0.0 and _stronger_rival(layout, window, chance, scratch, candidates, candidate) < 0:
-        score(layout, window, chance, scratch, candidate)
-        _learn(window, chance, scratch, candidate, weight)
+        _learn(layout, window, chance, scratch, candidate, weight)
+        if candidate.witnesses == layout.dimensions + 2 and candidate.commotion < 0.5:
+            learn_outcome(chance, (1.0 - weight) / 2, 0.0)  # few commotions pass even the one check of such an array
     candidates.settled += 1

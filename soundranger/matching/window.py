@@ -25,7 +25,7 @@ class Slot:
     belief: Annotated[float, "f4"]  # that it belongs to a sound, though to none sure enough to report
     taken: bool
     spoken_for: bool  # a decisive candidate holds it, so the search from it is brief
-    again: bool  # it had too many candidates, so it is searched from again once those before it are settled
+    again: bool  # it had candidates turned away, so it is searched from again once those before it are settled
 
 
 class Ring:
@@ -101,15 +101,15 @@ def _has_its_fill(layout: Layout, window: Window, sensor: int, at: float, snr: f
 
 
 @kernel
-def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> bool:
+def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
     sensor, ring = arrival.sensor, window.rings[arrival.sensor]
     if ring.head > ring.tail and at - window.slots[slot_at(sensor, ring.head - 1)].range <= layout.sigma / 100:
         window.repeated += 1  # a repeated row, but for rounding
-        return False
+        return
     window.arrivals[sensor] += 1
     if _has_its_fill(layout, window, sensor, at, arrival.snr):
         window.shed += 1
-        return False
+        return
     slot = window.slots[slot_at(sensor, ring.head)]
     slot.range, slot.time, slot.snr, slot.spread = at, arrival.time, arrival.snr, arrival.spread * layout.speed
     slot.taken, slot.spoken_for, slot.again, slot.claim, slot.belief = False, False, False, 0, 0.0
@@ -118,7 +118,6 @@ def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> bool:
     ring.spread += (slot.spread - ring.spread) / 4
     ring.head += 1
     ring.tail = max(ring.tail, ring.head - RING)
-    return True
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import log
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from soundranger.walls.selection import PLAIN, Image, ImageSearch, evidence
 from soundranger.walls.survey import Survey, Wall
 
 FINEST_AUDIO_M, FINEST_TABLE_M = 0.0015, 0.00002
-COARSEST_M = 0.05  # of the timing errors tried; beyond it, any peaks fit
+COARSEST_M = 0.0375  # of the timing errors tried; not far beyond it, any peaks fit
 FLAT_M = 0.002  # thicker arrays are judged image by image
 COARSER = 3.0
 WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
@@ -88,15 +89,14 @@ class WallFinder:
         spare = max(
             sum(1 / len(group) for group in standing_together(places, array.together_m)) - array.dimensions - 1, 1
         )
-        shown = array.speed * float(
-            np.sqrt(np.mean(np.square(heard.fix.residuals)) * (1 + (array.dimensions + 1) / spare))
-        )
-        sigma = max(
-            FINEST_AUDIO_M if heard.from_audio else FINEST_TABLE_M,
-            array.errors.timing_s * array.speed if array.sigma_given else min(shown, COARSEST_M),
-        )
+        squares = np.mean(np.square(heard.fix.residuals)) * (1 + (array.dimensions + 1) / spare)
+        finest = FINEST_AUDIO_M if heard.from_audio else FINEST_TABLE_M
+        shown = float(np.clip(array.speed * np.sqrt(squares), finest, COARSEST_M))
+        # The errors tried are fixed steps, so that the walls do not hang on the last digit of the residuals.
+        stepped = COARSEST_M / COARSER ** round(log(COARSEST_M / shown, COARSER))
+        sigma = max(finest, array.errors.timing_s * array.speed if array.sigma_given else stepped)
         tries: list[tuple[float, ImageSearch, list[Image]]] = []
-        while not tries or (sigma <= COARSEST_M and not array.sigma_given):
+        while not tries or (sigma < 1.5 * COARSEST_M and not array.sigma_given):
             search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma, array.together_m)
             images = search.images(array.dimensions)
             tries.append((evidence(images), search, images))

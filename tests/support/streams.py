@@ -46,3 +46,19 @@ def from_sound(array, samples, rate=RATE, frames=24_000, **options):
 
 def without_stream(messages):
     return [{key: value for key, value in message.items() if key != "stream"} for message in messages]
+
+
+def sounds(array, seed, count, sigma=None, late=None, start=1.0):
+    """Loud sounds from among the sensors, some crossings apart, by sound and sensor; and their places."""
+    rng, places = np.random.default_rng(seed), array.places
+    sources = places.mean(axis=0) + rng.uniform(-0.35, 0.35, (count, 3)) * np.ptp(places, axis=0)
+    times = start + max(5 * array.crossing_s, 1.5) * np.cumsum(rng.uniform(0.7, 1.3, count))
+    arrivals = join([heard(places, source, time, 35) for source, time in zip(sources, times)])
+    arrivals["time"] += rng.normal(0, sigma or array.errors.timing_s / 4, len(arrivals))
+    for sensor, seconds in (late or {}).items():
+        arrivals["time"][arrivals["sensor"] == sensor] += seconds
+    return arrivals, sources
+
+
+def notices(code, messages):
+    return [message for message in messages if message.get("code") == code]
