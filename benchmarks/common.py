@@ -55,3 +55,9 @@ def resident_megabytes(pid: int | None = None, field: str = "VmRSS") -> float:
             return next((int(line.split()[1]) / 1024 for line in status if line.startswith(field)), 0.0)
     except OSError:
         return 0.0
+
+
+def processor_seconds(pid: int) -> float:
+    """Of all threads of a process, from Linux's /proc."""
+    with open(f"/proc/{pid}/stat") as stat:
+        return sum(map(int, stat.read().rpartition(")")[2].split()[11:13])) / os.sysconf("SC_CLK_TCK")

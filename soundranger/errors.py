@@ -1,5 +1,7 @@
 """Failures that reach the user as one line, without a traceback."""
 
+import errno
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -22,6 +24,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word[:100], choices, n=1):
         return f"did you mean {nearest[0]!r}?"
     return "known: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+
+
+def is_closed_pipe(error: OSError) -> bool:
+    """Windows calls it an invalid argument."""
+    return isinstance(error, BrokenPipeError) or (
+        os.name == "nt" and error.errno == errno.EINVAL and not error.filename
+    )
 
 
 def reason(error: OSError) -> str:

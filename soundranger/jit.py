@@ -1,49 +1,33 @@
-"""Numba compilation, cached outside the installation.
-
-Numba's own cache notices a change only in the file of the called function, not in the files of its callees.
-The cache folder is therefore named after the content of every file that holds kernels.
-"""
+"""Numba compilation."""
 
 import logging
 import os
-import tempfile
-import zlib
+import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import TypeVar
 
-import numba
-from numba.core import caching, event
-
-Function = TypeVar("Function", bound=Callable[..., object])
+from soundranger.compile_cache import cache_folder
+from soundranger.errors import Failure
 
 log = logging.getLogger(__name__)
+
+# The kernels read records in ways that only compiled code can. Numba looks at this variable as it is imported.
+if "numba" not in sys.modules and os.environ.pop("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+    log.warning("NUMBA_DISABLE_JIT is ignored, since soundranger cannot run uncompiled")
+
+import numba  # noqa: E402
+from numba.core import event  # noqa: E402
+
+if numba.config.DISABLE_JIT:
+    raise Failure("soundranger cannot run uncompiled; unset NUMBA_DISABLE_JIT")
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 # Fused multiply-add is allowed, but no other fast math: NaN and infinity carry meaning here.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
-_QUICK_LOADING = {(0, 68)}  # `_QuickCache` reaches into Numba, so it serves only the versions that it is tested with
-
-
-@cache
-def _cache_folder() -> str | None:
-    """A writable folder for this version of the kernels; None leaves them to be compiled at each start."""
-    package = Path(__file__).parent
-    stages = ("detection", "localization", "matching", "walls")
-    sources = [path for folder in (".", *stages) for path in sorted((package / folder).glob("*.py"))]
-    version = f"{zlib.crc32(b''.join(path.read_bytes() for path in sources)):08x}"
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), home):
-        if base and os.path.isabs(base):
-            folder = Path(base, "soundranger", version)
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return str(folder)
-    return None
+_QUICK_LOADING = {(0, 68)}  # `_load_quickly` reaches into Numba, so it serves only the versions that it is tested with
 
 
 def kernel(function: Function) -> Function:
@@ -59,22 +43,32 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
-class _QuickCache(caching.FunctionCache):
-    """Loads machine code without first registering all of NumPy with the compiler, which is half of a start."""
+def _load_quickly(compiled: numba.core.dispatcher.Dispatcher) -> None:
+    """Load machine code without first registering all of NumPy with the compiler, which is half of a start.
 
-    def load_overload(self, signature: object, context: object) -> object:
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
+    If anything in Numba is not as expected, its own way is taken; if that fails too, the function is compiled.
+    """
+    with suppress(AttributeError):
+        cache = compiled._cache
+        quick, usual = cache._load_overload, cache.load_overload
+
+        def load(*arguments: object, **named: object) -> object:
+            for way in (quick, usual):
+                with suppress(Exception):
+                    return way(*arguments, **named)
+            return cache.flush()
+
+        cache.load_overload = load
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, releases the GIL, and may not allocate."""
-    folder, theirs = _cache_folder(), numba.config.CACHE_DIR
+    folder, theirs = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or theirs
     try:
         compiled = numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS)
         if folder and numba.version_info.short in _QUICK_LOADING:
-            compiled._cache = _QuickCache(function)
+            _load_quickly(compiled)
         return compiled
     finally:
         numba.config.CACHE_DIR = theirs
@@ -88,7 +82,7 @@ class _Notice(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("soundranger."):
             self.said = True
-            kept = "once" if _cache_folder() else "at each start until NUMBA_CACHE_DIR names a writable folder"
+            kept = "once" if cache_folder() else "at each start until NUMBA_CACHE_DIR names a writable folder"
             log.warning("compiling for this machine, which takes some seconds and happens %s", kept)
 
     def on_end(self, ended: event.Event) -> None:

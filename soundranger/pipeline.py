@@ -100,9 +100,10 @@ class Pipeline:
 
     def _take(self, matches: list[Match], leftovers: Arrivals, final_before: float) -> list[Message]:
         self._matches += matches
-        return self._notices(self._diagnosis.misfit.push(matches, leftovers, final_before))
+        return self.notices(self._diagnosis.misfit.push(matches, leftovers, final_before))
 
-    def _notices(self, each: list[Message]) -> list[Message]:
+    def notices(self, each: list[Message]) -> list[Message]:
+        """From their fields."""
         return [self._announcer.stamp("notice", fields) for fields in each]
 
     def _report(self, heard_until: float, wait: bool) -> list[Message]:
@@ -115,7 +116,7 @@ class Pipeline:
             fix = self._locate(match := self._matches.popleft())
             messages += self._announce(fix)
             self._locator.learn(fix, 1 - match.repeat)
-            messages += self._notices(self._diagnosis.judge(fix, 1 - match.repeat))
+            messages += self.notices(self._diagnosis.judge(fix, 1 - match.repeat))
         for follower in self._followers:
             messages += follower.due(heard_until, wait, self._history, self._announcer)
         return messages

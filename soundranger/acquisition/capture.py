@@ -4,18 +4,18 @@ import logging
 import queue
 import re
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import suppress
-from math import inf
-from typing import Any, NamedTuple
+from typing import Protocol
 
-import numpy as np
-
-from soundranger.acquisition.clock import SampleClock
-from soundranger.acquisition.devices import Device, find_device, input_devices, portaudio, rescan
+from soundranger.acquisition.devices import ANSWER_S, NO_ANSWER, Device, find_device, input_devices, portaudio, rescan
+from soundranger.acquisition.timeline import Delivery, Timeline
 from soundranger.config.array import Array
 from soundranger.errors import Failure
-from soundranger.stream import Block, Chunk, Samples
+from soundranger.patience import aside, patiently
+from soundranger.publishing.messages import Message
+from soundranger.stream import Chunk, Samples
 
 log = logging.getLogger(__name__)
 
@@ -23,103 +23,74 @@ PREFERRED_RATE = 48_000
 BLOCK_S = 0.01
 DEVICE_BUFFER_S = 0.08  # the device overflows if the callback is held up for longer
 BUFFER_S = 10.0  # and the program, if the pipeline falls this far behind
-LARGEST_CHUNK = 50  # blocks
-SETTLE_S = 0.3  # of deliveries to set the clock by
-LOST_S, RETRY_S = 3.0, 1.0
+LOST_S, RETRY_S, POLL_S = 3.0, 1.0, 0.25
 
 
-class _Delivery(NamedTuple):
-    samples: Samples
-    time: float
-    after_loss: bool
+class _Stream(Protocol):
+    def start(self) -> None: ...
+    def close(self) -> None: ...
+
+
+class _Flags(Protocol):
+    input_overflow: bool
 
 
 class Capture:
+    """Every call to PortAudio is made aside, since it blocks for as long as an audio server hangs."""
+
     def __init__(self, array: Array, device: str | None, rate: float | None = None) -> None:
-        self._audio = portaudio()
         self.device = find_device(device)
+        self._audio = portaudio()
         self._columns = array.columns(self.device.channels, f"device {self.device.name!r}")
         self._rate_asked, self.rate = rate, 0.0
-        self._queue: queue.Queue[_Delivery] = queue.Queue(round(BUFFER_S / BLOCK_S))
-        self._stream: Any = None
-        self._loss = False
-        self.overflows = self.outages = 0
-        self._heard_until = -inf
+        self._queue: queue.Queue[Delivery] = queue.Queue(round(BUFFER_S / BLOCK_S))
+        self._stream: _Stream | None = None
+        self._timeline, self._loss, self.outages = Timeline(), False, 0
+        self._reopening: Future[bool] | None = None
 
     def __enter__(self) -> "Capture":
-        self._open(self.device)
+        patiently(lambda: self._open(self.device), ANSWER_S, NO_ANSWER)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close()
+        with suppress(TimeoutError):
+            if self._reopening:
+                self._reopening.result(RETRY_S / 2)
+            aside(self._close).result(RETRY_S)
 
-    def status(self) -> dict[str, Any]:
+    @property
+    def overflows(self) -> int:
+        return self._timeline.overflows
+
+    def status(self) -> Message:
         return {"overflows": self.overflows, "outages": self.outages, "lag": self._queue.qsize() * BLOCK_S}
 
     def chunks(self) -> Iterator[Chunk]:
-        """Without end. Once sound has come, empty chunks keep coming while there is none."""
-        gap, deliveries = False, self._deliveries()
-        first = next(deliveries)
-        while True:
-            if first is None:
-                yield Chunk(self._heard_until, gap=gap)
-                gap, first = False, next(deliveries)
-            else:
-                first = yield from self._stretch(first, deliveries, gap)
-                gap = True
+        """Without end: empty ones keep coming while there is no sound."""
+        return self._timeline.chunks(self._deliveries())
 
-    def _stretch(
-        self, first: _Delivery, deliveries: Iterator[_Delivery | None], gap: bool
-    ) -> Generator[Chunk, None, _Delivery | None]:
-        """The chunks of one unbroken run of samples. Returns the delivery that begins the next, if there is one."""
-        clock, held, frames, offset = SampleClock(), list[Samples](), 0, 0
-        delivery = first
-        while True:
-            seconds = (frames + len(delivery.samples)) / self.rate
-            if settling := not offset and (seconds < SETTLE_S or abs(delivery.time - first.time) < SETTLE_S):
-                clock.settle(seconds, delivery.time)
-            elif not clock.follow(seconds, delivery.time):
-                log.warning("the sound card and the system clock have parted; taking up the time anew")
-                following: _Delivery | None = delivery
-                break
-            held.append(delivery.samples)
-            frames += len(delivery.samples)
-            if not settling and (self._queue.empty() or len(held) >= LARGEST_CHUNK):
-                yield self._chunk(held, clock, offset, gap)
-                held, offset, gap = [], frames, False
-            if (following := next(deliveries)) is None or following.after_loss:
-                break
-            delivery = following
-        if held:
-            yield self._chunk(held, clock, offset, gap)
-        if following and following.after_loss:
-            self.overflows += 1
-            log.warning("overflow: sound was lost, and nothing is matched across the gap")
-        return following
-
-    def _chunk(self, held: list[Samples], clock: SampleClock, offset: int, gap: bool) -> Chunk:
-        block = Block(tuple(range(len(self._columns))), np.concatenate(held), self.rate, clock.origin, offset)
-        self._heard_until = block.end
-        return Chunk(block.end, [block], gap=gap)
-
-    def _deliveries(self) -> Iterator[_Delivery | None]:
+    def _deliveries(self) -> Iterator[Delivery | None]:
         """None while the device is gone."""
         while True:
             try:
-                yield self._queue.get(timeout=LOST_S)
+                yield self._queue.get(timeout=LOST_S)._replace(more=not self._queue.empty())
                 continue
             except queue.Empty:
                 self.outages += 1
                 log.warning("device %r gives no sound; trying until it does", self.device.name)
-            while True:
+            yield None
+            self._reopening = aside(self._reopen)
+            while not (wait([self._reopening], POLL_S).done and self._reopening.result()):
                 yield None
-                if self._reopen():
-                    break
-                time.sleep(RETRY_S)
+                if self._reopening.done() and not self._reopening.result():
+                    time.sleep(RETRY_S)
+                    self._reopening = aside(self._reopen)
             log.warning("device %r is open again", self.device.name)
 
     def _reopen(self) -> bool:
         self._close()
+        while not self._queue.empty():  # what a server gives as it wakes is of unknown age
+            self._queue.get_nowait()
         try:
             rescan()
             same = [device for device in input_devices() if _model(device) == _model(self.device)]
@@ -133,14 +104,15 @@ class Capture:
         rates = [self._rate_asked] if self._rate_asked else [PREFERRED_RATE, device.rate]
         errors = []
         for rate in rates:
-            for channels in (max(self._columns) + 1, device.channels):  # some devices open only whole
+            # Asked for fewer channels than it has, an audio server mixes them.
+            for channels in (device.channels, max(self._columns) + 1):
                 try:
-                    self._stream = self._audio.InputStream(
+                    self._stream = stream = self._audio.InputStream(
                         rate, round(rate * BLOCK_S), device.number, channels, "float32", DEVICE_BUFFER_S,
                         callback=self._deliver,
                     )  # fmt: skip
                     self.rate = float(rate)
-                    self._stream.start()
+                    stream.start()
                     return
                 except self._audio.PortAudioError as error:
                     self._close()
@@ -153,11 +125,11 @@ class Capture:
                 self._stream.close()
             self._stream = None
 
-    def _deliver(self, samples: Samples, frames: int, times: object, flags: Any) -> None:
+    def _deliver(self, samples: Samples, frames: int, times: object, flags: _Flags) -> None:
         """PortAudio's callback: copy, and never wait."""
         try:
-            lost = self._loss or flags.input_overflow
-            self._queue.put_nowait(_Delivery(samples.take(self._columns, axis=1), time.time(), lost))
+            now, steady, lost = time.time(), time.monotonic(), self._loss or flags.input_overflow
+            self._queue.put_nowait(Delivery(samples.take(self._columns, axis=1), self.rate, now, steady, lost))
             self._loss = False
         except queue.Full:
             self._loss = True

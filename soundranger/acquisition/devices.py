@@ -1,9 +1,14 @@
 """PortAudio's input devices. Only this module and `capture` need PortAudio."""
 
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 from soundranger.errors import Failure, InputError, suggestion
+from soundranger.patience import patiently
+
+ANSWER_S = 10.0
+NO_ANSWER = f"the audio system has not answered for {ANSWER_S:g} s; restart its server, such as PulseAudio or PipeWire"
+HOSTS = ("Windows WASAPI", "Windows WDM-KS", "Windows DirectSound", "MME")  # the least delay and mixing first
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,7 @@ class Device:
     default: bool
 
 
-def portaudio() -> Any:
+def portaudio() -> ModuleType:
     try:
         import sounddevice
     except OSError:
@@ -46,16 +51,28 @@ def input_devices() -> list[Device]:
     ]
 
 
+def listed_devices() -> list[Device]:
+    """For a start: PortAudio asks every audio server as it loads."""
+    return patiently(input_devices, ANSWER_S, NO_ANSWER)
+
+
 def find_device(wanted: str | None) -> Device:
+    return choose_device(wanted, listed_devices())
+
+
+def choose_device(wanted: str | None, devices: list[Device]) -> Device:
     """By number, by name, or by a part of the name that only one device has."""
-    if not (devices := input_devices()):
+    if not devices:
         raise Failure("this machine has no input device")
     if wanted is None:
         return next((device for device in devices if device.default), devices[0])
     exact = [device for device in devices if wanted in (str(device.number), device.name)]
     partly = [d for d in devices if wanted.casefold() in d.name.casefold() and not wanted.isdigit()]
-    if exact or len(partly) == 1:
-        return (exact or partly)[0]
+    found = exact or partly
+    # Windows lists a device once for each host API, and MME cuts its name short.
+    longest = max((device.name for device in found), key=len, default="")
+    if exact or (len({d.host for d in found}) == len(found) > 0 and all(longest.startswith(d.name) for d in found)):
+        return min(found, key=lambda d: (-d.channels, HOSTS.index(d.host) if d.host in HOSTS else 0))
     if partly:
         raise InputError(f"device {wanted!r} could be " + " or ".join(f"{d.number} ({d.name})" for d in partly))
     raise InputError(f"no input device {wanted!r}; {suggestion(wanted, (device.name for device in devices))}")

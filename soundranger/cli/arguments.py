@@ -112,6 +112,7 @@ def _sensor(command: Parser) -> None:
     _array(command)
     command.add_argument("--to", metavar="ENDPOINT", required=True, help="where `run --collect` listens")
     command.add_argument("--sensors", metavar="ID,ID", help="those of this machine; default: all in the file")
+    command.add_argument("--name", help="what the collector calls this node; default: HOST/FIRST_SENSOR")
     _device(command)
     _inputs(command, "*")
     command.add_argument("--realtime", action="store_true", help="replay the inputs at the pace of the sound")

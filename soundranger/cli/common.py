@@ -1,7 +1,6 @@
-"""What several commands share: stopping, progress, inputs and outlets."""
+"""What several commands share: progress, inputs and outlets."""
 
 import logging
-import signal
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -20,29 +19,6 @@ from soundranger.text.times import parse_zone
 
 REALTIME_STEP_S = 0.02
 PROGRESS_AFTER_S = 1.0
-
-
-class Stop:
-    """Turns Ctrl-C and SIGTERM into a request, so that what is pending can be flushed. A second one ends at once."""
-
-    def __init__(self) -> None:
-        self._asked = False
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, self._ask)
-
-    def __call__(self) -> bool:
-        return self._asked
-
-    def _ask(self, *_: object) -> None:
-        if self._asked:
-            raise KeyboardInterrupt
-        self._asked = True
-
-    def until_asked(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
-        for chunk in chunks:
-            yield chunk
-            if self._asked:
-                return
 
 
 def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
-from soundranger.acquisition.devices import input_devices
+from soundranger.acquisition.devices import listed_devices
 
 
 def main(options: Namespace) -> None:
-    devices = input_devices()
+    devices = listed_devices()
     print(f"{'number':>6}  {'channels':>8}  {'Hz':>6}  name" if devices else "no input devices")
     for device in devices:
         notes = device.host + ", default" * device.default

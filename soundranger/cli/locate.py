@@ -6,7 +6,8 @@ from contextlib import ExitStack, closing
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from soundranger.cli.common import Stop, input_chunks, refuse_unless, with_progress
+from soundranger.cli.common import input_chunks, refuse_unless, with_progress
+from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
 from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline

@@ -6,11 +6,12 @@ import io
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
 from soundranger.cli.arguments import parser
-from soundranger.errors import Failure, reason
+from soundranger.errors import Failure, is_closed_pipe, reason
 
 INTERRUPTED = 130
 
@@ -26,19 +27,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Numba's start makes a million lasting objects, which the collector would walk again and again, and at exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
+    status = _run(options)
+    if (patience := sys.modules.get("soundranger.patience")) and patience.any_left_behind():
+        logging.shutdown()
+        os._exit(status)
+    return status
+
+
+def _run(options: Namespace) -> int:
     try:
         import_module(f"soundranger.cli.{options.command}").main(options)
     except Failure as error:
         return _fail(str(error), error.status)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
     except OSError as error:
-        return _fail(f"{error.filename}: " * bool(error.filename) + reason(error), 1)
+        if not is_closed_pipe(error):
+            return _fail(f"{error.filename}: " * bool(error.filename) + reason(error), 1)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
     except KeyboardInterrupt:
         return 0 if options.command in ("run", "sensor", "listen", "view", "demo") else INTERRUPTED
     return 0
 
 
 def _fail(message: str, status: int) -> int:
-    print("soundranger: error: " + " ".join(message.splitlines()), file=sys.stderr)
+    print("soundranger: error: " + " ".join(message.splitlines()), file=sys.stderr, flush=True)
     return status

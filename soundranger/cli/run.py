@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 from soundranger.acquisition.capture import Capture
-from soundranger.cli.common import Stop, never_wait_for_warnings, refuse_unless
+from soundranger.cli.common import never_wait_for_warnings, refuse_unless
+from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
 from soundranger.followers import chosen_followers
 from soundranger.network.collector import Collector
@@ -32,9 +33,7 @@ def main(options: Namespace) -> None:
     with ExitStack() as stack:
         source: Capture | Collector
         if options.collect:
-            source = stack.enter_context(
-                Collector(array, options.collect, options.max_wait, keys, options.no_authentication)
-            )
+            source = Collector(array, options.collect, options.max_wait, keys, options.no_authentication)
         else:
             source = Capture(array, options.device, options.rate)
         secure = options.secure_publish or not options.collect
@@ -45,8 +44,8 @@ def main(options: Namespace) -> None:
         pipeline.warm_up()
         never_wait_for_warnings(stack)
         outlets = Outlets(stack.enter_context(closing(Console(live=True))), writer, publisher)
+        stack.enter_context(source)
         if isinstance(source, Capture):
-            stack.enter_context(source)
             log.info("capturing %r at %g Hz, publishing on %s", source.device.name, source.rate, publisher.endpoint)
         else:
             log.info("collecting on %s, publishing on %s", source.endpoint, publisher.endpoint)
@@ -63,6 +62,8 @@ def _stream(source: Capture | Collector, pipeline: Pipeline, outlets: Outlets, s
             due = time.monotonic()
         outlets.repeat(pipeline.describe)
         outlets.send(pipeline.push(chunk))
+        if isinstance(source, Collector):
+            outlets.send(pipeline.notices(source.notices()))
         if (now := time.monotonic()) >= due:
             due = max(due + STATUS_S, now + STATUS_S / 2)
             levels = source.levels() if isinstance(source, Collector) else None

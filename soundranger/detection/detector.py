@@ -15,6 +15,7 @@ from soundranger.records import columns, zeros
 from soundranger.stream import ARRIVAL, Arrivals, Block, Samples, join
 
 LEAST_FRAME = 4  # samples
+DRIFT_S = 5e-4  # how far the origin of live sound may move back while an onset waits
 
 
 @dataclass(frozen=True)
@@ -53,12 +54,12 @@ class _Stretch:
             self.channels, self._settings, self._sections, samples, block.offset, waves, block.last, out
         )
         self._tail, self.end = waves[:, rows:], block
-        self.watermark = block.origin + settled / block.rate
         arrivals = out[:found].copy()
         if found:
             arrivals["sensor"] = self.sensors[arrivals["sensor"]]
-            arrivals["time"] = block.origin + arrivals["time"] / block.rate
+            arrivals["time"] = np.maximum(block.origin + arrivals["time"] / block.rate, self.watermark)
             arrivals["spread"] /= block.rate
+        self.watermark = max(self.watermark, block.origin + settled / block.rate - DRIFT_S)
         return arrivals, waves[:, kept:]
 
 

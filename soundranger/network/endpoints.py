@@ -2,6 +2,8 @@
 
 import ipaddress
 import re
+import socket as sockets
+from contextlib import suppress
 
 import zmq
 
@@ -42,11 +44,31 @@ def close_socket(socket: zmq.Socket, linger_ms: int = 0) -> None:
     socket.context.term()
 
 
+def reconnect(socket: zmq.Socket, endpoint: str) -> None:
+    """After a refusal or an oversized frame, ZeroMQ gives a connection up for good."""
+    with suppress(zmq.ZMQError):
+        socket.disconnect(endpoint)
+    socket.connect(endpoint)
+
+
+def _is_served(path: str) -> bool:
+    """ZeroMQ would take an ipc path from whoever serves it. One that a dead process left behind is free."""
+    if not hasattr(sockets, "AF_UNIX"):
+        return False
+    with sockets.socket(sockets.AF_UNIX) as probe, suppress(OSError):
+        probe.settimeout(1.0)
+        probe.connect(path)
+        return True
+    return False
+
+
 def attach(socket: zmq.Socket, endpoint: str, bind: bool) -> None:
     socket.ipv6 = "[" in endpoint
     try:
+        if bind and endpoint.startswith("ipc://") and _is_served(endpoint.removeprefix("ipc://")):
+            raise zmq.ZMQError(zmq.EADDRINUSE)
         (socket.bind if bind else socket.connect)(endpoint)
     except zmq.ZMQError as error:
         cause = zmq.strerror(error.errno or 0).lower()
-        advice = "; is soundranger running already? Else choose another port" * (error.errno == zmq.EADDRINUSE)
+        advice = "; is soundranger running already? Else choose another port or path" * (error.errno == zmq.EADDRINUSE)
         raise Failure(f"cannot {'listen on' if bind else 'connect to'} {endpoint}: {cause}{advice}") from None

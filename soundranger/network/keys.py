@@ -1,9 +1,9 @@
 """CURVE keys: making them, and admitting only the allowed ones."""
 
-import logging
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +12,6 @@ from zmq.utils import z85
 
 from soundranger.errors import InputError, reason
 from soundranger.text.decoding import open_text
-
-log = logging.getLogger(__name__)
 
 
 def make_keys(stem: Path) -> tuple[Path, Path]:
@@ -42,42 +40,30 @@ def _read_key(path: Path, which: str) -> bytes:
     return found[1].encode()
 
 
+def _key_files(allow: Sequence[Path]) -> list[Path]:
+    return [file for path in allow for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
+
+
 @dataclass(frozen=True)
 class ServerKeys:
     secret: bytes
     allowed: frozenset[bytes]
+    allow: Sequence[Path]
 
     @classmethod
     def load(cls, key: Path, allow: Sequence[Path]) -> "ServerKeys":
         """`allow` are public key files, or folders of them."""
-        files = [file for path in allow for file in (sorted(path.glob("*.key")) if path.is_dir() else [path])]
-        if not files:
+        if not (files := _key_files(allow)):
             raise InputError("--key needs --allow with at least one .key file, or a folder of them")
-        return cls(_read_key(key, "secret"), frozenset(_read_key(file, "public") for file in files))
+        return cls(_read_key(key, "secret"), frozenset(_read_key(file, "public") for file in files), allow)
 
-
-class Gate:
-    """Makes a socket a CURVE server that admits only the allowed keys. Set up before it binds."""
-
-    def __init__(self, socket: zmq.Socket, keys: ServerKeys) -> None:
-        from zmq.auth.thread import ThreadAuthenticator
-
-        self.refused = 0
-        self._allowed = keys.allowed
-        self._authenticator = ThreadAuthenticator(socket.context)
-        self._authenticator.start()
-        self._authenticator.configure_curve_callback("*", self)
-        socket.curve_server, socket.curve_secretkey = True, keys.secret
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        if key not in self._allowed:
-            if not self.refused:
-                log.warning("refused a connection with the unknown key %s", key.decode())
-            self.refused += 1
-        return key in self._allowed
-
-    def close(self) -> None:
-        self._authenticator.stop()
+    def admits(self, key: bytes) -> bool:
+        """Also a key that has been put into a folder since."""
+        for file in [] if key in self.allowed else _key_files(self.allow):
+            with suppress(InputError):
+                if _read_key(file, "public") == key:
+                    return True
+        return key in self.allowed
 
 
 def secure_client(socket: zmq.Socket, key: Path | None, server_key: Path | None) -> None:

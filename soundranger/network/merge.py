@@ -1,9 +1,7 @@
 """Reports from many nodes into one stream, whose watermark waits for a slow node only so long."""
 
 from collections import Counter, deque
-from dataclasses import dataclass
 from math import inf, nan
-from typing import Any
 
 import numpy as np
 
@@ -12,24 +10,15 @@ from soundranger.config.array import Array
 from soundranger.detection.detector import Level
 from soundranger.errors import InputError
 from soundranger.network.reports import Report
+from soundranger.network.roster import Peer
+from soundranger.publishing.messages import Message
 from soundranger.stream import ARRIVAL, DEAF, LISTENING, ONSET, Arrivals, Chunk, join, make_arrivals
 
 FUTURE_S = 10.0  # ahead of the collector's clock
 ALLOWANCE_S = 10.0  # of the arrival limit that a node may save up
+SET_BACK_S = 0.05  # a smaller step of the collector's clock only makes events wait
+MOST_HELD = 10_000_000  # records of replays that wait for others: 240 MB
 LEVELS_S = 3.0  # levels older than this are unknown
-
-
-@dataclass
-class _Node:
-    name: str
-    sensors: tuple[int, ...]
-    run: str = ""
-    seq: int = 0
-    watermark: float = -inf
-    heard: float = -inf  # by the collector's monotonic clock
-    allowance: float = inf  # arrivals
-    overflows: int = 0
-    state: str = "dead"  # or "ok", "slow", "finished"
 
 
 class Merger:
@@ -37,23 +26,25 @@ class Merger:
 
     def __init__(self, array: Array, max_wait_s: float) -> None:
         self._array, self._max_wait = array, max_wait_s
-        self._nodes: dict[tuple[int, ...], _Node] = {}
+        self._nodes: dict[tuple[int, ...], Peer] = {}
         self._held: list[Arrivals] = []
         self._leads: deque[tuple[float, float]] = deque()  # when the middle node reached which watermark
         self._began, self._overdue = inf, -inf
-        self._idle = True
+        self._idle, self._set_back, self._clock_lead, self._records = True, False, nan, 0
+        self.awaited: list[int] = []  # sensors without whose replay nothing can be located
         self._levels: list[tuple[float, Level | None]] = [(-inf, None)] * len(array.ids)
         self.watermark = -inf
         self.counts: Counter[str] = Counter()
 
     def take(self, report: Report, now: float, utc: float) -> None:
         """Raises `InputError` for a report that is refused; it then leaves no trace."""
+        self._follow_clock(now, utc)
         sensors = tuple(self._array.index(name) for name in report.sensors)
         if len(set(sensors)) < len(sensors):
             raise InputError("it names a sensor twice")
         if (ahead := max([report.watermark, *(record[0] for record in report.records)]) - utc) > FUTURE_S:
             raise InputError(f"its time is {ahead:.0f} s ahead of the collector's; check both clocks")
-        node = self._nodes.get(sensors) or _Node(report.node, sensors)
+        node = self._nodes.get(sensors) or Peer(report.node, sensors)
         if report.run == node.run and report.seq <= node.seq:
             self.counts["repeated"] += len(report.records)
             return
@@ -65,12 +56,25 @@ class Merger:
             self._nodes = {key: other for key, other in self._nodes.items() if set(key).isdisjoint(sensors)}
             self._nodes[sensors] = node
         self._admit(node, report)
-        node.name, node.run, node.seq, node.overflows = report.node, report.run, report.seq, report.overflows
-        node.heard, node.allowance, self._began = now, allowance - len(report.records), min(self._began, now)
+        lost, node.allowance = node.lost, allowance - len(report.records)
+        node.note(report, now, utc)
+        self.counts["lost"] += node.lost - lost
+        self._began = min(self._began, now)
+        self._records += len(report.records)
         for sensor, level in zip(sensors, report.levels or ()):
             self._levels[sensor] = now, Level(*level) if level else None
 
-    def _admit(self, node: _Node, report: Report) -> None:
+    def _follow_clock(self, now: float, utc: float) -> None:
+        """Where this machine's clock is set back behind the watermark, the stream begins anew."""
+        if utc - now < self._clock_lead - SET_BACK_S and utc < self.watermark:
+            self._set_back, self._overdue, self.watermark = True, -inf, -inf
+            self._leads.clear()
+        self._clock_lead = utc - now
+
+    def _admit(self, node: Peer, report: Report) -> None:
+        if not report.records and node.state == "ok" and report.run == node.run and not report.last:
+            node.watermark = report.watermark  # most reports are such
+            return
         rows = [
             (t, nan if snr is None else snr, spread, node.sensors[k], kind)
             for t, snr, spread, k, kind in report.records
@@ -78,8 +82,10 @@ class Merger:
         records = np.array(rows, ARRIVAL)
         late = (records["time"] < self.watermark) & (records["kind"] == ONSET)
         self.counts["late"] += int(late.sum())
+        node.late += int(late.sum())
         if report.watermark < self.watermark and not report.last:
-            node.state, node.watermark = "slow", report.watermark
+            self._held.append(records[~late & (records["kind"] == ONSET)])
+            node.state, node.watermark = "ok" if node.state == "ok" else "slow", report.watermark
             return
         if node.state != "ok" or report.run != node.run:
             since = max(self.watermark, float(records["time"].min(initial=report.watermark)) - self._array.crossing_s)
@@ -89,15 +95,21 @@ class Merger:
 
     def chunk(self, now: float, utc: float) -> Chunk:
         """What has come since the last one."""
+        self._follow_clock(now, utc)
         talking = [node for node in self._nodes.values() if now - node.heard <= self._max_wait]
-        if marks := sorted(node.watermark for node in talking):
+        known = sum(len(sensors) for sensors in self._nodes)
+        too_few = 0 < known < self._array.needed and all(node.pace != "live" for node in self._nodes.values())
+        self.awaited = self._unknown() if too_few and self._records < MOST_HELD else []
+        self._began = now if self.awaited else self._began
+        # A replay at full speed sets no deadline for the others.
+        pacing = [node for node in talking if node.pace != "replay" and node.state != "finished" and not self.awaited]
+        if marks := sorted(node.watermark for node in pacing):
             lead = min(marks[len(marks) // 2], utc)  # not the foremost, whose clock may be wrong
             if not self._leads or lead > self._leads[-1][1]:
                 self._leads.append((now, lead))
         while self._leads and self._leads[0][0] <= now - self._max_wait:
             self._overdue = self._leads.popleft()[1]
         self.watermark = max(self.watermark, self._overdue)
-        known = sum(len(sensors) for sensors in self._nodes)
         awaited = known < len(self._array.ids) and now - self._began < self._max_wait
         # A node that is back within the limit is waited for again, or it would stay behind for good.
         active = [
@@ -116,17 +128,26 @@ class Merger:
         # With nobody left to move the watermark, what is pending is final.
         idle = not active and not awaited
         gap, self._idle = idle and not self._idle and not held, idle and not held
+        if self._set_back:
+            self._set_back = False
+            return Chunk(self.watermark, arrivals=join(held), gap=True)
         if gap:
             self.watermark = max([self.watermark, *(min(node.watermark, utc) for node in self._nodes.values())])
         return Chunk(self.watermark, arrivals=join(held), gap=gap)
 
+    def _unknown(self) -> list[int]:
+        return sorted(set(range(len(self._array.ids))).difference(*self._nodes))
+
+    def peers(self) -> list[Peer]:
+        return list(self._nodes.values())
+
     def levels(self, now: float) -> list[Level | None]:
         return [level if now - heard <= LEVELS_S else None for heard, level in self._levels]
 
-    def nodes(self) -> list[dict[str, Any]]:
+    def nodes(self) -> list[Message]:
         """For `status`. Sensors that no node has reported yet form one dead node without a name."""
         lead = max((node.watermark for node in self._nodes.values()), default=0.0)
-        unknown = tuple(sorted(set(range(len(self._array.ids))).difference(*self._nodes)))
+        unknown = tuple(self._unknown())
         return [
             {
                 "name": node.name,
@@ -134,6 +155,10 @@ class Merger:
                 "state": node.state,
                 "behind": lead - node.watermark if node.run else None,
                 "overflows": node.overflows,
+                "delay": node.delay,
+                "clock_off": node.clock_off,
+                "late": node.late,
+                "lost": node.lost,
             }
-            for node in (*self._nodes.values(), *([_Node("", unknown)] if unknown else []))
+            for node in (*self._nodes.values(), *([Peer("", unknown)] if unknown else []))
         ]

@@ -14,6 +14,8 @@ Count = Annotated[int, Meta(ge=0, le=1 << 53)]
 Decibels = Annotated[float, Meta(ge=-1e3, le=1e3)]
 Amount = Annotated[float, Meta(ge=0, le=1e6)]
 
+Pace = Literal["live", "paced", "replay"]  # from a device; from files at the pace of the sound; or at full speed
+
 MOST_RECORDS = 16_384  # in one report, which keeps it under `limits.FRAME_BYTES`
 
 
@@ -32,6 +34,8 @@ class Report(Struct):
     levels: list[tuple[Amount, Count, Count] | None] | None = None  # rms, clipped and damaged samples; each second
     overflows: Count = 0
     last: bool = False
+    pace: Pace | None = None
+    onsets: Count | None = None  # in all earlier reports of this run, so that the collector can count what is lost
 
 
 encode = msgspec.msgpack.Encoder().encode

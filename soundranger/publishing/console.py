@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 
-from soundranger.errors import Failure, reason
+from soundranger.errors import Failure, is_closed_pipe, reason
 from soundranger.publishing.messages import Message
 from soundranger.publishing.terminal import TerminalTable
 
@@ -76,10 +76,10 @@ class Console:
         elif not self.closed:
             try:
                 _write_all(sys.stdout.fileno(), data)
-            except BrokenPipeError:
-                self.closed = True
             except OSError as error:
-                raise Failure(f"standard output: {reason(error)}") from None
+                if not is_closed_pipe(error):
+                    raise Failure(f"standard output: {reason(error)}") from None
+                self.closed = True
 
     def close(self) -> None:
         if self._relay:

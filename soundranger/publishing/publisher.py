@@ -6,7 +6,8 @@ import msgpack
 import zmq
 
 from soundranger.network.endpoints import attach, close_socket, endpoint_of, new_socket
-from soundranger.network.keys import Gate, ServerKeys
+from soundranger.network.gate import Gate
+from soundranger.network.keys import ServerKeys
 from soundranger.publishing.messages import Message
 
 log = logging.getLogger(__name__)

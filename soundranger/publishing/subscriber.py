@@ -10,7 +10,7 @@ import zmq
 
 from soundranger import limits
 from soundranger.errors import InputError
-from soundranger.network.endpoints import attach, endpoint_of, new_socket
+from soundranger.network.endpoints import attach, endpoint_of, new_socket, reconnect
 from soundranger.network.keys import secure_client
 from soundranger.publishing.messages import DEFAULT_ENDPOINT, Message
 from soundranger.publishing.schema import checked
@@ -72,11 +72,7 @@ class Subscriber:
         self._quiet += 1
         if self._dropped and self._quiet > QUIET_POLLS:
             self._quiet, self._dropped = 0, False
-            try:
-                self._socket.disconnect(self.endpoint)
-            except zmq.ZMQError:
-                log.debug("%s was already given up", self.endpoint)
-            self._socket.connect(self.endpoint)
+            reconnect(self._socket, self.endpoint)
 
     def close(self) -> None:
         self._socket.context.destroy(linger=0)

@@ -6,11 +6,14 @@ import time
 
 import numpy as np
 import pytest
+import soundfile
 from numpy.testing import assert_allclose
 
 from soundranger.publishing.log import read_log
+from soundranger.simulation.scenes import array_keys
 from tests.support import sound_card
-from tests.support.commands import free_endpoint, listening, of_type, soundranger
+from tests.support.commands import free_endpoint, listening, of_type, soundranger, write_array
+from tests.support.streams import ROOM
 
 pytestmark = pytest.mark.skipif(not sound_card.available(), reason=sound_card.NEEDS)
 
@@ -95,3 +98,45 @@ def test_devices_are_listed_checked_and_missed_by_name(card, room):
         2,
         "soundranger: error: no input device 'puls3'; did you mean 'pulse'?\n",
     )
+
+
+def test_four_sensors_on_a_source_of_eight_channels_get_their_own(card, start, tmp_path):
+    sound = np.zeros((3 * 48_000, 8))
+    sound[:, [1, 4, 5, 6, 7]] = np.random.default_rng(1).normal(0, 0.05, (len(sound), 5))
+    soundfile.write(tmp_path / "noise.wav", sound, 48_000)
+    array, endpoint = write_array(tmp_path / "four.toml", array_keys(ROOM[:4], dimensions=2)), free_endpoint()
+    with listening(endpoint) as listener:
+        start("run", array, "--device", "pulse", "--publish", endpoint, env=card.environment)
+        listener.status()
+        card.play(tmp_path / "noise.wav")
+        status = listener.status(lambda status: not status["sensors"][1]["silent"], 20)
+    assert [sensor["silent"] for sensor in status["sensors"]] == [True, False, True, True]
+
+
+def test_status_goes_on_while_the_audio_server_hangs_and_capture_resumes(card, room, scene, start):
+    endpoint = free_endpoint()
+    with listening(endpoint) as listener:
+        start("run", room[0], "--device", "pulse", "--publish", endpoint, env=card.environment)
+        listener.status()
+        card.signal(signal.SIGSTOP)
+        for _ in range(3):
+            listener.status(lambda status: status["outages"] and status["sensors"][0]["fault"] == "absent", 20)
+        card.signal(signal.SIGCONT)
+        listener.status(lambda status: status["sensors"][0]["fault"] == "silent", 30)
+        listener.status()
+        play_and_check(card, room, scene, listener)
+
+
+@pytest.mark.parametrize("command", ["run", "sensor"])
+@pytest.mark.parametrize("hung_s", [None, 0.2, 4], ids=["from the start", "just now", "a while ago"])
+def test_sigterm_ends_it_while_the_audio_server_hangs(command, hung_s, card, room, start):
+    if hung_s is None:
+        card.signal(signal.SIGSTOP)
+    flag = "--publish" if command == "run" else "--to"
+    process = start(command, room[0], "--device", "pulse", flag, free_endpoint(), env=card.environment)
+    if hung_s:
+        next(line for line in process.stderr if "capturing" in line)
+        card.signal(signal.SIGSTOP)
+    time.sleep(hung_s or 3)
+    process.terminate()
+    assert "Traceback" not in process.communicate(timeout=5)[1]

@@ -14,6 +14,7 @@ from soundranger import InputError, limits
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys, make_keys
 from soundranger.network.node import Node
+from soundranger.network.reporter import Reporter
 from soundranger.publishing.publisher import Publisher
 from soundranger.publishing.subscriber import Subscriber
 from soundranger.simulation.scenes import claps_in_a_room
@@ -97,7 +98,7 @@ def test_events_go_on_through_a_delayed_node_a_killed_one_and_a_restarted_collec
 
 
 def onsets_from(collector, node):
-    node.send(make_arrivals([0], now := time.time()), now)
+    node.send(next(Reporter(["m1"]).reports(make_arrivals([0], now := time.time()), now)))
     chunks = collector.chunks()
     return wait_until(lambda: [t for t, *_, kind in next(chunks).arrivals.tolist() if kind == ONSET], 20) == [now]
 
@@ -111,7 +112,7 @@ def test_malformed_and_oversized_frames_disturb_no_other_node():
             rogue.send(frame)
         chunks = collector.chunks()
         wait_until(lambda: next(chunks) and collector.status()["refused"] == 2, 20)
-        with closing(Node(["m1"], endpoint)) as node:
+        with closing(Node(endpoint)) as node:
             assert onsets_from(collector, node)
 
 
@@ -119,11 +120,11 @@ def test_only_allowed_keys_get_in(tmp_path):
     hub, friend, stranger = (make_keys(tmp_path / name) for name in ("hub", "friend", "stranger"))
     endpoint = free_endpoint()
     with Collector(room_array(), endpoint, 2, ServerKeys.load(hub[1], [friend[0]])) as collector:
-        with closing(Node(["m2"], endpoint, stranger[1], hub[0])) as unknown, closing(Node(["m3"], endpoint)) as bare:
-            wait_until(lambda: collector.status()["refused"], 20)
+        with closing(Node(endpoint, stranger[1], hub[0])) as unknown, closing(Node(endpoint)) as bare:
+            wait_until(lambda: collector.status()["refused"] and not unknown.connected(), 20)
             assert not unknown.connected()
             assert not bare.connected(0.3)
-        with closing(Node(["m1"], endpoint, friend[1], hub[0])) as node:
+        with closing(Node(endpoint, friend[1], hub[0])) as node:
             assert onsets_from(collector, node)
     assert hub[1].stat().st_mode & 0o077 == 0
     with pytest.raises(InputError, match="exists"):

@@ -44,6 +44,9 @@ class SoundCard:
         self._server.kill()
         self._server.wait()
 
+    def signal(self, number):
+        self._server.send_signal(number)
+
     def play(self, path):
         command = ["paplay", "--device=card", f"--channel-map={ALSA_ORDER}", path]
         subprocess.run(command, env=self.environment, check=True)
