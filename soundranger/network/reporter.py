@@ -8,7 +8,7 @@ from math import inf, isfinite, isnan
 from soundranger import limits
 from soundranger.detection.detector import Detector, Level
 from soundranger.network.reports import MOST_RECORDS, Pace, Report
-from soundranger.stream import LISTENING, ONSET, Arrivals, Chunk, join
+from soundranger.stream import LISTENING, NO_ARRIVALS, ONSET, Arrivals, Chunk, join
 
 REPORT_S, LEVELS_S = 0.03, 1.0
 
@@ -20,7 +20,7 @@ class Reporter:
         self._ids, self._pace = list(ids), pace
         self._name = (name or f"{platform.node()[:63]}/{ids[0]}")[: limits.ID_CHARACTERS]
         self._listening = [False] * len(ids)
-        self._reported = self._measured = -inf
+        self._reported = self._measured = self._heard_until = -inf
         self._begin_run()
 
     def _begin_run(self) -> None:
@@ -28,13 +28,14 @@ class Reporter:
 
     def forward(self, chunk: Chunk, detector: Detector, now: float, overflows: int = 0) -> Iterator[Report]:
         """What is to be sent after this chunk; `now` is any steady clock."""
-        if chunk.gap and isfinite(self._watermark):
-            yield from self.reports(detector.finish(), self._watermark, overflows=overflows)
-        detected, watermark = detector.push(chunk.blocks, chunk.watermark)
-        arrivals = join([detected, chunk.arrivals])
-        anew = self._pace == "live" and [block for block in chunk.blocks if block.offset == 0]
-        if anew and anew[0].start - 1 / anew[0].rate < self._watermark:
+        ended = detector.finish() if chunk.gap else NO_ARRIVALS
+        anew = [block for block in chunk.blocks if block.offset == 0 and self._pace == "live"]
+        if anew and (start := anew[0].start - 2 / anew[0].rate) < self._watermark:
+            ended = ended.copy()
+            ended["time"] += start - self._heard_until  # as the clock now counts
             self._begin_run()
+        detected, watermark = detector.push(chunk.blocks, chunk.watermark)
+        arrivals, self._heard_until = join([ended, detected, chunk.arrivals]), chunk.watermark
         if isfinite(watermark) and (len(arrivals) or chunk.gap or now >= self._reported + REPORT_S):
             levels = detector.take_levels() if now >= self._measured + LEVELS_S else None
             self._reported, self._measured = now, now if levels else self._measured
