@@ -19,14 +19,17 @@ def locate(
     *inputs: str | os.PathLike[str],
     walls: bool = False,
     timezone: str | None = None,
+    name_format: str | None = None,
 ) -> Iterator[Message]:
     """The messages that `soundranger locate` prints, as dictionaries, each as soon as it is final.
 
     `array` comes from `load_array`, or is the path of an array file. `inputs` are audio files, folders or tables.
-    `timezone` applies to times that state none. Bad input raises `InputError`.
+    `timezone` applies to times that state none. `name_format` is a `strptime` pattern for the start in files' names.
+    Bad input raises `InputError`.
     """
     if not inputs:
         raise InputError("locate needs at least one input")
     settings = array if isinstance(array, Array) else load_array(array)
-    chunks = open_inputs([Path(path) for path in inputs], settings, parse_zone(timezone) if timezone else None)
+    zone = parse_zone(timezone) if timezone else None
+    chunks = open_inputs([Path(path) for path in inputs], settings, zone, name_format=name_format)
     return Pipeline(settings, chosen_followers(settings, walls)).messages(chunks)

@@ -1,9 +1,11 @@
 """Arrival tables: `sensor,time` and perhaps `snr_db`, in any order."""
 
 import logging
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
+from functools import partial
 from itertools import islice
 from math import inf, nan
 from pathlib import Path
@@ -11,9 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from soundranger import limits
-from soundranger.acquisition.columns import ARRIVAL_COLUMNS, Clock
+from soundranger.acquisition.columns import Clock, arrival_columns, is_picks
 from soundranger.config.array import Array
-from soundranger.stream import ARRIVAL, LISTENING, NO_ARRIVALS, Arrivals, Chunk, Sorter, make_arrivals
+from soundranger.errors import InputError
+from soundranger.stream import ARRIVAL, LISTENING, Arrivals, Chunk, Sorter, make_arrivals
 from soundranger.text.table import Table, open_table
 
 log = logging.getLogger(__name__)
@@ -22,6 +25,7 @@ QUIET_CROSSINGS = 8  # a sensor is taken to record from this long before its fir
 BATCH, FIRST_BATCH = 8192, 16  # rows; the first show how the table writes its numbers
 STRONGEST_DB = 1000.0
 IN_MEMORY_BYTES = 16 << 20
+_TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d:\d\d(?!.*\d/\d)")
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "inf", "-inf"}
 
 
@@ -51,26 +55,52 @@ def _at_once(table: Table, lines: list[str], array: Array) -> Arrivals | None:
     return make_arrivals(np.fromiter(map(known.get, names), int), times, snr)
 
 
-def _row_by_row(table: Table, rows: Iterator[list[str]], array: Array, clock: Clock) -> Arrivals:
-    at_sensor, at_time, at_snr = table.columns["sensor"], table.columns["time"], table.columns.get("snr")
-    read = [
-        (
-            array.index(row[at_sensor]),
-            clock.read(row[at_time]),
-            nan if at_snr is None else _strength(table, row[at_snr]),
+def _picks(table: Table, array: Array) -> Iterator[tuple[int, str, float]]:
+    """Sensor, time and strength, whichever way the table is laid out."""
+    columns, last = table.columns, None
+    listed = "sensor" in columns and ("time" in columns or "begin" in columns)
+    raven, wide = (
+        not listed and {"channel", "begin"} <= columns.keys(),
+        {int(k): at for k, at in columns.items() if k.isdigit()},
+    )
+    if not listed and not raven and ("time" in columns or len(set(wide.values())) < len(wide)):
+        raise InputError(
+            "the sensors' columns may hold times or offsets from `time`, or two ids share a heading; "
+            "give rows of sensor,time"
         )
-        for row in rows
-    ]
-    return make_arrivals(*zip(*read)) if read else NO_ARRIVALS
+    channels, at_time = (
+        {channel: k for k, channel in enumerate(array.channels)},
+        columns.get("time" if listed and "time" in columns else "begin", 0),
+    )
+    for row in table:
+        date = f"{row[columns['date']].strip()} " if "date" in columns else ""
+        if not listed and not raven:
+            yield from (
+                (k, _dated(row[at], date), nan) for k, at in wide.items() if row[at].strip().lower() not in _NO_VALUE
+            )
+            continue
+        if raven and (channel := table.number(row[columns["channel"]], "channel")) not in channels:
+            raise InputError(f"no sensor in {array.name} is on channel {channel:g}")
+        sensor = channels[int(channel)] if raven else array.index(row[columns["sensor"]])
+        pick = sensor, row[at_time], row[columns["selection"]] if "selection" in columns else None
+        if pick != last or not pick[2]:  # Raven lists a selection once for each view
+            yield sensor, _dated(row[at_time], date), _strength(table, row[columns["snr"]]) if "snr" in columns else nan
+        last = pick
+
+
+def _dated(cell: str, date: str) -> str:
+    """A time of day belongs to the date in its row."""
+    return date + cell.strip() if date and _TIME_OF_DAY.match(cell) else cell
 
 
 def _batches(path: Path, array: Array, zone: tzinfo | None) -> Iterator[Arrivals]:
-    with open_table(path, ARRIVAL_COLUMNS, required=[("sensor", "time")]) as table:
-        clock, rows, size = Clock(table, path, zone), iter(table), min(FIRST_BATCH, BATCH)
-        while len(batch := _row_by_row(table, islice(rows, size), array, clock)):
-            yield batch
+    with open_table(path, arrival_columns(array), [("sensor", "time")], partial(is_picks, array)) as table:
+        clock, picks, size = Clock(table, path, zone), _picks(table, array), min(FIRST_BATCH, BATCH)
+        simple = {"sensor", "time"} <= table.columns.keys()
+        while read := [(sensor, clock.read(time), snr) for sensor, time, snr in islice(picks, size)]:
+            yield make_arrivals(*zip(*read))
             size = BATCH
-            while not clock.dates and table.decimal == "." and (lines := table.peek(BATCH)):
+            while simple and not clock.dates and table.decimal == "." and (lines := table.peek(BATCH)):
                 if (plain := _at_once(table, lines, array)) is None:
                     break
                 table.skip_peeked()

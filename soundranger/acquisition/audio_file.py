@@ -1,13 +1,18 @@
 """An audio file, read block by block, also where a power cut has damaged it."""
 
 import logging
+import os
+import sys
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from soundranger.acquisition.riff import SAMPLE_BYTES, read_riff, read_samples
+from soundranger.acquisition.folding import BLOCK_FRAMES, find_silences
+from soundranger.acquisition.formats import UNREAD_ENDINGS
+from soundranger.acquisition.riff import SAMPLE_BYTES, Riff, read_riff, read_samples
 from soundranger.errors import InputError, reason
 from soundranger.stream import Samples
 
@@ -16,34 +21,67 @@ log = logging.getLogger(__name__)
 _UNKNOWN_FRAMES = 1 << 60  # libsndfile's length of a FLAC stream that was never closed lies above this
 
 
+@contextmanager
+def _hushed(wanted: bool) -> Iterator[None]:
+    """The MP3 decoder writes its own complaints to standard error."""
+    with ExitStack() as stack:
+        if wanted and sys.stderr:
+            stack.callback(os.close, saved := os.dup(2))
+            stack.callback(os.dup2, saved, 2)
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+        yield
+
+
 class AudioFile:
+    """`frames` are those that it holds, and `meant_frames` those that it held before it was cut short."""
+
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self._mp3 = path, path.suffix.lower() == ".mp3"
+        self._plain_at: int | None = None  # where the samples begin, if they need no decoder
+        self._silences: list[tuple[int, int]] = []
         try:
             self.riff = read_riff(path)
-            with soundfile.SoundFile(path) as file:
+            if self.riff and (plain := self.riff.plain_format):
+                self._take_plain(self.riff, *plain)
+                return
+            with _hushed(self._mp3), soundfile.SoundFile(path) as file:
                 self.rate, self.channels, self.frames = file.samplerate, file.channels, file.frames
-                self.comment, self._subtype = file.comment, file.subtype
+                self.comment = file.comment
         except OSError as error:
             raise InputError(f"{path}: {reason(error)}") from None
         except (soundfile.SoundFileError, TypeError) as error:
             cause = getattr(error, "error_string", "no header").rstrip(".").lower()
-            raise InputError(f"{path}: cannot be read as audio: {cause}") from None
-        self._plain_at: int | None = None  # where the samples begin, if they need no decoder
-        if self.riff and (frame_bytes := SAMPLE_BYTES.get(self._subtype, 0) * self.channels):
-            present, declared = self.riff.present_bytes // frame_bytes, self.riff.declared_bytes
-            promised = declared // frame_bytes if declared else present
-            if declared == 0 and present:
-                self.frames = present
-                log.warning(
-                    "%s: its header says that it is empty; reading the %.2f s that it holds", path, self.seconds
-                )
-            elif promised > present:
-                self._warn_short(present, promised)
-            if self.frames == min(present, promised):
-                self._plain_at = self.riff.data_at
+            with path.open("rb") as raw:
+                if path.suffix.lower() in UNREAD_ENDINGS or raw.read(8)[4:] == b"ftyp":
+                    cause = "its format is not read; convert it to WAV or FLAC, with ffmpeg or its maker's tool"
+            raise InputError(f"{path}: cannot be read as audio: {'no MP3 frames' if self._mp3 else cause}") from None
         if self.frames > _UNKNOWN_FRAMES:
             self.frames = sum(len(block) for block in self.blocks(self.rate))
+        self.meant_frames = self.frames
+
+    def _take_plain(self, riff: Riff, subtype: str, channels: int, rate: int) -> None:
+        self._subtype, self.channels, self.rate, self.comment = subtype, channels, rate, riff.comment
+        self._plain_at, frame_bytes = riff.data_at, SAMPLE_BYTES[subtype] * channels
+        self.frames = self._stored = riff.true_bytes // frame_bytes
+        declared = self.frames if riff.declared_bytes is None else riff.declared_bytes // frame_bytes
+        self.meant_frames = max(self.frames, declared)
+        if declared > self.frames:
+            self._warn_short(self.frames, declared)
+        elif declared < self.frames and (riff.true_bytes - (riff.declared_bytes or 0)) % (1 << 32):
+            said = f"holds {declared / rate:.2f} s" if declared else "is empty"
+            log.warning(
+                "%s: its header says that it %s; reading the %.2f s that it holds", self.path, said, self.seconds
+            )
+
+    def note(self, tag: bytes) -> bytes:
+        return self.riff.notes.get(tag, b"") if self.riff else b""
+
+    def unfold(self) -> None:
+        """From now on, the silences of a triggered recording have their true length, as digital zeros."""
+        if self._plain_at is not None and (self._subtype, self.channels) == ("PCM_16", 1):
+            self._silences = find_silences(self.path, self._plain_at, self._stored)
+            self.frames = self.meant_frames = self._stored + sum(length - BLOCK_FRAMES for _, length in self._silences)
 
     @property
     def seconds(self) -> float:
@@ -64,19 +102,28 @@ class AudioFile:
 
     def _plain(self, frames: int, at: int) -> Iterator[Samples]:
         """Several times faster than libsndfile, and needs no length in the header."""
-        for done in range(0, self.frames, frames):
-            with self.path.open("rb") as file:  # not kept open: there may be a thousand sensors
-                file.seek(at + done * self.channels * SAMPLE_BYTES[self._subtype])
-                block = read_samples(file, self._subtype, min(frames, self.frames - done), self.channels)
-            yield block
+        begin = 0
+        for end, silence in (*self._silences, (self._stored, 0)):
+            for done in range(begin, end, frames):
+                with self.path.open("rb") as file:  # not kept open: there may be a thousand sensors
+                    file.seek(at + done * self.channels * SAMPLE_BYTES[self._subtype])
+                    block = read_samples(file, self._subtype, min(frames, end - done), self.channels)
+                yield block
+            for done in range(0, silence, frames):
+                yield np.zeros((min(frames, silence - done), 1), np.float32)
+            begin = end + BLOCK_FRAMES
 
     def _decoded(self, frames: int) -> Iterator[Samples]:
         block = np.zeros((0, self.channels), np.float32)
         try:
-            with soundfile.SoundFile(self.path) as file:
+            with _hushed(self._mp3):
+                file = soundfile.SoundFile(self.path)
+            with file:
                 for done in range(0, self.frames, frames):
                     block = np.full((min(frames, self.frames - done), self.channels), np.nan, np.float32)
-                    yield block[: (read := len(file.read(out=block)))]
+                    with _hushed(self._mp3):
+                        read = len(file.read(out=block))
+                    yield block[:read]
                     if read < len(block):
                         return
         except soundfile.SoundFileError:

@@ -7,28 +7,32 @@ from math import inf
 
 import numpy as np
 
-from soundranger.acquisition.recordings import Recording
+from soundranger.acquisition.recordings import LARGEST_DRIFT, Recording
 from soundranger.stream import Block, Chunk
 
 log = logging.getLogger(__name__)
 
 BLOCK_SAMPLES = 1 << 17  # of all channels; stays in the processor's cache
 LONGEST_BLOCK_S = 1.0
+SEAM_S = 4e-4  # by which the stated end of one file and start of the next may differ
 
 
 def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
     """The recordings of one group of sensors. A file that starts where the last ended continues it."""
     held: Block | None = None  # kept back until it is known whether the recording ends with it
     for recording in recordings:
-        file, columns = recording.file, list(recording.columns)
+        file, columns, rate = recording.file, list(recording.columns), recording.rate
         origin, offset, skip = recording.start, 0, 0
         if held:
             early = held.end - recording.start
-            if held.rate == file.rate and abs(early) <= max(recording.slack_s, 0.5 / file.rate):
+            if held.rate == rate and abs(early) <= max(recording.slack_s, 0.5 / rate):
                 origin, offset = held.origin, held.offset + len(held.samples)
+            elif abs(held.rate / rate - 1) < 2 * LARGEST_DRIFT and rate != file.rate and abs(early) <= SEAM_S:
+                offset = held.offset + len(held.samples)  # the card runs on, and each file has its own measure of it
+                origin -= offset / rate
             elif early > 0:
-                skip = int(np.ceil(early * file.rate))
-                origin += skip / file.rate
+                skip = int(np.ceil(early * rate))
+                origin += skip / rate
                 if early > 0.01:
                     log.warning("%s: its first %.3f s overlap the file before and are left out", file.path, early)
         frames = max(1, round(min(step_s * file.rate, LONGEST_BLOCK_S * file.rate, BLOCK_SAMPLES / file.channels)))
@@ -40,7 +44,7 @@ def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
                 yield held if offset else _as_last(held)
             if columns != list(range(file.channels)):
                 samples = np.ascontiguousarray(samples[:, columns])
-            held = Block(recording.sensors, samples, file.rate, origin, offset)
+            held = Block(recording.sensors, samples, rate, origin, offset)
             offset += len(samples)
     if held:
         yield _as_last(held)

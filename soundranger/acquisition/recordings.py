@@ -1,7 +1,7 @@
 """Which sensor recorded which file, and when: from a table, or from the files themselves."""
 
 import logging
-import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -9,13 +9,19 @@ from pathlib import Path
 
 from soundranger.acquisition.audio_file import AudioFile
 from soundranger.acquisition.columns import RECORDING_COLUMNS, Clock
-from soundranger.acquisition.start_times import start_of
+from soundranger.acquisition.ownership import column_of
+from soundranger.acquisition.recorders import describe
+from soundranger.acquisition.statement import Statement
 from soundranger.config.array import Array
 from soundranger.errors import InputError
+from soundranger.progress import counted
 from soundranger.text.table import open_table
 from soundranger.text.times import unix_time
 
 log = logging.getLogger(__name__)
+
+LARGEST_DRIFT = 1e-3  # no crystal is off by more
+Described = tuple[AudioFile, Statement]
 
 
 @dataclass(frozen=True)
@@ -24,84 +30,139 @@ class Recording:
     sensors: tuple[int, ...]
     columns: tuple[int, ...]  # of the file, one for each sensor
     start: float
+    rate: float  # frames in a true second
+    source: str  # of its start, for people
+    synchronised: bool = False
     slack_s: float = 0.0  # how far `start` may be off, so that it may continue the file before
 
+    @property
+    def end(self) -> float:
+        return self.start + self.file.frames / self.rate
 
-def _of_one_sensor(file: AudioFile, sensor: int, start: float, array: Array) -> Recording:
-    """A recorder's file may have more channels than one: the sensor's own `channel` then chooses, or the first."""
-    channel = array.channels[sensor] if array.channels_given and file.channels > 1 else 1
-    if channel > file.channels:
+
+def _true_rate(file: AudioFile, seconds: float | None) -> float:
+    """Where start and end are both known, the time between them is stretched over the frames."""
+    if seconds is None:
+        return file.rate
+    if not abs(seconds * file.rate - file.meant_frames) <= LARGEST_DRIFT * file.meant_frames or seconds <= 0:
         raise InputError(
-            f"{file.path}: has {file.channels} channels, but {array.ids[sensor]!r} is on channel {channel}"
+            f"{file.path}: holds {file.seconds:.3f} s, but its end is {seconds:.3f} s after its start, which no drift "
+            "explains; give only its start, in a sensor,file,start table"
         )
-    return Recording(file, (sensor,), (channel - 1,), start)
+    return file.meant_frames / seconds
 
 
 def from_table(path: Path, array: Array, zone: tzinfo | None) -> list[Recording]:
     recordings = []
-    with open_table(path, RECORDING_COLUMNS, required=[tuple(RECORDING_COLUMNS)]) as table:
+    with open_table(path, RECORDING_COLUMNS, required=[("sensor", "file", "start")]) as table:
         clock = Clock(table, path, zone)
-        for row in table:
-            name, file, start = (row[table.columns[column]].strip() for column in RECORDING_COLUMNS)
-            if not file or "\0" in file:
+        for row in counted(table, "files"):
+            cells = {name: row[column].strip() for name, column in table.columns.items()}
+            if not (name := cells["file"]) or "\0" in name:
                 raise InputError("file is empty or no path")
-            place = path.parent / file
-            if "\\" in file and not place.exists():  # a table made on Windows
-                place = path.parent / file.replace("\\", "/")
-            recordings.append(_of_one_sensor(AudioFile(place), array.index(name), clock.read(start, "start"), array))
+            place = path.parent / name
+            if "\\" in name and not place.exists():  # a table made on Windows
+                place = path.parent / name.replace("\\", "/")
+            file, sensor, start = AudioFile(place), array.index(cells["sensor"]), clock.read(cells["start"], "start")
+            if describe(file, bool).folded:
+                file.unfold()
+            rate = _true_rate(file, clock.read(cells["end"], "end") - start if cells.get("end") else None)
+            recordings.append(
+                Recording(file, (sensor,), (column_of(file, sensor, array),), start, rate, path.name, True)
+            )
     return recordings
 
 
-def sensor_named_by(path: Path, array: Array) -> int | None:
-    """The sensor whose id is the longest whole part of the file's name, or else the name of a folder above it."""
-    edges = [0, *(at for mark in re.finditer(r"[-_$. ]", path.stem) for at in mark.span()), len(path.stem)]
-    parts = {path.stem[start:end] for start in edges[::2] for end in edges[1::2] if start < end}
-    for name in (*sorted(parts, key=lambda part: (-len(part), path.stem.index(part))), *path.parent.parts[:-4:-1]):
-        in_a_date = name.isdigit() and re.search(rf"\d-{name}\b|\b{name}-\d", path.stem) and name not in path.parts
-        if not in_a_date and (sensor := array.find(name)) is not None:
-            return sensor
-    return None
-
-
-def _clock_time(file: AudioFile, zone: tzinfo | None) -> tuple[float, bool] | None:
-    if (start := start_of(file)) is None:
-        return None
+def _timed(file: AudioFile, said: Statement, zone: tzinfo | None) -> tuple[float, float]:
+    """Its start and its true rate."""
+    if said.start is None:
+        advice = "no start time in its name or notes; give its pattern with --name-format, or a sensor,file,start table"
+        raise InputError(f"{file.path}: {said.doubt or advice}")
     try:
-        return unix_time(start.moment, zone), start.exact
+        start, end = unix_time(said.start, zone), said.end and unix_time(said.end, zone)
     except InputError as error:
         raise InputError(f"{file.path}: its start {error}") from None
+    return start, _true_rate(file, end - start if end else None)
 
 
-def from_recorders(files: Sequence[tuple[AudioFile, int]], array: Array, zone: tzinfo | None) -> list[Recording]:
-    """Files of one sensor each."""
-    starts = [_clock_time(file, zone) for file, _ in files]
-    if not any(starts) and len({sensor for _, sensor in files}) == len(files):
+def from_recorders(
+    files: Sequence[tuple[Described, dict[int, int]]], array: Array, zone: tzinfo | None
+) -> list[Recording]:
+    """Files of one sensor each, or of a mixer's tracks; with the column of each sensor in them."""
+    sensors, said = [sensor for _, owners in files for sensor in owners], [one for (_, one), _ in files]
+    one_mixer = all(one.tracks for one in said) and len({file.path.parent for (file, _), _ in files}) <= len(
+        {one.label for one in said}
+    )
+    zoneless = (
+        one_mixer
+        and zone is None
+        and len({one.start for one in said}) == 1
+        and not (said[0].start and said[0].start.tzinfo)
+    )
+    untimed = not any(one.start for one in said) and len({one.doubt for one in said}) == 1
+    together = (untimed or zoneless) and len(set(sensors)) == len(sensors)
+    if together and not one_mixer:
         log.warning("the files carry no start times, so they are taken to start together")
-        return [_of_one_sensor(file, sensor, 0.0, array) for file, sensor in files]
-    recordings, rough = [], []
-    for (file, sensor), start in zip(files, starts):
-        if start is None:
-            raise InputError(
-                f"{file.path}: no start time in its name or metadata; give it in a sensor,file,start table"
-            )
-        recordings.append(_of_one_sensor(file, sensor, start[0], array))
-        rough += [file.path] * (not start[1])
-    if rough:
-        message = "%s and %d more start on a whole second and are not marked as synchronised; a second is %.0f m"
-        log.warning(message, rough[0], len(rough) - 1, array.speed)
+    recordings = []
+    for (file, one), owners in files:
+        start, rate = (0.0, file.rate) if together else _timed(file, one, zone)
+        source = "none: all start together" if together else one.source
+        recordings += [
+            Recording(file, (k,), (column,), start, rate, source, one.synchronised) for k, column in owners.items()
+        ]
+    recordings = without_doubles(recordings)
+    if not together and not one_mixer and (free := [one.file.path for one in recordings if not one.synchronised]):
+        message = "%s and %d more are not marked as synchronised; if their clocks run free, each 0.1 s is %.0f m"
+        log.warning(message, free[0], len(free) - 1, array.speed / 10)
     return recordings
 
 
-def from_multichannel(files: Sequence[AudioFile], array: Array, zone: tzinfo | None) -> list[Recording]:
+def from_multichannel(files: Sequence[Described], array: Array, zone: tzinfo | None) -> list[Recording]:
     """Files of all sensors. Unless each tells its start and zone, they follow each other from time 0."""
-    said = [start_of(file) for file in files]
-    clocked = all(start and (zone or start.moment.tzinfo) for start in said)
-    if all(said) and not clocked:
-        log.warning("%s: its start time has no zone, so times count from 0; --timezone gives Unix times", files[0].path)
+    clocked = all(said.start and (zone or said.start.tzinfo) for _, said in files)
+    if all(said.start for _, said in files) and not clocked:
+        log.warning(
+            "%s: its start time has no zone, so times count from 0; --timezone gives Unix times", files[0][0].path
+        )
     recordings, elapsed = [], 0.0
-    for file in files:
-        start, exact = (_clock_time(file, zone) if clocked else None) or (elapsed, True)
+    for file, said in files:
+        start, rate = _timed(file, said, zone) if clocked else (elapsed, file.rate)
         columns = tuple(array.columns(file.channels, str(file.path)))
-        recordings.append(Recording(file, tuple(range(len(columns))), columns, start, 0.0 if exact else 1.0))
+        rough = clocked and not (said.synchronised or start % 1 or said.source == "Broadcast WAV")
+        source = said.source if clocked else "none: counted from 0"
+        recordings.append(
+            Recording(file, tuple(range(len(columns))), columns, start, rate, source, said.synchronised, float(rough))
+        )
         elapsed += file.seconds
     return recordings
+
+
+def without_doubles(recordings: Sequence[Recording]) -> list[Recording]:
+    """By time. Two files that share more than half of the shorter are for the same time, and never both used."""
+    kept: defaultdict[tuple[int, ...], list[Recording]] = defaultdict(list)
+    passed = []
+    for one in sorted(recordings, key=lambda one: (one.start, not one.synchronised)):
+        own = kept[one.sensors]
+        while (
+            own
+            and min(own[-1].end, one.end) - one.start > one.slack_s + min(own[-1].file.seconds, one.file.seconds) / 2
+        ):
+            if own[-1].file.path.samefile(one.file.path) and own[-1].start == one.start:
+                break
+            if own[-1].synchronised == one.synchronised:
+                raise InputError(
+                    f"{own[-1].file.path} and {one.file.path} are of the same sensor and time; "
+                    "move one away, or list the right files in a sensor,file,start table"
+                )
+            passed.append(one if own[-1].synchronised else own.pop())
+            if passed[-1] is one:
+                break
+        else:
+            own.append(one)
+    if passed:
+        log.warning(
+            "%s and %d more are passed over for the synchronised files of the same time",
+            passed[0].file.path,
+            len(passed) - 1,
+        )
+    return sorted((one for own in kept.values() for one in own), key=lambda one: one.start)

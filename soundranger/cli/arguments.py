@@ -32,6 +32,7 @@ def _array(command: Parser) -> None:
 def _inputs(command: Parser, count: str = "+") -> None:
     command.add_argument("inputs", metavar="INPUT", nargs=count, type=Path, help="audio, a folder of it, or a table")
     command.add_argument("--timezone", metavar="ZONE", help="of times that state none: UTC, UTC-5, Europe/Berlin")
+    command.add_argument("--name-format", metavar="PATTERN", help="of the start in files' names: %%y%%m%%d_%%H%%M%%S")
 
 
 def _device(command: Parser) -> None:
@@ -127,10 +128,17 @@ def _clips(command: Parser) -> None:
     command.add_argument("--clips", metavar="FOLDER", type=Path, help="where the clips are, if they have moved")
 
 
+def _choice(command: Parser) -> None:
+    command.add_argument("--from", dest="since", metavar="TIME", help="seconds, or as in 2026-12-18T21:05:00Z")
+    command.add_argument("--until", metavar="TIME", help="leave out sounds from this time on")
+    command.add_argument("--min-score", metavar="SCORE", type=_between(-1e9, 1e9), help="leave out sounds under it")
+
+
 def _view(command: Parser) -> None:
     command.add_argument("source", metavar="ENDPOINT_OR_LOG", nargs="?", default=DEFAULT_ENDPOINT)
     command.add_argument("--port", type=_between(0, 65535, int), help="default: 8556, or any that is free")
     command.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    _choice(command)
     _clips(command)
     _client_keys(command)
 
@@ -140,6 +148,7 @@ def _plot(command: Parser) -> None:
     command.add_argument("--output", metavar="FILE", type=Path, required=True, help=".png, .svg or .pdf")
     command.add_argument("--event", metavar="ID", type=int, help="draw this event and its evidence")
     command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
+    _choice(command)
     _clips(command)
 
 
@@ -151,6 +160,7 @@ def _export(command: Parser) -> None:
     )  # fmt: skip
     command.add_argument("--start", metavar="TIME", help="when the audio that labels are for begins")
     command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
+    _choice(command)
 
 
 _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {

@@ -6,7 +6,10 @@ from time import monotonic
 
 import numpy as np
 
-from soundranger.cli.common import input_chunks, refuse_unless, with_progress
+from soundranger.acquisition.inputs import list_recordings
+from soundranger.acquisition.playback import recording_chunks
+from soundranger.acquisition.understood import about_arrivals, about_recordings
+from soundranger.cli.common import input_chunks, refuse_unless, with_progress, zone_of
 from soundranger.config.array import Array
 from soundranger.config.layout import extents
 from soundranger.config.loader import load_array
@@ -29,11 +32,17 @@ def main(options: Namespace) -> None:
         from soundranger.reports.figures import save
 
         save(draw_error_map(array), options.plot, [options.array, *options.inputs])
-    if options.inputs or options.device:
-        chunks = (
-            with_progress(input_chunks(options, array, audio_only=True)) if options.inputs else _listen(array, options)
-        )
-        print("\n".join(_channels(array, judge_channels(chunks, array.ids))))
+    if options.device:
+        print("\n".join(_channels(array, judge_channels(_listen(array, options), array.ids))))
+    elif (
+        recordings := list_recordings(options.inputs, array, zone_of(options), options.name_format)
+        if options.inputs
+        else None
+    ) is not None:
+        print("", *about_recordings(recordings, array), sep="\n", flush=True)
+        print("\n".join(_channels(array, judge_channels(with_progress(recording_chunks(recordings)), array.ids))))
+    elif options.inputs:
+        print("", *about_arrivals(with_progress(input_chunks(options, array)), array), sep="\n")
 
 
 def _geometry(array: Array) -> Iterator[str]:

@@ -5,7 +5,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack
+from datetime import tzinfo
 from math import inf
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
@@ -13,19 +15,32 @@ from soundranger.acquisition.inputs import open_inputs
 from soundranger.acquisition.pacing import paced
 from soundranger.config.array import Array
 from soundranger.errors import InputError
+from soundranger.progress import PROGRESS_AFTER_S
 from soundranger.publishing.console import Console, Relay
 from soundranger.stream import Chunk
 from soundranger.text.times import parse_zone
 
+log = logging.getLogger(__name__)
+
 REALTIME_STEP_S = 0.02
-PROGRESS_AFTER_S = 1.0
+
+
+def zone_of(options: Namespace) -> tzinfo | None:
+    return parse_zone(options.timezone) if options.timezone else None
 
 
 def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:
-    zone = parse_zone(options.timezone) if options.timezone else None
     realtime = getattr(options, "realtime", False)
-    chunks = open_inputs(options.inputs, array, zone, REALTIME_STEP_S if realtime else inf, audio_only)
+    step_s = REALTIME_STEP_S if realtime else inf
+    chunks = open_inputs(options.inputs, array, zone_of(options), step_s, audio_only, options.name_format)
     return paced(chunks, REALTIME_STEP_S) if realtime else chunks
+
+
+def warn_of_log_name(path: Path | None) -> None:
+    if path and path.suffix.lower() in (".csv", ".tsv", ".txt", ".geojson", ".xlsx"):
+        log.warning(
+            "%s gets JSON Lines, whatever its name; `soundranger export` makes tables and labels of a log", path
+        )
 
 
 def with_progress(chunks: Iterator[Chunk], console: Console | None = None) -> Iterator[Chunk]:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
-from soundranger.cli.common import input_chunks, refuse_unless, with_progress
+from soundranger.cli.common import input_chunks, refuse_unless, warn_of_log_name, with_progress
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
 from soundranger.followers import chosen_followers
@@ -25,6 +25,7 @@ SUBSCRIBER_WAIT_S = 5.0
 def main(options: Namespace) -> None:
     refuse_unless(options.publish, options, "key", "goes with --publish")
     refuse_unless(options.key, options, "allow", "needs --key")
+    warn_of_log_name(options.output)
     array = load_array(options.array)
     chunks = input_chunks(options, array)
     first = list(islice(chunks, 1))  # finds a bad table before anything is written

@@ -5,18 +5,19 @@ from argparse import Namespace
 from pathlib import Path
 
 from soundranger.errors import InputError
+from soundranger.reports.choice import Choice
 from soundranger.reports.figures import save
 from soundranger.reports.maps import draw_event, draw_map
-from soundranger.reports.run import read_runs
+from soundranger.reports.run import Dots, read_runs
 from soundranger.reports.waveforms import traces
 
 log = logging.getLogger(__name__)
 
 
 def main(options: Namespace) -> None:
-    runs = [run for run in read_runs(options.log, options.stream) if run.array]
+    runs = [run for run in read_runs(Choice.of(options).read(options.log), options.event) if run.array]
     if options.event is not None:
-        having = [run for run in runs if any(event["id"] == options.event for event in run.events)]
+        having = [run for run in runs if run.event]
         if runs and not having:
             raise InputError(f"{options.log}: holds no event {options.event}")
         if len(having) > 1:
@@ -31,11 +32,9 @@ def main(options: Namespace) -> None:
             "%s: %d earlier runs had other sensors and are left out; see --stream", options.log, len(runs) - len(alike)
         )
     walls = next((list(run.walls.values()) for run in reversed(alike) if run.walls), [])
-    sounds = [sound for run in alike for sound in run.sounds]
-    if options.event is None:
-        figure = draw_map(array, sounds, walls)
+    if (event := runs[0].event) is None:
+        figure = draw_map(array, Dots.joined([run.dots for run in alike]), walls)
     else:
-        event = next(event for event in runs[0].events if event["id"] == options.event)
         waves = traces(event, [folder for folder in (options.clips, Path(), options.log.parent) if folder])
         if event.get("clip") and not waves:
             log.warning("%s: not found; --clips names its folder", event["clip"]["file"])

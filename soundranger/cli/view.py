@@ -5,14 +5,15 @@ from argparse import Namespace
 from contextlib import closing
 from pathlib import Path
 
-from soundranger.publishing.log import read_log
 from soundranger.publishing.subscriber import Subscriber
+from soundranger.reports.choice import Choice
 from soundranger.web.feed import Feed
 from soundranger.web.server import serve
 
 
 def main(options: Namespace) -> None:
     source, path = options.source, Path(options.source)
+    choice = Choice.of(options)
     folders = [options.clips, Path()] if options.clips else [Path()]
     if "://" in source or (re.fullmatch(r"(.*:)?\d+", source) and not path.exists()):
         subscriber = Subscriber(source, options.key, options.server_key)
@@ -20,11 +21,11 @@ def main(options: Namespace) -> None:
         def relay(feed: Feed) -> None:
             with closing(subscriber):
                 while not feed.closed:
-                    if message := subscriber.receive():
+                    if (message := subscriber.receive()) and choice.admits(message):
                         feed.add([message])
 
         serve(subscriber.endpoint, relay, folders, True, options.port, not options.no_browser)
     else:
         feed = Feed()
-        feed.add(read_log(path))
+        feed.add(choice.read(path))
         serve(path.name, lambda feed: None, [*folders, path.parent], False, options.port, not options.no_browser, feed)

@@ -16,7 +16,7 @@ from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_of_sound
 from soundranger.config.presets import PRESETS, Detection, Errors
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
-from soundranger.config.sensor_table import read_sensors
+from soundranger.config.sensor_table import Entry, read_sensors
 from soundranger.errors import InputError, suggestion
 from soundranger.stream import Floats
 from soundranger.text.decoding import open_text
@@ -34,8 +34,21 @@ def read_array(path: Path, whole: bool) -> Array:
     document = _parse(path)
     for key, value in document.items():
         if key.lower() == "sensors" and isinstance(value, str):
-            document[key] = read_sensors(path.parent / value)
+            rows = read_sensors(table := path.parent / value)
+            try:
+                return build_array(document | {key: list(rows.values())}, str(path), whole)
+            except InputError as error:
+                raise _in_table(error, path, table, rows) from None
     return build_array(document, str(path), whole)
+
+
+def _in_table(error: InputError, path: Path, table: Path, rows: dict[int, Entry]) -> InputError:
+    """An error about a sensor belongs to its line in the table."""
+    cause = str(error).removeprefix(f"{path}: ")
+    if not (found := re.match(r"sensors? (?:(?:\d+|'.*?') and )?(?:(\d+)|'(.*?)')", cause)):
+        return InputError(f"{table}: {cause}") if re.search(r"has \d+", cause) else error
+    lines = [line for k, (line, row) in enumerate(rows.items(), 1) if str(k) == found[1] or row["id"] == found[2]]
+    return InputError(f"{table}{''.join(f', line {line}' for line in lines[:1])}: {cause}")
 
 
 def build_array(document: dict[str, Any], name: str = "array", whole: bool = True) -> Array:
@@ -140,7 +153,9 @@ def _positions(file: ArrayFile, ids: tuple[str, ...]) -> tuple[geography.Project
     positions = np.array(rows)
     if not geographic:
         return None, positions
-    projection, positions[:, :2] = geography.project(ids, positions[:, 0], positions[:, 1])
+    heights = [sensor.alt for sensor in file.sensors if sensor.alt is not None]
+    height = float(np.mean(heights)) if heights else 0.0
+    projection, positions[:, :2] = geography.project(ids, positions[:, 0], positions[:, 1], height)
     return projection, positions
 
 

@@ -1,28 +1,32 @@
 """Sensors from a CSV file that the array file names."""
 
 from pathlib import Path
-from typing import Any
 
 from soundranger import limits
 from soundranger.errors import InputError
 from soundranger.text.table import open_table
 
 _COLUMNS = {
-    "id": ("id", "sensor", "name", "sensor_id"),
+    "id": ("id", "sensor", "name", "sensor_id", "station", "station_id", "recorder", "site", "microphone", "mic"),
     "lat": ("lat", "latitude"),
     "lon": ("lon", "longitude", "long", "lng"),
-    "alt": ("alt", "altitude", "elevation"),
-    "x": ("x", "x_m", "easting"),
-    "y": ("y", "y_m", "northing"),
-    "z": ("z", "z_m", "height"),
+    "alt": ("alt", "altitude", "elevation", "alt_m", "altitude_m", "elevation_m"),
+    "x": ("x", "x_m", "easting", "easting_m", "east", "utm_e", "utm_easting", "utm_x"),
+    "y": ("y", "y_m", "northing", "northing_m", "north", "utm_n", "utm_northing", "utm_y"),
+    "z": ("z", "z_m", "height", "height_m", "elevation", "elevation_m", "altitude", "altitude_m", "alt"),
+    "zone": ("utm_zone", "zone"),
     "channel": ("channel",),
     "delay": ("delay", "delay_s"),
 }
 
 
-def read_sensors(path: Path) -> list[dict[str, Any]]:
-    """One `[[sensors]]` entry for each row."""
-    sensors: list[dict[str, Any]] = []
+UTM_FROM_M = 100_000.0  # no easting is smaller
+Entry = dict[str, object]
+
+
+def read_sensors(path: Path) -> dict[int, Entry]:
+    """One `[[sensors]]` entry for each row, by its line."""
+    sensors, zones = dict[int, Entry](), set[str]()
     with open_table(path, _COLUMNS, required=[("id", "x", "y"), ("id", "lat", "lon")]) as table:
         geographic = "lat" in table.columns and "lon" in table.columns
         unused = ("id", "x", "y", "z") if geographic else ("id", "lat", "lon", "alt")
@@ -30,11 +34,18 @@ def read_sensors(path: Path) -> list[dict[str, Any]]:
             if len(sensors) == limits.SENSORS:
                 raise InputError(f"more than {limits.SENSORS} sensors")
             cells = {name: row[column].strip() for name, column in table.columns.items()}
-            entry: dict[str, Any] = {k: table.number(v, k) for k, v in cells.items() if v and k not in unused}
+            zones.add(cells.pop("zone", "").upper().rstrip("CDEFGHJKLMNPQRSTUVWX "))
+            if (
+                not geographic
+                and len({zone for zone in zones if zone.isdigit()}) > 1
+                and abs(table.number(cells["x"], "x")) > UTM_FROM_M
+            ):
+                raise InputError("eastings of different UTM zones cannot be compared; give lat and lon")
+            entry: Entry = {k: table.number(v, k) for k, v in cells.items() if v and k not in unused}
             for name in ("lat", "lon") if geographic else ("x", "y"):
                 if name not in entry:
                     raise InputError(f"{name} is empty")
             if not geographic:
                 entry["position"] = [entry.pop(axis) for axis in "xyz" if axis in entry]
-            sensors.append({**entry, "id": cells["id"]})
+            sensors[table.line] = {**entry, "id": cells["id"]}
     return sensors

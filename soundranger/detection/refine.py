@@ -7,6 +7,7 @@ from soundranger.detection.history import History
 from soundranger.stream import Arrivals, Floats, Samples
 
 AGREEMENT = 0.95  # correlation coefficient, of either sign; between unlike shapes the best lag is biased
+SAME_RATE = 0.002  # cards of one rate drift apart by less
 SEARCH_SIGMAS = 3.0
 LEAD, LENGTH = 0.25, 0.75  # of an attack: what is compared before and after the onset
 
@@ -39,7 +40,7 @@ def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array) -
     aligned, shifts, width = [reference], [0.0], len(pattern.samples)
     for k, (sensor, time) in enumerate(zip(sensors, times)):
         wave = history.excerpt(sensor, time, LEAD * attack + search, LENGTH * attack + search)
-        if k == reference or wave is None or wave.rate != pattern.rate:
+        if k == reference or wave is None or abs(wave.rate / pattern.rate - 1) > SAME_RATE:
             continue
         match = np.abs(np.correlate(wave.samples, pattern.samples))
         best = int(match.argmax())

@@ -1,5 +1,6 @@
 """Save the sound around each event."""
 
+import io
 import logging
 from collections import deque
 from pathlib import Path
@@ -69,9 +70,10 @@ class Clips(Follower):
                     rows, np.arange(len(excerpt.samples)), np.nan_to_num(excerpt.samples, posinf=0, neginf=0)
                 )
         try:
-            soundfile.write(clip["file"], sound, rate, subtype="FLOAT")
+            soundfile.write(encoded := io.BytesIO(), sound, rate, subtype="FLOAT", format="WAV")
+            Path(clip["file"]).write_bytes(encoded.getbuffer())  # Python tells why it fails, and libsndfile does not
             self._failing = False
-        except (OSError, soundfile.SoundFileError) as error:
+        except OSError as error:
             if not self._failing:
-                log.warning("%s: cannot be written: %s", clip["file"], getattr(error, "error_string", error))
+                log.warning("%s: cannot be written: %s", clip["file"], reason(error))
             self._failing = True

@@ -69,7 +69,7 @@ class LogWriter:
 
 def read_log(path: Path) -> Iterator[Message]:
     """The messages of a log. A line that is none, as after a crash, is passed over with a warning."""
-    good, bad = 0, []
+    good, faults, bad = 0, 0, []
     with open_text(path, torn=True) as file:
         number = 0
         while line := file.readline(limits.MESSAGE_BYTES):
@@ -81,15 +81,17 @@ def read_log(path: Path) -> Iterator[Message]:
             try:
                 message = checked(msgspec.json.decode(line))
             except (ValueError, msgspec.DecodeError, RecursionError) as error:
-                bad.append(f"{path}, line {number}: {error if isinstance(error, InputError) else 'not whole JSON'}")
-                if not good and len(bad) > WARNINGS:
+                faults += 1
+                if faults <= WARNINGS:
+                    bad.append(f"{path}, line {number}: {error if isinstance(error, InputError) else 'not whole JSON'}")
+                elif not good:
                     break
             else:
                 good += 1
                 yield message
     if not good:
         raise InputError(f"{bad[0]}; is this a log written with --output?" if bad else f"{path}: empty")
-    for warning in bad[:WARNINGS]:
+    for warning in bad:
         log.warning("%s; passed over", warning)
-    if len(bad) > WARNINGS:
-        log.warning("%s: %d more lines passed over", path, len(bad) - WARNINGS)
+    if faults > WARNINGS:
+        log.warning("%s: %d more lines passed over", path, faults - WARNINGS)

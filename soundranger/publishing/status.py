@@ -55,6 +55,9 @@ def summary(
                 f"sensor {name!r} is biased and counts less: its times are off by "
                 f"{1000 * sensor.residual_s:+.2f} ms on average; check its position, clock and channel"
             )
+    if found["event"] and (dead := [name for name, sensor in zip(array.ids, health) if not sensor.arrivals]):
+        listed = ", ".join(map(repr, dead[:LISTED])) + ", ..." * (len(dead) > LISTED)
+        lines.append(f"no arrivals from {listed}: dead, out of range, or on another channel")
     if counts["shed"] or counts["cut_short"]:
         lines.append(f"overload: {counts['shed']} arrivals shed, and {counts['cut_short']} searches cut short")
     return lines if found["event"] else lines + _where_lost(array, health, counts)
@@ -64,7 +67,10 @@ def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int]) 
     each = [f"{name} {sensor.arrivals}" for name, sensor in zip(array.ids, health)]
     listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
     if sum(sensor.arrivals > 0 for sensor in health) < array.needed:
-        advice = f"an event needs {array.needed} sensors: check levels and channels, or lower [detection] threshold_db"
+        advice = (
+            f"an event needs {array.needed} sensors: check levels and channels, lower [detection] threshold_db, "
+            "or move [detection] band to where the sound is"
+        )
     elif not counts["seeds"]:
         advice = f"no {array.needed} sensors heard anything together: check their clocks, and that lengths are metres"
     elif not counts["in_region"]:

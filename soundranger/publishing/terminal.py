@@ -1,7 +1,7 @@
 """Messages as a table for people."""
 
 from datetime import UTC, datetime
-from math import sqrt
+from math import acos, cos, sqrt
 
 from soundranger.publishing.messages import Message
 
@@ -16,13 +16,15 @@ def clock(time: float) -> str:
 
 
 def long_half_axis(covariance: list[list[float]]) -> float:
-    """Of the 95 % region, in metres. Power iteration, since a subscriber starts without NumPy."""
-    axis, size = max(covariance, key=lambda row: sum(v * v for v in row)), 0.0
-    for _ in range(30):
-        scale = sqrt(sum(v * v for v in axis)) or 1.0
-        axis = [sum(c * v for c, v in zip(row, axis)) / scale for row in covariance]
-        size = sqrt(sum(v * v for v in axis))
-    return CHI_95[len(covariance)] * sqrt(size)
+    """Of the 95 % region, in metres. In closed form, since a subscriber starts without NumPy."""
+    rows = [[*row, 0.0][:3] for row in (*covariance, [0.0, 0.0])][:3]
+    (a, d, e), (_, b, f), (_, _, c) = rows
+    mean = (a + b + c) / 3
+    a, b, c = a - mean, b - mean, c - mean
+    spread = sqrt((a * a + b * b + c * c + 2 * (d * d + e * e + f * f)) / 6)
+    determinant = a * (b * c - f * f) - d * (d * c - f * e) + e * (d * f - b * e)
+    cosine = max(-1.0, min(determinant / (2 * spread**3), 1.0)) if spread**3 else 0.0
+    return CHI_95[len(covariance)] * sqrt(max(mean + 2 * spread * cos(acos(cosine) / 3), 0.0))
 
 
 class TerminalTable:

@@ -10,33 +10,50 @@ from matplotlib.figure import Figure
 from soundranger.publishing.messages import Message
 from soundranger.publishing.terminal import clock, long_half_axis
 from soundranger.reports.figures import ECHO, EVENT, SENSOR, WALL, draw_sensors
+from soundranger.reports.run import Dots
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import Trace
+from soundranger.stream import Floats
 
 MOST_TRACES = 32
+MOST_DOTS, CELLS = 20_000, 150
 
 
-def _draw_view(
-    plot: Axes, array: Message, sounds: Sequence[Message], walls: list[Message], axes: tuple[int, int]
-) -> None:
+def _draw_density(plot: Axes, events: Floats, sensors: Floats) -> None:
+    corners = np.vstack([events.min(axis=0), events.max(axis=0), sensors])
+    low, high, size = corners.min(axis=0), corners.max(axis=0), max(np.ptp(corners, axis=0).max() / CELLS, 1e-3)
+    counts, across, up = np.histogram2d(
+        events[:, 0], events[:, 1], [np.arange(a, b + 2 * size, size) for a, b in zip(low, high)]
+    )
+    mesh = plot.pcolormesh(across, up, np.ma.masked_equal(counts.T, 0), norm="log", cmap="YlOrRd", rasterized=True)
+    plot.figure.colorbar(mesh, ax=plot, label=f"of {len(events):,} events, in a square of {size:.2g} m")
+
+
+def _draw_view(plot: Axes, array: Message, dots: Dots, walls: list[Message], axes: tuple[int, int]) -> None:
     positions = np.array([sensor["position"] for sensor in array["sensors"]])
     draw_sensors(plot, [sensor["id"] for sensor in array["sensors"]], positions, axes)
-    events = [sound for sound in sounds if sound["type"] == "event"]
-    outlines = [region_outline(event, axes) for event in events if len(event["covariance"]) > axes[1]]
-    plot.add_collection(PolyCollection(outlines, facecolor=EVENT, alpha=0.15), autolim=False)
-    kinds = (
-        ("event, in its 95 % region", [event["position"] for event in events], {"color": EVENT, "s": 16, "zorder": 4}),
-        (
-            "fits as well",
-            [other["position"] for event in events for other in event["alternatives"]],
-            {"color": EVENT, "marker": "x"},
-        ),
-        # With walls drawn, their echoes would only shrink the room.
-        ("echo", [s["position"] for s in sounds if s["type"] == "echo" and not walls], {"color": ECHO, "s": 10}),
+    if dots.regions and len(dots.regions[0]["covariance"]) > axes[1]:
+        outlines = [region_outline(event, axes) for event in dots.regions if len(event["covariance"]) > axes[1]]
+        plot.add_collection(PolyCollection(outlines, facecolor=EVENT, alpha=0.15), autolim=False)
+    events, others, echoes = (
+        np.asarray(one).reshape(-1, 3)[:, list(axes)] for one in (dots.events, dots.others, dots.echoes)
     )
-    for label, places, style in kinds:
-        if places:
-            plot.scatter(*np.array(places)[:, list(axes)].T, label=label, **style)
+    if len(events) > MOST_DOTS:
+        _draw_density(plot, events, positions[:, list(axes)])
+    else:
+        if len(events):
+            plot.scatter(
+                events[:, 0],
+                events[:, 1],
+                label="event" + ", in its 95 % region" * bool(dots.regions),
+                color=EVENT,
+                s=16,
+                zorder=4,
+            )
+        if len(others):
+            plot.scatter(*others.T, label="fits as well", color=EVENT, marker="x")
+        if 0 < len(echoes) <= MOST_DOTS and not walls:  # with walls drawn, their echoes would only shrink the room
+            plot.scatter(echoes[:, 0], echoes[:, 1], label="echo", color=ECHO, s=10)
     middle, label = positions.mean(axis=0), "wall"
     reach = 1.5 * max((float(np.linalg.norm(wall["point"] - middle)) for wall in walls), default=0.0)
     for wall in walls:
@@ -49,11 +66,11 @@ def _draw_view(
     plot.grid(alpha=0.25)
 
 
-def draw_map(array: Message, sounds: Sequence[Message], walls: list[Message]) -> Figure:
+def draw_map(array: Message, dots: Dots, walls: list[Message]) -> Figure:
     views = [(0, 1), (0, 2)][: array["dimensions"] - 1]
     figure = Figure((5 + 3 * len(views), 6.5 if len(views) == 1 else 4.8), layout="constrained")
     for number, axes in enumerate(views, 1):
-        _draw_view(figure.add_subplot(1, len(views), number), array, sounds, walls, axes)
+        _draw_view(figure.add_subplot(1, len(views), number), array, dots, walls, axes)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
     return figure
 
@@ -61,7 +78,7 @@ def draw_map(array: Message, sounds: Sequence[Message], walls: list[Message]) ->
 def draw_event(array: Message, event: Message, walls: list[Message], traces: Sequence[Trace]) -> Figure:
     figure = Figure((12, 5.5), layout="constrained")
     plan, evidence = figure.subplots(1, 2)
-    _draw_view(plan, array, [event], walls, (0, 1))
+    _draw_view(plan, array, Dots.of(event), walls, (0, 1))
     heard = {arrival["sensor"] for arrival in event["arrivals"]}
     for sensor in (sensor for sensor in array["sensors"] if sensor["id"] in heard):
         plan.plot(*zip(sensor["position"][:2], event["position"][:2]), color=EVENT, linewidth=0.6, alpha=0.5)

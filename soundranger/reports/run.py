@@ -1,45 +1,74 @@
-"""A log, sorted into the runs that wrote it."""
+"""A log, sorted into the runs that wrote it, with no more of each sound than a map shows."""
 
-import logging
+from array import array
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
-from soundranger.errors import InputError, suggestion
-from soundranger.publishing.log import read_log
 from soundranger.publishing.messages import Message
 
-log = logging.getLogger(__name__)
+MOST_REGIONS = 2000  # more would only cover each other
+
+
+@dataclass
+class Dots:
+    """Places, as x, y, z one after another."""
+
+    events: "array[float]" = field(default_factory=lambda: array("d"))
+    others: "array[float]" = field(default_factory=lambda: array("d"))  # the events' alternatives
+    echoes: "array[float]" = field(default_factory=lambda: array("d"))
+    regions: list[Message] = field(default_factory=list)  # of all events, or of none
+
+    @classmethod
+    def of(cls, event: Message) -> "Dots":
+        (dots := cls()).add(event, True)
+        return dots
+
+    @classmethod
+    def joined(cls, parts: Sequence["Dots"]) -> "Dots":
+        whole = cls()
+        for part in parts:
+            whole.events += part.events
+            whole.others += part.others
+            whole.echoes += part.echoes
+            whole.regions += part.regions
+        whole.regions *= 3 * len(whole.regions) == len(whole.events)
+        return whole
+
+    def add(self, sound: Message, with_region: bool) -> None:
+        if sound["type"] == "echo":
+            self.echoes.extend(sound["position"])
+            return
+        self.events.extend(sound["position"])
+        for other in sound["alternatives"]:
+            self.others.extend(other["position"])
+        if with_region:
+            self.regions.append({key: sound[key] for key in ("position", "covariance")})
 
 
 @dataclass
 class Run:
     stream: str
     array: Message | None = None
-    sounds: list[Message] = field(default_factory=list)  # events and echoes
+    dots: Dots = field(default_factory=Dots)
     walls: dict[int, Message] = field(default_factory=dict)
-
-    @property
-    def events(self) -> list[Message]:
-        return [sound for sound in self.sounds if sound["type"] == "event"]
+    event: Message | None = None  # the one that was asked for
 
 
-def read_runs(path: Path, stream: str | None = None) -> list[Run]:
-    """In the order of the log. `stream` may be the beginning of an id."""
-    runs: dict[str, Run] = {}
-    seen, known = set(), {"event", "echo", "status", "notice"}
-    for message in read_log(path):
-        run = runs.get(message["stream"]) or runs.setdefault(message["stream"], Run(message["stream"]))
-        key = run.stream, message["type"], message["seq"]  # logs that were joined may repeat lines
-        if message["type"] == "array":
+def read_runs(messages: Iterable[Message], event_id: int | None = None) -> list[Run]:
+    """In the order of the log."""
+    runs, events = dict[str, Run](), 0
+    for message in messages:
+        run, kind = (
+            runs.get(message["stream"]) or runs.setdefault(message["stream"], Run(message["stream"])),
+            message["type"],
+        )
+        if kind == "array":
             run.array = message
-        elif message["type"] == "wall":
+        elif kind == "wall":
             run.walls[message["id"]] = message
-        elif message["type"] in ("event", "echo") and key not in seen:
-            seen.add(key)
-            run.sounds.append(message)
-        elif message["type"] not in known:
-            known.add(message["type"])
-            log.warning("%s: messages of the unknown type %r are passed over", path, message["type"][:40])
-    if not (chosen := [run for run in runs.values() if run.stream.startswith(stream or "")]):
-        raise InputError(f"{path}: holds no stream {stream!r}; {suggestion(stream or '', runs)}")
-    return chosen
+        elif kind == "event" and message["id"] == event_id:
+            run.event = message
+        elif kind in ("event", "echo") and event_id is None:
+            events += kind == "event"
+            run.dots.add(message, events <= MOST_REGIONS)
+    return list(runs.values())

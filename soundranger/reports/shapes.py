@@ -1,5 +1,7 @@
 """The outlines that pictures and exports draw."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from soundranger.publishing.messages import Message
@@ -9,12 +11,17 @@ from soundranger.stream import Floats
 
 def region_outline(sound: Message, axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
     """The 95 % region seen along the third axis, anticlockwise and closed."""
-    covariance = np.array(sound["covariance"], dtype=float)
-    variances, directions = np.linalg.eigh(covariance[np.ix_(axes, axes)])
-    directions[:, 0] *= np.sign(np.linalg.det(directions))
+    return np.array(sound["position"])[list(axes)] + region_offsets([sound], axes, corners)[0]
+
+
+def region_offsets(sounds: Sequence[Message], axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
+    """The same from each sound's position, for many at once: (sounds, corners + 1, 2)."""
+    covariances = [[[sound["covariance"][i][j] for j in axes] for i in axes] for sound in sounds]
+    variances, directions = np.linalg.eigh(np.array(covariances, dtype=float))
+    directions[:, :, 0] *= np.sign(np.linalg.det(directions))[:, None]
+    half_axes = np.sqrt(np.maximum(variances, 0)) * np.array([[CHI_95[len(sound["covariance"])]] for sound in sounds])
     turn = np.arange(corners + 1) % corners * 2 * np.pi / corners
-    circle = np.column_stack([np.cos(turn), np.sin(turn)]) * np.sqrt(np.maximum(variances, 0)) * CHI_95[len(covariance)]
-    return np.array(sound["position"])[list(axes)] + circle @ directions.T
+    return np.column_stack([np.cos(turn), np.sin(turn)]) * half_axes[:, None] @ directions.transpose(0, 2, 1)
 
 
 def wall_section(

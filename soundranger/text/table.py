@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
@@ -16,6 +16,7 @@ from soundranger.errors import InputError
 from soundranger.text.decoding import open_text
 
 Names = Mapping[str, Sequence[str]]  # a column, and the headings that mean it, best first
+Enough = Callable[[Collection[str]], bool]
 
 _SEPARATORS = ",;\t| "
 _TITLE_LINES = 50
@@ -34,21 +35,21 @@ class Table:
         self.separator = ","
         self.decimal = ""  # the mark that its numbers have used so far
 
-    def read_header(self, names: Names, required: Sequence[Sequence[str]]) -> None:
+    def read_header(self, names: Names, required: Sequence[Sequence[str]], enough: Enough | None = None) -> None:
         first = ""
         for text in self._lines():
             first = first or text.strip()
             for separator in _SEPARATORS:
                 self.separator = separator
-                self._headings = [_heading(cell) for cell in next(self._reader([text.lstrip("\ufeff# ")]), [])]
+                self._headings = [heading(cell) for cell in next(self._reader([text.lstrip("\ufeff# ")]), [])]
                 self.columns = self._find(names)
-                if any(set(wanted) <= set(self.columns) for wanted in required):
+                if any(set(wanted) <= set(self.columns) for wanted in required) or (enough and enough(self.columns)):
                     self._check_unique()
                     return
             if self.line >= _TITLE_LINES:
                 break
         self.line = 0
-        wanted = " or ".join(",".join(columns) for columns in required)
+        wanted = " or ".join(",".join(columns) for columns in required) + ", or one for each sensor" * bool(enough)
         raise InputError(f"no header with the columns {wanted}; " + (f"it begins {first[:60]!r}" if first else "empty"))
 
     def __iter__(self) -> Iterator[list[str]]:
@@ -68,12 +69,13 @@ class Table:
                     raise InputError(f"{len(row)} cells under {width} headings{advice}")
                 row += [""] * (width - len(row))
             if row[key] in plain or self._is_data(row):
-                plain.add(row[key])
+                if len(plain) < limits.SENSORS:
+                    plain.add(row[key])
                 yield row
 
     def _is_data(self, row: list[str]) -> bool:
         """False for the header again, as where files were joined."""
-        return [_heading(cell) for cell in row] != self._headings
+        return [heading(cell) for cell in row] != self._headings
 
     def number(self, cell: str, name: str) -> float:
         """A finite number with a decimal point or comma. One table may not use both."""
@@ -118,7 +120,8 @@ class Table:
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
 
     def _find(self, names: Names) -> dict[str, int]:
-        found = {name: [h for h in headings if h in self._headings] for name, headings in names.items()}
+        present_here = set(self._headings)
+        found = {name: [h for h in headings if h in present_here] for name, headings in names.items()}
         return {name: self._headings.index(present[0]) for name, present in found.items() if present}
 
     def _check_unique(self) -> None:
@@ -127,21 +130,23 @@ class Table:
                 raise InputError(f"two columns are headed {self._headings[column]!r}")
 
 
-def _heading(cell: str) -> str:
+def heading(cell: str) -> str:
     """`SNR (dB)` becomes `snr_db`."""
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
 
 
 @contextmanager
-def open_table(path: Path, names: Names, required: Sequence[Sequence[str]]) -> Iterator[Table]:
-    """A table that has one of the `required` sets of columns.
+def open_table(
+    path: Path, names: Names, required: Sequence[Sequence[str]], enough: Enough | None = None
+) -> Iterator[Table]:
+    """A table that has one of the `required` sets of columns, or others that are `enough`.
 
     An `InputError` raised while it is open gains the file's name and the current line.
     """
     with open_text(path) as file:
         table = Table(file)
         try:
-            table.read_header(names, required)
+            table.read_header(names, required, enough)
             yield table
         except (InputError, csv.Error) as error:
             raise InputError(f"{path}{f', line {table.line}' * bool(table.line)}: {error}") from None

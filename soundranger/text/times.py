@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -9,6 +10,12 @@ from soundranger.errors import InputError
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T _]\d\d:?\d\d:?\d\d(?:[.,]\d{6}(\d+))?")
+_STAMP = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)([-_$T ]?)"
+    r"(\d\d)[-_:.h]?(\d\d)[-_:.m]?(\d\d)(?:[.,](\d{1,6})\d*)?(?!\d)"
+    r"(Z(?![A-Za-z])|_?UTC(?![-+]\d)|(?:_?UTC)?[-+](?:0\d|1[0-4])(?::?(?:00|15|30|45))?(?!\d))?"
+)
+_AUDIOMOTH = re.compile(r"(?:Recorded at )?(\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d)/(\d\d)/(\d{4}) \((UTC[-+:\d]*)\)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([/-])(\d\d?)\2\d{2,4}\b")
 
 
@@ -36,14 +43,40 @@ def unix_time(moment: datetime, zone: tzinfo | None) -> float:
     return local.timestamp()
 
 
+def find_stamp(text: str) -> tuple[datetime, tuple[int, int]] | None:
+    """The first date and time in a text as recorders spell them, year first; and where it stands."""
+    for found in _STAMP.finditer(text):
+        year, month, day, between, hour, minute, second, fraction, zone = found.groups()
+        if zone and zone[0] == "-" and between != "T":  # elsewhere, a hyphen and digits are a count or a time
+            zone = None
+        try:
+            moment = datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}:{second}.{fraction or 0}")
+        except ValueError:
+            continue
+        end = found.end() if zone or not found[9] else found.start(9)
+        return moment.replace(tzinfo=parse_zone(zone.lstrip("_")) if zone else None), (found.start(), end)
+    return None
+
+
 def parse_date(cell: str) -> tuple[datetime, float]:
-    """The moment that a cell spells, and the seconds below a microsecond that `datetime` cannot hold."""
+    """The moment that a cell spells, and seconds to add, such as those that `datetime` cannot hold."""
     text = cell.strip().lstrip("'")
     if iso := _ISO.match(text):
         try:
             return datetime.fromisoformat(text), float(f"0.000000{iso[1]}") if iso[1] else 0.0
         except ValueError:
             pass
+    if (
+        (stamp := find_stamp(text))
+        and stamp[1][0] == 0
+        and (rest := re.fullmatch(r"(?:_(\d{3}))?", text[stamp[1][1] :]))
+    ):
+        return stamp[0], int(rest[1] or 0) / 1000
+    if moth := _AUDIOMOTH.fullmatch(text):
+        with suppress(ValueError):
+            return datetime.fromisoformat(f"{moth[4]}-{moth[3]}-{moth[2]}T{moth[1]}").replace(
+                tzinfo=parse_zone(moth[5])
+            ), 0.0
     if (date := _DAY_AND_MONTH.match(text)) and int(date[1]) != int(date[3]) and max(int(date[1]), int(date[3])) <= 12:
         raise InputError(f"{cell!r} may be day first or month first; write it as YYYY-MM-DD")
     if not re.search(r"\d:\d\d:\d\d", text) or len(text) > 100:

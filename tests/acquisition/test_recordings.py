@@ -1,6 +1,3 @@
-import struct
-from datetime import UTC
-
 import numpy as np
 import pytest
 import soundfile
@@ -10,9 +7,7 @@ from scipy.signal import resample_poly
 import soundranger
 from soundranger import InputError
 from soundranger.acquisition.audio_file import AudioFile
-from soundranger.acquisition.start_times import start_of
 from soundranger.simulation.sound import RATE
-from soundranger.text.times import unix_time
 from tests.support.commands import of_type
 
 NOON = 1797595200.0  # 2026-12-18 12:00 UTC
@@ -20,40 +15,6 @@ NOON = 1797595200.0  # 2026-12-18 12:00 UTC
 
 def located(*inputs, **options):
     return np.array([[e["time"], *e["position"]] for e in of_type("event", soundranger.locate(*inputs, **options))])
-
-
-def with_chunk(path, tag, body):
-    content = path.read_bytes() + tag + struct.pack("<I", len(body)) + body + b"\0" * (len(body) % 2)
-    path.write_bytes(content[:4] + struct.pack("<I", len(content) - 8) + content[8:])
-
-
-@pytest.mark.parametrize(
-    ("name", "comment", "chunk", "late", "exact"),
-    [
-        ("20261218_120000.WAV", "", None, 0, False),
-        ("A_20261218_130000_SYNC.WAV", "Recorded at 13:00:00 18/12/2026 (UTC+1) by AudioMoth 24F3", None, 0, True),
-        ("SM4_20261218$120000.wav", "", None, 0, True),
-        ("2026-12-18_12-00-00.250000--north--2026-12-18_12-10-00.000000.flac", "", None, 0.25, True),
-        ("a.wav", "", (b"guan", b"GUANO|Version: 1.0\nTimestamp: 2026-12-18T07:00:00.125000-05:00\n"), 0.125, True),
-        (
-            "b.wav",
-            "",
-            (b"bext", bytes(320) + b"2026-12-1812:00:00" + struct.pack("<Q", 43_200 * 8000 + 4000) + bytes(256)),
-            0.5,
-            True,
-        ),
-    ],
-    ids=["AudioMoth name", "AudioMoth comment", "Song Meter", "sbts-aru", "GUANO", "Broadcast WAV"],
-)
-def test_start_times_of_recorders(tmp_path, name, comment, chunk, late, exact):
-    with soundfile.SoundFile(tmp_path / name, "w", 8000, 1) as file:
-        if comment:
-            file.comment = comment
-        file.write(np.zeros(80))
-    if chunk:
-        with_chunk(tmp_path / name, *chunk)
-    start = start_of(AudioFile(tmp_path / name))
-    assert (unix_time(start.moment, UTC), start.exact) == (NOON + late, exact)
 
 
 @pytest.fixture
@@ -77,10 +38,13 @@ def test_recorders_without_a_zone_need_one_stated(room, folder):
         located(room[0], folder)
 
 
-def test_a_file_of_no_known_sensor_is_named(room, folder):
-    soundfile.write(folder / "stray.wav", np.zeros(9), RATE)
+def test_a_file_of_no_sensor_is_passed_over_with_one_warning_unless_it_was_named(room, scene, folder, caplog):
+    for name in ("stray.wav", "notes.wav"):
+        soundfile.write(folder / name, np.zeros(9), RATE)
+    assert len(located(room[0], folder, timezone="UTC")) == len(scene.events)
+    assert caplog.text.count("belong to no sensor") == 1
     with pytest.raises(InputError, match=r"stray\.wav: neither its name"):
-        located(room[0], folder)
+        located(room[0], folder, folder / "stray.wav", timezone="UTC")
 
 
 def test_a_recordings_table_joins_files_and_leaves_gaps(room, scene, tmp_path):

@@ -1,0 +1,101 @@
+"""Audio files and folders of them, as recorders leave them, to recordings."""
+
+import logging
+import os
+import re
+from collections.abc import Iterator
+from datetime import tzinfo
+from pathlib import Path
+
+from soundranger.acquisition import recordings
+from soundranger.acquisition.audio_file import AudioFile
+from soundranger.acquisition.formats import AUDIO_ENDINGS
+from soundranger.acquisition.ownership import owners
+from soundranger.acquisition.recorders import describe
+from soundranger.acquisition.recordings import Described, Recording
+from soundranger.acquisition.statement import NameFormat
+from soundranger.config.array import Array
+from soundranger.errors import InputError
+from soundranger.progress import counted
+
+log = logging.getLogger(__name__)
+
+WARNINGS = 5
+
+
+def _natural(path: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path)
+
+
+def _audio_in(folder: Path) -> list[Path]:
+    """Hidden files and folders, such as a card's waste basket, are none of it."""
+    found = []
+    for parent, folders, names in os.walk(
+        folder, onerror=lambda error: log.warning("%s: cannot be listed", error.filename)
+    ):
+        folders[:] = [name for name in folders if name[0] != "." and name.upper() != "$RECYCLE.BIN"]
+        found += [
+            os.path.join(parent, n) for n in names if n[0] != "." and os.path.splitext(n)[1].lower() in AUDIO_ENDINGS
+        ]
+    if not found:
+        raise InputError(f"{folder}: holds no audio files")
+    return [Path(path) for path in sorted(found, key=_natural)]
+
+
+def _opened(paths: list[Path], named: set[Path], array: Array, name_format: NameFormat | None) -> Iterator[Described]:
+    unread: list[InputError] = []
+    for path in counted(paths, "files"):
+        try:
+            file = AudioFile(path)
+        except InputError as error:  # a recorder's last file is often a stub
+            if path in named or len(unread) == len(paths) - 1:
+                raise
+            unread.append(error)
+            continue
+        said = describe(
+            file, lambda name: array.find(name) is not None, name_format.read(path) if name_format else None
+        )
+        if said.folded:
+            file.unfold()
+        yield file, said
+    for stub in unread[:WARNINGS]:
+        log.warning("%s; left out", stub)
+    if len(unread) > WARNINGS:
+        log.warning("%d more files cannot be read, and are left out", len(unread) - WARNINGS)
+
+
+def gather(kinds: dict[Path, str], array: Array, zone: tzinfo | None, name_format: str | None) -> list[Recording]:
+    """`kinds` tells each input as "recordings", "audio" or "folder"."""
+    if name_format and set(kinds.values()) == {"recordings"}:
+        raise InputError("--name-format goes with audio files or folders")
+    found = [
+        one for path, kind in kinds.items() if kind == "recordings" for one in recordings.from_table(path, array, zone)
+    ]
+    named = {path for path, kind in kinds.items() if kind == "audio"}
+    paths = [
+        one
+        for path, kind in kinds.items()
+        for one in (_audio_in(path) if kind == "folder" else [path] * (kind == "audio"))
+    ]
+    files = list(_opened(paths, named, array, NameFormat(name_format) if name_format else None))
+    if name_format and not any("--name-format" in said.source for _, said in files):
+        raise InputError(f"--name-format {name_format!r} fits no file's name, such as {paths[0].name!r}")
+    whole, single, strays, most = [], [], [], max(array.channels)
+    for file, said in files:
+        if (file.channels >= most and file.channels > 2) or (len(files) == 1 and len(array.ids) > 1 and not found):
+            whole.append((file, said))
+        elif own := owners(file, said, array):
+            single.append(((file, said), own))
+        else:
+            strays.append((file, said))
+    if strays and not (single or whole or found) and (len(strays) == 1 or most <= 2 or strays[0][0].channels > 2):
+        whole, strays = strays, []  # of all sensors, or with too few channels, which is then the error
+    for file, said in strays:
+        if not (single or whole or found) or (file.path in named and said.tracks is None):
+            raise InputError(f"{file.path}: neither its name nor its folder's holds the id of a sensor in {array.name}")
+    if strays:
+        log.warning("%s and %d more belong to no sensor, and are passed over", strays[0][0].path, len(strays) - 1)
+    if whole and (single or found):
+        raise InputError(f"{whole[0][0].path}: a file of all sensors cannot be mixed with files of single sensors")
+    found += recordings.from_recorders(single, array, zone) if single else []
+    return recordings.without_doubles(found or recordings.from_multichannel(whole, array, zone))

@@ -1,0 +1,86 @@
+"""A log as GeoJSON (RFC 7946), some hundred features at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, pairwise
+from math import copysign
+from typing import TextIO
+
+import msgspec
+import numpy as np
+
+from soundranger.errors import InputError
+from soundranger.publishing.messages import Message
+from soundranger.reports.choice import SOUNDS
+from soundranger.reports.exports import properties
+from soundranger.reports.shapes import region_offsets
+from soundranger.stream import Floats
+
+BATCH = 256
+DECIMALS = 8  # a millimetre
+
+
+def _feature(kind: str, coordinates: Sequence[object], about: Message) -> Message:
+    return {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates}, "properties": about}
+
+
+def _lon_lat(place: Message) -> list[float]:
+    if "lat" not in place or "lon" not in place:
+        raise InputError("GeoJSON needs sensors given by lat and lon, and this log has metres; export .csv instead")
+    return [round(place["lon"], DECIMALS), round(place["lat"], DECIMALS)]
+
+
+def _rings(events: Sequence[Message]) -> Floats:
+    """Their regions' outlines, whose longitudes run on past 180."""
+    from pyproj import Geod
+
+    east, north = np.moveaxis(region_offsets(events), 2, 0)
+    lon, lat = (
+        np.repeat(one[:, None], east.shape[1], axis=1) for one in np.array([_lon_lat(event) for event in events]).T
+    )
+    lons, lats, _ = Geod(ellps="WGS84").fwd(lon, lat, np.degrees(np.arctan2(east, north)), np.hypot(east, north))
+    return np.stack([lon + (lons - lon + 180) % 360 - 180, lats], axis=2).round(DECIMALS)
+
+
+def _side(ring: list[list[float]], meridian: float, sign: float) -> list[list[float]]:
+    """The part of a convex ring that lies east (1) or west (-1) of a meridian."""
+    part = []
+    for (lon, lat), (next_lon, next_lat) in pairwise(ring):
+        if sign * (lon - meridian) >= 0:
+            part.append([lon, lat])
+        if (lon - meridian) * (next_lon - meridian) < 0:
+            part.append([meridian, lat + (next_lat - lat) * (meridian - lon) / (next_lon - lon)])
+    shift = -2 * meridian if sign * meridian > 0 else 0.0
+    return [[round(lon + shift, DECIMALS), round(lat, DECIMALS)] for lon, lat in part + part[:1]]
+
+
+def _region(event: Message, ring: Floats) -> Message:
+    about, corners = {"stream": event["stream"], "type": "region_95", "of": event["id"]}, ring.tolist()
+    if np.abs(ring[:, 0]).max() <= 180:
+        return _feature("Polygon", [corners], about)
+    return _feature("MultiPolygon", [[_side(corners, copysign(180, event["lon"]), sign)] for sign in (-1, 1)], about)
+
+
+def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Message]:
+    events = [message for message in messages if message["type"] == "event"]
+    rings = iter(_rings(events) if events else ())
+    for message in messages:
+        if message["type"] in SOUNDS:
+            yield _feature("Point", _lon_lat(message), properties(message))
+        if message["type"] == "event":
+            yield _region(message, next(rings))
+        elif message["type"] == "array" and message["stream"] not in described:
+            described.add(message["stream"])
+            for sensor in message["sensors"]:
+                yield _feature(
+                    "Point", _lon_lat(sensor), {"stream": message["stream"], "type": "sensor", "name": sensor["id"]}
+                )
+
+
+def write_geojson(messages: Iterable[Message], file: TextIO) -> None:
+    file.write('{"type":"FeatureCollection","features":[')
+    rest, described, comma = iter(messages), set[str](), ""
+    while batch := list(islice(rest, BATCH)):
+        if features := list(_features(batch, described)):
+            file.write(comma + msgspec.json.encode(features)[1:-1].decode())
+            comma = ",\n"
+    file.write("]}\n")
