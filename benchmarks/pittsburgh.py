@@ -83,8 +83,8 @@ class Site:
         table = np.array(sorted(rows))
         return table[:, :4], table[:, 4]
 
-    def measure(self, audio: bool, table: Path):
-        """Shots owed, ghosts, shots within their region, and each found shot's error and long half-axis."""
+    def prepare(self, audio: bool, table: Path):
+        """Write the input, and return its array."""
         if audio:
             array = self.array(self.recordings.values())
             rows = [("sensor", "file", "start")]
@@ -95,6 +95,11 @@ class Site:
             rows += [(p["serial_number"], p["arrival_time_utc"], p["signal_to_noise_dB"]) for p in self.reported]
         with table.open("w", newline="") as file:
             csv.writer(file).writerows(rows)
+        return array
+
+    def measure(self, audio: bool, table: Path):
+        """Shots owed, ghosts, shots within their region, and each found shot's error and long half-axis."""
+        array = self.prepare(audio, table)
         truth, taped = self.shots(array.speed)
         owed = taped >= array.needed if audio else np.ones(len(truth), bool)
         score = score_events(soundranger.locate(array, table), truth, METRES, SECONDS)

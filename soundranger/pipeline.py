@@ -92,7 +92,8 @@ class Pipeline:
 
     def summary(self) -> list[str]:
         found, error_s = self._announcer.found, self._diagnosis.residuals.error_s
-        return summary(self.array, found, self.health(), self.matcher.counts, self._detector.damaged(), error_s)
+        damaged, misfit = self._detector.damaged(), self._diagnosis.misfit.is_open
+        return summary(self.array, found, self.health(), self.matcher.counts, damaged, error_s, misfit)
 
     def _flush(self, wait: bool) -> list[Message]:
         messages = self._take(*self.matcher.push(self._detector.finish(), -inf), -inf)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import scipy.io
 
+import soundranger
 from benchmarks.pittsburgh import Site
 from benchmarks.walls import from_picked_times, from_responses
+from tests.support.commands import of_type
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="needs the real recordings in ../shared/data")
@@ -21,6 +23,13 @@ def test_real_gunshots_are_found_within_their_regions(audio, tmp_path):
     assert np.median(errors) < 5
     assert np.median(half_axes) < 15
     assert covered.mean() > 0.9
+
+
+@pytest.mark.parametrize("audio", [False, True], ids=["pulses", "audio"])
+def test_real_detours_and_echoes_draw_no_notice(audio, tmp_path):
+    for folder in DATA.glob("pittsburgh/FP*"):
+        array = Site(folder).prepare(audio, tmp_path / "input.csv")
+        assert of_type("notice", soundranger.locate(array, tmp_path / "input.csv")) == []
 
 
 def test_the_walls_of_a_real_room():

@@ -26,6 +26,7 @@ BATCH, FIRST_BATCH = 8192, 16  # rows; the first show how the table writes its n
 STRONGEST_DB = 1000.0
 IN_MEMORY_BYTES = 16 << 20
 _TIME_OF_DAY = re.compile(r"\s*\d\d?:\d\d:\d\d(?!.*\d/\d)")
+_SUMMARY = re.compile(r"\s*(grand total|total|sum|mean|average)\b", re.IGNORECASE)  # a spreadsheet's last row
 _NO_VALUE = {"", "-", "na", "n/a", "#n/a", "nan", "none", "null", "inf", "-inf"}
 
 
@@ -75,6 +76,8 @@ def _picks(table: Table, array: Array) -> Iterator[tuple[int, str, float]]:
     for row in table:
         date = f"{row[columns['date']].strip()} " if "date" in columns else ""
         if not listed and not raven:
+            if _SUMMARY.match(row[0]):
+                continue
             yield from (
                 (k, _dated(row[at], date), nan) for k, at in wide.items() if row[at].strip().lower() not in _NO_VALUE
             )

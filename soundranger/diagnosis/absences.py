@@ -1,4 +1,4 @@
-"""Sensors that miss sound after sound, and what they heard instead."""
+"""Sensors that keep missing sounds, and what they heard instead."""
 
 from collections import defaultdict, deque
 from dataclasses import dataclass
@@ -33,23 +33,24 @@ class Finding:
 class Absences:
     def __init__(self, array: Array, places: Floats) -> None:
         self._array, self._places = array, places
-        self._streaks = [0] * len(places)
+        self._debts = [0] * len(places)  # misses less hits, lately: a misplaced sensor still fits some sounds
         self._misses: defaultdict[int, deque[_Miss]] = defaultdict(lambda: deque(maxlen=MISSES))
         self.findings: dict[int, Finding] = {}
 
     def see(self, sound: Match, heard: list[int], leftovers: Arrivals, checked: bool) -> None:
         """`leftovers` reach `REACH_S` to each side. A sound that is not `checked` may be in the wrong place."""
-        streaks = self._streaks
+        debts = self._debts
         for sensor in heard:
-            if streaks[sensor] > 2:
-                self._misses.pop(sensor, None)
-                self.findings.pop(sensor, None)
-            streaks[sensor] = 0
+            if debts[sensor]:
+                debts[sensor] -= 1
+                if not debts[sensor]:
+                    self._misses.pop(sensor, None)
+                    self.findings.pop(sensor, None)
         for sensor in sound.missed:
-            streaks[sensor] += 1
-            if streaks[sensor] > 2:  # any sensor misses a sound or two
+            debts[sensor] = min(debts[sensor] + 1, MISSES)
+            if debts[sensor] > 1:  # any sensor misses a sound now and then
                 self._misses[sensor].append(self._instead(sound, sensor, leftovers))
-                if len(misses := self._misses[sensor]) >= AGREEING:
+                if len(misses := self._misses[sensor]) >= AGREEING and debts[sensor] == MISSES:
                     finding = self._steady(misses) or (_scattered(misses) if checked else None)
                     if finding:
                         self.findings[sensor] = finding
@@ -82,11 +83,10 @@ class Absences:
         ):
             return None
         offset = float(np.median(offsets))
-        # A detour is late and varies with the place. From one place, it or the round before gives a steady offset too.
+        # A detour is late and varies with the place. From one place, it is steady too, and may be a second long.
         places = sum(miss.new_place for miss, agrees in zip(heard, agree[:, best]) if agrees)
         no_detour = offset < 0 or (len(offsets) == MISSES and np.ptp(offsets) < offset / 4)
-        alone = all(np.abs(miss.offsets).min() > abs(offset) - tolerance for miss in heard)
-        far = alone and abs(offset) > self._array.echo_s / 2
+        far = not -self._array.echo_s / 2 < offset < 2 * self._array.echo_s
         return Finding(offset, True, bool(far or (places >= AGREEING - 1 and no_detour)))
 
 

@@ -129,7 +129,9 @@ class Misfit:
             self._obstructed = {sensor: one for sensor, one in self._obstructed.items() if sensor not in heard}
         for blamed in self._fits:
             self._fits[blamed] = 0 if blamed in sound.missed else self._fits[blamed] + (blamed in (None, *heard))
-        if well := [blamed for blamed, fits in self._fits.items() if fits >= RECOVERED]:
+        if well := [
+            blamed for blamed, fits in self._fits.items() if fits >= RECOVERED and blamed not in self._absences.findings
+        ]:
             self._fits = {blamed: fits for blamed, fits in self._fits.items() if blamed not in well}
             self._named = {sensor: finding for sensor, finding in self._named.items() if sensor not in well}
             self._notices.append(wording.fits_again(self._array, [sensor for sensor in well if sensor is not None]))

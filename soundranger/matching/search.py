@@ -164,7 +164,7 @@ def search_from(
     search.budget = allowed = max(SAVINGS_SHARE * search.saved, FIT_COST)
     _try_partners(layout, window, chance, search, candidates, place)
     search.saved -= allowed - search.budget
-    search.cut_short += search.budget <= 0
+    search.cut_short += search.budget <= 0 and not window.slots[place].spoken_for
 
 
 @kernel

@@ -37,6 +37,7 @@ def summary(
     counts: dict[str, int],
     damaged: Sequence[int],
     error_s: float | None,
+    misfit: bool,
 ) -> list[str]:
     arrivals = sum(sensor.arrivals for sensor in health)
     kinds = (("event", "events"), ("echo", "echoes"), ("wall", "walls"))
@@ -60,13 +61,15 @@ def summary(
         lines.append(f"no arrivals from {listed}: dead, out of range, or on another channel")
     if counts["shed"] or counts["cut_short"]:
         lines.append(f"overload: {counts['shed']} arrivals shed, and {counts['cut_short']} searches cut short")
-    return lines if found["event"] else lines + _where_lost(array, health, counts)
+    return lines if found["event"] else lines + _where_lost(array, health, counts, misfit)
 
 
-def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int]) -> list[str]:
+def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], misfit: bool) -> list[str]:
     each = [f"{name} {sensor.arrivals}" for name, sensor in zip(array.ids, health)]
     listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
-    if sum(sensor.arrivals > 0 for sensor in health) < array.needed:
+    if misfit:
+        advice = "the sounds do not fit the array file: see the notice above"
+    elif sum(sensor.arrivals > 0 for sensor in health) < array.needed:
         advice = (
             f"an event needs {array.needed} sensors: check levels and channels, lower [detection] threshold_db, "
             "or move [detection] band to where the sound is"

@@ -79,7 +79,15 @@ def spelt(form):
 @pytest.mark.parametrize(
     ("lines", "origin"),
     [
-        (["Event;M1;M2 (s);t_m3;m4;m5", *(";".join(["x", *map(str, row)]) for row in TIMES), "y;;NA;;;"], 0),
+        (
+            [
+                "Event;M1;M2 (s);t_m3;m4;m5",
+                *(";".join(["x", *map(str, row)]) for row in TIMES),
+                "y;;NA;;;",
+                "Total;1;1;1;1;1",
+            ],
+            0,
+        ),
         (["Date,m1,m2,m3,m4,m5", *("2026-12-18," + ",".join(f"12:00:{t:09.6f}" for t in row) for row in TIMES)], NOON),
         (
             ["Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)"]

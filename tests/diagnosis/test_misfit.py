@@ -50,6 +50,14 @@ def test_two_swapped_cables_are_named_without_an_offset(seed):
 
 
 @seeds
+def test_a_misplaced_sensor_that_still_fits_some_sounds_is_named_once(seed):
+    stated = ROOM.copy()
+    stated[3] = ROOM[3] + np.cross(ROOM[3] - ROOM.mean(axis=0), (0, 0, 0.3))
+    said = notices("misfit", from_arrivals(room_array(stated), sounds(room_array(), seed, 40)[0]))
+    assert [notice["sensors"] for notice in said] == [["m4"]]
+
+
+@seeds
 def test_shuffled_cables_get_the_likely_causes_and_no_sensor_is_blamed(seed):
     arrivals, _ = sounds(array := room_array(), seed, 20)
     arrivals["sensor"] = np.array([3, 0, 1, 2, 7, 4, 5, 6])[arrivals["sensor"]]
