@@ -44,7 +44,7 @@ class EchoFinder:
     def source_of(self, fix: Fix) -> int | None:
         """The id of the event that this is an echo of. Fixes come in the order of their mean arrivals."""
         recent, times, (first, snr, *_) = self._recent, self._times, fix.arrivals.item(0)
-        while recent and recent[0].first < first - self._memory_s:
+        while recent and abs(recent[0].first - first) > self._memory_s:  # the clock may be set back
             recent.popleft()
         many = len(times) > 1 and fix.time - times[0] < RARE * len(times) * self._array.echo_s
         quiet_room = self._array.enclosed and not many

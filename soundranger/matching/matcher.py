@@ -26,9 +26,10 @@ class Matcher:
         self._window, self._search, self._candidates = state["window"], state["search"], state["candidates"]
         self._rings, self._outbox = self._window["rings"][: len(array.ids)], self._candidates["outbox"]
         self._cracks, self._started = CrackFilter(array, air.places), False
+        self._chance, self._flushed = state["chance"], False
         self._waiting: list[Match] = []
         fill_layout(state["layout"], array, air)
-        state["chance"]["timing"]["shared"] = shared_checks(array)
+        self._chance["timing"]["shared"] = shared_checks(array)
         self._rings[["since", "until", "earlier_since", "earlier_until"]] = -inf
         self.horizon_s = float(state["layout"]["horizon"]) / array.speed
         self.flush()
@@ -48,6 +49,10 @@ class Matcher:
             if not len(arrivals):
                 return [], NO_ARRIVALS
             self._window["origin"], self._started = arrivals["time"][0], True
+        if self._flushed and len(arrivals):  # the clock may have been set back, and ranges must run on
+            reached = float(self._window["origin"] + self._chance["aged"] / self._array.speed)
+            self._window["origin"] -= max(reached - arrivals["time"][0], 0.0)
+            self._flushed = False
         done, leftovers = 0, []
         while done >= 0:
             arrivals = arrivals[done:]
@@ -67,6 +72,7 @@ class Matcher:
         rest = self.push(NO_ARRIVALS, inf)
         self._rings["tail"] = self._rings["head"]
         self._window["clock"] = self._search["saved_at"] = -inf
+        self._flushed = True
         return rest
 
     @property

@@ -83,6 +83,15 @@ def test_nothing_is_matched_across_a_gap():
     assert of_type("event", Pipeline(array).messages(chunks)) == []
 
 
+def test_a_clock_that_is_set_back_costs_no_later_event():
+    scene = hall(1, 20)
+    array, later = build_array(scene.keys), scene.arrivals.copy()
+    later["time"] += 3600
+    chunks = [*arrival_chunks(array, later[:500]), Chunk(-1.0, gap=True), *arrival_chunks(array, scene.arrivals)]
+    after = [event for event in of_type("event", Pipeline(array).messages(chunks)) if event["time"] < 3000]
+    assert len(after) >= len(of_type("event", from_arrivals(array, scene.arrivals))) - 10
+
+
 def test_a_sensor_that_was_not_recording_is_no_miss():
     arrivals = heard(ROOM, (2, 2, 1), 1.0, sensors=range(6))
     stopped = make_arrivals([6, 7], 1.0, kind=DEAF)
