@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-STAGES = (".", "detection", "localization", "matching", "walls")
+STAGES = (".", "detection", "diagnosis", "localization", "matching", "walls")
 
 
 @cache

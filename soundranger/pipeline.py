@@ -43,6 +43,7 @@ class Pipeline:
         arrivals = make_arrivals(range(self.array.needed), 0.0)
         self._locator.learn(self._locator.locate(Match(arrivals, np.ones(3), -1.0)), 0.0)
         self._diagnosis.misfit.warm_up(arrivals)
+        self._diagnosis.residuals.warm_up()
         for follower in self._followers:
             follower.warm_up()
 

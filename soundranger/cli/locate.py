@@ -1,5 +1,6 @@
 """`locate`: the pipeline on files."""
 
+import gc
 import logging
 from argparse import Namespace
 from contextlib import ExitStack, closing
@@ -40,6 +41,8 @@ def main(options: Namespace) -> None:
         pipeline, stop = Pipeline(array, chosen_followers(array, options.walls, options.clips)), Stop()
         if options.realtime:
             pipeline.warm_up()
+        gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
+        gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
         if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):
             log.warning("nobody subscribed within %g s; a later subscriber misses the start", SUBSCRIBER_WAIT_S)
         outlets.send([pipeline.describe()])

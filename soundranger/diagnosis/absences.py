@@ -14,6 +14,7 @@ from soundranger.stream import Arrivals, Floats, Match
 
 REACH_S = 5.0  # clocks that are further off are not found
 MISSES, AGREEING = 6, 5  # of the last so many sounds that a sensor missed, so many must tell the same
+CREDIT = 18  # further misses allowed to a sensor that has long fitted: a source may pass behind something
 BY_CHANCE = 1e-5  # a sensor that is merely noisy is judged again after every sound, so this must be rare
 
 
@@ -41,14 +42,14 @@ class Absences:
         """`leftovers` reach `REACH_S` to each side. A sound that is not `checked` may be in the wrong place."""
         debts = self._debts
         for sensor in heard:
-            if debts[sensor]:
+            if debts[sensor] > -CREDIT:
                 debts[sensor] -= 1
                 if not debts[sensor]:
                     self._misses.pop(sensor, None)
                     self.findings.pop(sensor, None)
         for sensor in sound.missed:
             debts[sensor] = min(debts[sensor] + 1, MISSES)
-            if debts[sensor] > 1:  # any sensor misses a sound now and then
+            if debts[sensor] > 2:  # any sensor misses a sound now and then
                 self._misses[sensor].append(self._instead(sound, sensor, leftovers))
                 if len(misses := self._misses[sensor]) >= AGREEING and debts[sensor] == MISSES:
                     finding = self._steady(misses) or (_scattered(misses) if checked else None)

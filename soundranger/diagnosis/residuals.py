@@ -1,11 +1,15 @@
 """What the residuals of located sounds show: the timing error, and sensors that are steadily a little off."""
 
-from dataclasses import dataclass
 from math import hypot, sqrt
 from statistics import median
 
+import numpy as np
+
 from soundranger.config.array import Array
+from soundranger.jit import entry
 from soundranger.localization.locator import Fix, Locator
+from soundranger.records import Table, zeros
+from soundranger.stream import NO_ARRIVALS, Arrival, Floats
 
 SENSOR_FADE, ARRAY_FADE = 0.95, 0.995  # for each sound: a sensor is judged by about 20, and the array by 200
 ENOUGH_SOUNDS = 5.0  # before a sensor is judged
@@ -15,16 +19,33 @@ DISTRUST = 2.0  # a biased sensor's standard error is this many times what it sh
 TOO_SMALL, TOO_LARGE = 1.25, 3.0  # by which a stated error may be off before it matters to the regions
 
 
-@dataclass(slots=True)
 class Record:
     """Of one sensor. All but `matched` are fading sums over sounds with arrivals to spare."""
 
-    matched: int = 0
-    sounds: float = 0.0
-    far: float = 0.0
-    residual: float = 0.0
-    squares: float = 0.0
-    biased: bool = False
+    matched: int
+    sounds: float
+    far: float
+    residual: float
+    squares: float
+    biased: bool
+
+
+@entry
+def _judge_sensors(
+    records: Table[Record], arrivals: Table[Arrival], residuals: Floats, checks: int, error: float, distrust: Floats
+) -> None:
+    far = FAR_SIGMAS * error * sqrt(checks / len(arrivals))  # the fit absorbs the rest
+    for k in range(len(arrivals)):
+        record, residual = records[arrivals[k].sensor], residuals[k]
+        record.matched += 1
+        if checks > 1:  # else the blame could be anyone's
+            record.sounds = SENSOR_FADE * record.sounds + 1
+            record.far = SENSOR_FADE * record.far + (abs(residual) > far)
+            record.residual = SENSOR_FADE * record.residual + residual
+            record.squares = SENSOR_FADE * record.squares + residual * residual
+            record.biased = record.sounds > ENOUGH_SOUNDS and record.far > BIASED_SHARE * record.sounds
+            shown = DISTRUST**2 * record.squares / record.sounds / error**2
+            distrust[arrivals[k].sensor] = max(shown, 1.0) if record.biased else 1.0
 
 
 class Residuals:
@@ -32,37 +53,25 @@ class Residuals:
 
     def __init__(self, array: Array, locator: Locator) -> None:
         self._array, self._locator = array, locator
-        self.records = [Record() for _ in array.ids]
+        self.records = zeros(Record, len(array.ids))
         self._sounds = self._checks = self._squares = self._spreads = 0.0
 
     def judge(self, fix: Fix, weight: float) -> None:
         """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
-        array, rows = self._array, fix.arrivals.tolist()
-        checks, fade = len(rows) - array.dimensions - 1, 1 - weight * (1 - ARRAY_FADE)
+        array = self._array
+        checks, fade = len(fix.arrivals) - array.dimensions - 1, 1 - weight * (1 - ARRAY_FADE)
         self._checks = fade * self._checks + weight * checks
         if array.sigma_given:
             self._squares = fade * self._squares + weight * hypot(*fix.residuals) ** 2
             error = array.errors.timing_s
         else:
             self._sounds = fade * self._sounds + weight
-            self._spreads = fade * self._spreads + weight * median(row[2] for row in rows) ** 2
+            self._spreads = fade * self._spreads + weight * median(fix.arrivals["spread"].tolist()) ** 2
             error = self.error_s or array.errors.timing_s
-        far = FAR_SIGMAS * error * sqrt(checks / len(rows))  # the fit absorbs the rest
-        for (_, _, _, sensor, _), residual in zip(rows, fix.residuals):
-            record = self.records[sensor]
-            record.matched += 1
-            if checks > 1:  # else the blame could be anyone's
-                record.sounds = SENSOR_FADE * record.sounds + 1
-                record.far = SENSOR_FADE * record.far + (abs(residual) > far)
-                record.residual = SENSOR_FADE * record.residual + residual
-                record.squares = SENSOR_FADE * record.squares + residual * residual
-                if record.biased or record.far > BIASED_SHARE * record.sounds:
-                    self._trust(sensor, record, error)
+        _judge_sensors(self.records, fix.arrivals, np.array(fix.residuals), checks, error, self._locator.distrust)
 
-    def _trust(self, sensor: int, record: Record, error: float) -> None:
-        record.biased = record.sounds > ENOUGH_SOUNDS and record.far > BIASED_SHARE * record.sounds
-        shown = DISTRUST**2 * record.squares / record.sounds / error**2
-        self._locator.distrust[sensor] = max(shown, 1.0) if record.biased else 1.0
+    def warm_up(self) -> None:
+        _judge_sensors(self.records, NO_ARRIVALS, np.zeros(0), 0, 1.0, self._locator.distrust)
 
     @property
     def error_s(self) -> float | None:

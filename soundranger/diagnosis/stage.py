@@ -9,6 +9,7 @@ from soundranger.diagnosis.residuals import Residuals
 from soundranger.localization.locator import Fix, Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.publishing.messages import Message
+from soundranger.records import columns
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Diagnosis:
 
     def health(self, arrivals: list[int]) -> list[Health]:
         healths, findings = [], self.misfit.findings
-        for sensor, (count, record) in enumerate(zip(arrivals, self.residuals.records)):
-            finding, residual = findings.get(sensor), record.residual / record.sounds if record.sounds else None
-            healths.append(
-                Health(count, record.matched, finding.offset_s if finding else residual, record.biased, finding)
-            )
+        rows = columns(self.residuals.records)[["matched", "sounds", "residual", "biased"]].tolist()
+        for sensor, (count, (matched, sounds, total, biased)) in enumerate(zip(arrivals, rows)):
+            finding = findings.get(sensor)
+            residual = finding.offset_s if finding else total / sounds if sounds else None
+            healths.append(Health(count, matched, residual, biased, finding))
         return healths

@@ -50,10 +50,14 @@ def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
         return False  # the latter is also what a live stream would not know yet
     if dist(match.position, blast.position) < SAME_PLACE * array.errors.timing_s * array.speed:
         return False  # the round before
+    muzzle, rows = blast.position.tolist(), match.arrivals.tolist()
+    fastest = MACH[1] * array.speed
+    if sum(dist(places[row[3]].tolist(), muzzle) <= fastest * (row[0] - blast.time) for row in rows) < MOST / 100 * len(
+        rows
+    ):
+        return False  # no bullet is so fast
     offsets = places[match.arrivals["sensor"]] - blast.position
     away, ranges = np.linalg.norm(offsets, axis=1), (match.arrivals["time"] - blast.time) * array.speed
-    if np.percentile(ranges / away, 100 - MOST) < 1 / MACH[1]:
-        return False  # no bullet is so fast
     tolerance = 2 * array.errors.timing_s * array.speed + SLOWING * away
     aims, cones = np.linspace(0, 2 * np.pi, STEPS), np.linspace(asin(1 / MACH[1]), asin(1 / MACH[0]), STEPS)
     for _ in range(2):

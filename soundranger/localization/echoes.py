@@ -49,9 +49,10 @@ class EchoFinder:
         many = len(times) > 1 and fix.time - times[0] < RARE * len(times) * self._array.echo_s
         quiet_room = self._array.enclosed and not many
         found, time, gate, by_time_alone = None, fix.time, GATE * fix.time_sigma, isnan(snr) and not quiet_room
-        for sound in reversed(recent):
+        near = [one for one in recent if abs(time - one.time) <= gate + one.gate] if by_time_alone else recent
+        for sound in reversed(near):
             together = abs(time - sound.time) <= gate + sound.gate
-            if (together or not by_time_alone) and self._is_echo(fix, sound.fix, together, quiet_room):
+            if self._is_echo(fix, sound.fix, together, quiet_room):
                 if together:
                     return sound.id
                 found = found or sound.id

@@ -74,11 +74,8 @@ def _seed(
     axes, slack, promise = axes_along(a1, a2), GATE * sqrt(one.variance), 1.0
     b1, b2, b3 = in_axes(axes, a1), in_axes(axes, a2), in_axes(axes, a3)
     # Two arrivals of one sound are no further apart than their sensors.
-    apart12, apart13, apart23 = (
-        distance(one, *a2) + 2 * slack,
-        distance(one, *a3) + 2 * slack,
-        distance(two, *a3) + 2 * slack,
-    )
+    apart12, apart13 = distance(one, *a2) + 2 * slack, distance(one, *a3) + 2 * slack
+    apart23, state = distance(two, *a3) + 2 * slack, trial.state
     for k in range(partners.count):
         if k == used[0] or k == used[1] or k == used[2]:
             odds *= partners.each[k].gain
@@ -104,12 +101,8 @@ def _seed(
                     search.in_region += 1
                     trial.members[0], trial.members[1], trial.members[2] = place, one.slots[i], three.slots[k]
                     trial.members[3], trial.count = two.slots[j], layout.dimensions + 1
-                    trial.state[0], trial.state[1], trial.state[2] = (
-                        home.x + root[0],
-                        home.y + root[1],
-                        home.z + root[2],
-                    )
-                    trial.state[3] = trial.anchor - root[3]
+                    state[0], state[1], state[2] = home.x + root[0], home.y + root[1], home.z + root[2]
+                    state[3] = trial.anchor - root[3]
                     if screen(layout, chance, partners, trial, root, used, odds, promise):
                         _follow(layout, window, chance, search, candidates, place)
                         if window.slots[place].taken:
@@ -150,11 +143,8 @@ def search_from(
     layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int
 ) -> None:
     """Propose this arrival's candidates."""
-    search.trial.centre, search.trial.anchor, search.own_from = (
-        place // RING,
-        window.slots[place].range,
-        candidates.proposed,
-    )
+    search.trial.centre, search.trial.anchor = place // RING, window.slots[place].range
+    search.own_from = candidates.proposed
     gather_partners(layout, window, chance, search.partners, place)
     if search.partners.count <= layout.dimensions:
         search.alone += 1

@@ -119,7 +119,8 @@ def propose(
             return True
         if own == own_from or waiting[own % WAITING].score < waiting[position % WAITING].score:
             position = own
-    if candidate.score > HOPELESS * (1.0 + 2.0 * candidate.commotion):  # the round before may be that commotion
+    sure = candidate.score >= 3 * DECISIVE and candidate.count > layout.dimensions + 2
+    if not sure and candidate.score > HOPELESS * (1.0 + 2.0 * candidate.commotion):  # which may be the round before
         _lend_support(layout, scratch, candidates, candidate)
     if candidate.support:
         score(layout, window, chance, scratch, candidate)
@@ -135,8 +136,7 @@ def propose(
     waiting[position % WAITING] = candidate
     for k in range(candidate.count if candidate.score >= ACCEPTED else 0):
         slot = window.slots[candidate.members[k]]
-        slot.claim = candidate.key
-        slot.spoken_for |= candidate.score >= 3 * DECISIVE and candidate.count > layout.dimensions + 2
+        slot.claim, slot.spoken_for = candidate.key, slot.spoken_for or sure
     return room
 
 

@@ -100,6 +100,13 @@ def test_a_sensor_behind_an_obstacle_or_a_dead_one_draws_no_notice(seed):
     assert of_type("notice", from_arrivals(array, arrivals[arrivals["sensor"] != 4])) == []
 
 
+@pytest.mark.parametrize(("count", "told"), [(12, 0), (30, 1)])
+def test_a_sensor_that_has_long_fitted_is_named_only_once_its_misfit_lasts(count, told):
+    array = room_array()
+    parts = [sounds(array, 1, 30)[0], sounds(array, 2, count, late={2: 0.002}, start=100)[0]]
+    assert len(notices("misfit", from_arrivals(array, parts))) == told
+
+
 def test_a_named_sensor_shows_in_the_status_and_the_closing_lines():
     pipeline = Pipeline(array := room_array())
     list(pipeline.messages(arrival_chunks(array, sounds(array, 1, 20, late={2: 0.003})[0])))
