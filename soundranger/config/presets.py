@@ -12,6 +12,11 @@ class Detection:
     background_s: float  # "just before" reaches this far back
     attack_s: float  # an onset's peak is sought for this long, and no other onset starts meanwhile
 
+    @property
+    def sharp_s(self) -> float:
+        """An onset with more spread than this swells, as speech does, or has begun under another sound."""
+        return self.attack_s / 8
+
 
 @dataclass(frozen=True)
 class Errors:

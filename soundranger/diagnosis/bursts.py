@@ -11,7 +11,6 @@ from soundranger.matching.window import AS_LOUD_DB
 from soundranger.stream import ARRIVAL, Arrivals, Floats
 
 LOUD_DB = 18.0  # a fainter onset is timed too roughly to accuse anyone
-SHARP = 0.125  # of an attack: onsets that take longer to rise, as of speech, are no test of the array file
 MOST_SENSORS = 12  # in one burst: the first to hear
 
 
@@ -66,7 +65,7 @@ class BurstFinder:
             burst = self._open.pop(0)
             if len(burst.rows) > self._array.dimensions:
                 arrivals = np.array(list(burst.rows.values()), ARRIVAL)
-                if np.median(arrivals["spread"]) <= SHARP * self._array.detection.attack_s:
+                if np.median(arrivals["spread"]) <= self._array.detection.sharp_s:  # else it is no test
                     yield Burst(arrivals[:MOST_SENSORS], self._chance(burst, arrivals["time"]), self._loud)
 
     def _chance(self, burst: _Open, times: Floats) -> float:

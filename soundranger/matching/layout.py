@@ -34,6 +34,7 @@ class Layout:
     path_share: float  # of the distance: what the unknown speed adds to `sigma`
     max_range: float
     horizon: float  # the longest that one sound takes from its first sensor to its last
+    sharp: float  # the most spread that a sharp onset has
     spacing: float  # sensors nearer than this make a poor seed
     dimensions: int
     region: Annotated[Floats, (2, 3)]
@@ -50,6 +51,7 @@ def fill_layout(layout: np.void, array: Array, air: StillAir) -> None:
     layout["speed"], layout["sigma"], layout["stated"] = array.speed, sigma, array.sigma_given
     layout["path_share"], layout["max_range"], layout["dimensions"] = share, array.max_range, array.dimensions
     layout["horizon"] = farthest + 2 * GATE * float(np.hypot(sigma, share * farthest))
+    layout["sharp"] = array.detection.sharp_s * array.speed
     layout["spacing"], layout["region"] = 2 * array.together_m, air.region
     layout["expected"], layout["prior"] = source_prior(array, air), position_prior(air.region)
     for index, (place, together) in enumerate(zip(air.places, array.colocated)):

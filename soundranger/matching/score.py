@@ -137,7 +137,7 @@ def log_unrelated(layout: Layout, window: Window, chance: Chance, witnesses: Tab
 def log_commotion(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
     """The second rival: something happened, but not here, and arrivals lie as densely as they do just now."""
     width, count, witnesses = scratch.width, candidate.witnesses, scratch.witnesses[: candidate.witnesses]
-    forerunners, expected, snr, stirred, first, last = 0, 0.0, 0.0, 0, inf, -inf
+    forerunners, expected, snr, stirred, first, last, swell = 0, 0.0, 0.0, 0, inf, -inf, 0.0
     for witness in witnesses:
         free_db, taken_db = witness.snr - AS_LOUD_DB, witness.snr + AS_LOUD_DB
         forerunners += count_between(window, witness.sensor, witness.range - width, witness.range, free_db, taken_db)
@@ -145,8 +145,10 @@ def log_commotion(layout: Layout, window: Window, chance: Chance, scratch: Scrat
         snr, stirred = snr + witness.snr / count, stirred + (witness.member >= 0 or witness.astray)
         if witness.member >= 0:
             first, last = min(first, witness.range), max(last, witness.range)
-    prior = min(commotion_rate(layout, window, chance, count) * width / strength_odds(chance, snr), 1.0)
-    candidate.commotion = commotion_share(prior, forerunners, expected)
+            swell += window.slots[witness.member].spread / (candidate.count * layout.sharp)
+    # Faint onsets, and those that swell, are the likelier to be one.
+    prior = commotion_rate(layout, window, chance, count) * width * (1.0 + swell**2) / strength_odds(chance, snr)
+    candidate.commotion = commotion_share(min(prior, 1.0), forerunners, expected)
     total = log(candidate.commotion * (count + 1.0)) + _log_any_share(stirred, count - stirred)
     # Arrivals that all come at once, as by crosstalk, lie more densely still.
     rate = (1.0 + max(forerunners - expected, 0.0) / count) / min(last - first + width / 2, width)
