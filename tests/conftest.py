@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 import soundfile
@@ -39,3 +40,9 @@ def start():
     """Starts commands in the background, and ends them with the test."""
     with Processes() as processes:
         yield processes.start
+
+
+def pytest_sessionstart():
+    """A shell's background job ignores SIGINT, and so would the commands that tests stop with it."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -19,8 +19,8 @@ from tests.support.commands import messages_of, soundranger
 def test_an_empty_or_cut_file_in_the_cache_is_compiled_anew(kept, ending, room, tmp_path):
     whole = soundranger("detect", *room)
     folder = shutil.copytree(cache_folder(), tmp_path / "soundranger" / Path(cache_folder()).name)
-    (damaged,) = Path(folder).glob(f"*/onsets.scan*.{ending}")
-    damaged.write_bytes(damaged.read_bytes()[: int(kept * damaged.stat().st_size)])
+    for damaged in Path(folder).glob(f"*/onsets.scan*.{ending}"):  # one for each copy of the project
+        damaged.write_bytes(damaged.read_bytes()[: int(kept * damaged.stat().st_size)])
     done = soundranger("detect", *room, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert (done.returncode, done.stdout, "compiling" in done.stderr) == (0, whole.stdout, True)
 

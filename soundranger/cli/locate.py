@@ -42,7 +42,6 @@ def main(options: Namespace) -> None:
         if options.realtime:
             pipeline.warm_up()
         gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
-        gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
         if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):
             log.warning("nobody subscribed within %g s; a later subscriber misses the start", SUBSCRIBER_WAIT_S)
         outlets.send([pipeline.describe()])

@@ -53,7 +53,8 @@ def test_two_swapped_cables_are_named_without_an_offset(seed):
 def test_a_misplaced_sensor_that_still_fits_some_sounds_is_named_once(seed):
     stated = ROOM.copy()
     stated[3] = ROOM[3] + np.cross(ROOM[3] - ROOM.mean(axis=0), (0, 0, 0.3))
-    said = notices("misfit", from_arrivals(room_array(stated), sounds(room_array(), seed, 40)[0]))
+    arrivals, _ = sounds(room_array(), seed, 80)  # each sound that it fits puts the notice off
+    said = notices("misfit", from_arrivals(room_array(stated), arrivals))
     assert [notice["sensors"] for notice in said] == [["m4"]]
 
 
