@@ -71,4 +71,6 @@ def _stream(source: Capture | Collector, pipeline: Pipeline, outlets: Outlets, s
             fields = {"time": time.time(), **source.status(), "dropped": outlets.console.dropped}
             fields["log_error"] = outlets.log.error if outlets.log else None
             outlets.send([pipeline.status(fields, levels)])
+    if isinstance(source, Collector):
+        outlets.send(pipeline.notices(source.notices(last=True)))
     outlets.send(pipeline.finish())

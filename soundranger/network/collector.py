@@ -88,9 +88,9 @@ class Collector:
             else:
                 self._news.refusal("reports from an unknown sender", str(error), now)
 
-    def notices(self) -> list[Message]:
-        """The fields of those that are new."""
-        if (now := time.monotonic()) < self._news_at:
+    def notices(self, last: bool = False) -> list[Message]:
+        """The fields of those that are new. They are gathered at intervals, and on the `last` call."""
+        if (now := time.monotonic()) < self._news_at and not last:
             return []
         self._news_at = now + NEWS_S
         while self._strangers:
