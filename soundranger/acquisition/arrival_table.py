@@ -60,22 +60,19 @@ def _picks(table: Table, array: Array) -> Iterator[tuple[int, str, float]]:
     """Sensor, time and strength, whichever way the table is laid out."""
     columns, last = table.columns, None
     listed = "sensor" in columns and ("time" in columns or "begin" in columns)
-    raven, wide = (
-        not listed and {"channel", "begin"} <= columns.keys(),
-        {int(k): at for k, at in columns.items() if k.isdigit()},
-    )
-    if not listed and not raven and ("time" in columns or len(set(wide.values())) < len(wide)):
+    raven = not listed and {"channel", "begin"} <= columns.keys()
+    is_wide = not (listed or raven)
+    wide = {int(k): at for k, at in columns.items() if k.isdigit()}
+    if is_wide and ("time" in columns or len(set(wide.values())) < len(wide)):
         raise InputError(
             "the sensors' columns may hold times or offsets from `time`, or two ids share a heading; "
             "give rows of sensor,time"
         )
-    channels, at_time = (
-        {channel: k for k, channel in enumerate(array.channels)},
-        columns.get("time" if listed and "time" in columns else "begin", 0),
-    )
+    channels = {channel: k for k, channel in enumerate(array.channels)}
+    at_time = columns.get("time" if listed and "time" in columns else "begin", 0)
     for row in table:
         date = f"{row[columns['date']].strip()} " if "date" in columns else ""
-        if not listed and not raven:
+        if is_wide:
             if _SUMMARY.match(row[0]):
                 continue
             yield from (

@@ -34,14 +34,12 @@ def main(options: Namespace) -> None:
         save(draw_error_map(array), options.plot, [options.array, *options.inputs])
     if options.device:
         print("\n".join(_channels(array, judge_channels(_listen(array, options), array.ids))))
-    elif (
-        recordings := list_recordings(options.inputs, array, zone_of(options), options.name_format)
-        if options.inputs
-        else None
-    ) is not None:
+    elif not options.inputs:
+        return
+    elif (recordings := list_recordings(options.inputs, array, zone_of(options), options.name_format)) is not None:
         print("", *about_recordings(recordings, array), sep="\n", flush=True)
         print("\n".join(_channels(array, judge_channels(with_progress(recording_chunks(recordings)), array.ids))))
-    elif options.inputs:
+    else:
         print("", *about_arrivals(with_progress(input_chunks(options, array)), array), sep="\n")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from soundranger.publishing.messages import Message
+from soundranger.reports.choice import SOUNDS
 
 MOST_REGIONS = 2000  # more would only cover each other
 
@@ -58,17 +59,17 @@ def read_runs(messages: Iterable[Message], event_id: int | None = None) -> list[
     """In the order of the log."""
     runs, events = dict[str, Run](), 0
     for message in messages:
-        run, kind = (
-            runs.get(message["stream"]) or runs.setdefault(message["stream"], Run(message["stream"])),
-            message["type"],
-        )
+        stream, kind = message["stream"], message["type"]
+        if stream not in runs:
+            runs[stream] = Run(stream)
+        run = runs[stream]
         if kind == "array":
             run.array = message
         elif kind == "wall":
             run.walls[message["id"]] = message
         elif kind == "event" and message["id"] == event_id:
             run.event = message
-        elif kind in ("event", "echo") and event_id is None:
+        elif kind in SOUNDS and event_id is None:
             events += kind == "event"
             run.dots.add(message, events <= MOST_REGIONS)
     return list(runs.values())
