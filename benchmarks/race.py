@@ -34,7 +34,7 @@ def pyocto_python() -> Path:
 
 def quality(scene, messages, metres):
     score = score_events(messages, scene.events, metres, 2 * metres / 343)
-    owed = scene.heard_by >= build_array(scene.keys).needed
+    owed = scene.heard_by >= build_array(scene.keys).checkable
     found = int(owed[list(score.found)].sum())
     return f"recall {found / owed.sum():.3f}, precision {found / max(found + len(score.ghosts), 1):.3f}"
 

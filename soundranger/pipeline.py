@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -41,7 +40,7 @@ class Pipeline:
         """Compile or load everything now, not when the first sound comes."""
         self._detector.warm_up()
         arrivals = make_arrivals(range(self.array.needed), 0.0)
-        self._locator.learn(self._locator.locate(Match(arrivals, np.ones(3), -1.0)), 0.0)
+        self._locator.warm_up(Match(arrivals, np.ones(3), -1.0))
         self._diagnosis.misfit.warm_up(arrivals)
         self._diagnosis.residuals.warm_up()
         for follower in self._followers:
@@ -116,7 +115,8 @@ class Pipeline:
                 if (arrivals["time"] + self._air.delays[arrivals["sensor"]]).max() + reach_s(self.array) > heard_until:
                     break
             fix = self._locate(match := self._matches.popleft())
-            messages += self._announce(fix)
+            if not self._locator.lies_beyond_region(match, fix):
+                messages += self._announce(fix)
             self._locator.learn(fix, 1 - match.repeat)
             messages += self.notices(self._diagnosis.judge(fix, 1 - match.repeat))
         for follower in self._followers:
@@ -124,13 +124,8 @@ class Pipeline:
         return messages
 
     def _locate(self, match: Match) -> Fix:
-        fix = self._locator.locate(match)
         sharper = refine(match.arrivals, self._air.delays, self._history, self.array) if self._history else None
-        if sharper is not None:
-            refined = self._locator.locate(replace(match, arrivals=sharper))
-            if refined.evidence >= fix.evidence - 1:  # else some channel has slipped by a cycle
-                return refined
-        return fix
+        return self._locator.locate(match, sharper)
 
     def _announce(self, fix: Fix) -> list[Message]:
         if (source := self._echoes.source_of(fix)) is not None:

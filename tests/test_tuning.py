@@ -79,12 +79,10 @@ def test_a_region_raises_the_score():
     )
 
 
-@pytest.mark.parametrize(
-    "settings", [{"region": {"min": [-1500, -1500], "max": [1500, 1500]}, "matching": {"max_range": 2500}}]
-)
-def test_a_wider_region_and_range_find_a_far_sound(settings):
-    arrivals = heard(FIELD, (1400, 1400, 0), 1.0, 30)
-    assert (len(events(field_array(), arrivals)), len(events(field_array(**settings), arrivals))) == (0, 1)
+def test_a_wider_region_and_range_find_a_far_sound():
+    arrivals, near = heard(FIELD, (1400, 1400, 0), 1.0, 30), {"region": {"min": [-500, -500], "max": [900, 900]}}
+    wide = {"region": {"min": [-1500, -1500], "max": [1500, 1500]}, "matching": {"max_range": 2500}}
+    assert [len(events(field_array(**settings), arrivals)) for settings in (near, wide, {})] == [0, 1, 1]
 
 
 def test_leaving_out_a_timing_sigma_that_is_too_small_finds_the_sounds():
@@ -136,9 +134,10 @@ def test_the_wind_takes_out_a_shift():
 def test_a_region_or_a_source_height_settles_the_side_of_a_flat_array(settings):
     flat = ROOM * (1, 1, 0.002) + (0, 0, 2.5)
     arrivals = heard(flat, (2, 2, 1), 1.0, 40)
+    arrivals["time"] += 1e-5 * np.cos(np.arange(8))
     assert events(room_array(flat), arrivals)[0]["alternatives"]
     (event,) = events(room_array(flat, **settings), arrivals)
-    assert (event["alternatives"], event["position"]) == ([], pytest.approx([2, 2, 1], abs=0.01))
+    assert (event["alternatives"], event["position"]) == ([], pytest.approx([2, 2, 1], abs=0.05))
 
 
 def test_a_shorter_range_gives_events_sooner():

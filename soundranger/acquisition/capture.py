@@ -39,10 +39,10 @@ class Capture:
     """Every call to PortAudio is made aside, since it blocks for as long as an audio server hangs."""
 
     def __init__(self, array: Array, device: str | None, rate: float | None = None) -> None:
-        self.device = find_device(device)
+        self.device = find_device(device, array.board.channels if array.board else None)
         self._audio = portaudio()
         self._columns = array.columns(self.device.channels, f"device {self.device.name!r}")
-        self._rate_asked, self.rate = rate, 0.0
+        self._rate_asked, self.rate = rate or array.sample_rate, 0.0
         self._queue: queue.Queue[Delivery] = queue.Queue(round(BUFFER_S / BLOCK_S))
         self._stream: _Stream | None = None
         self._timeline, self._loss, self.outages = Timeline(), False, 0

@@ -56,15 +56,16 @@ def listed_devices() -> list[Device]:
     return patiently(input_devices, ANSWER_S, NO_ANSWER)
 
 
-def find_device(wanted: str | None) -> Device:
-    return choose_device(wanted, listed_devices())
+def find_device(wanted: str | None, board_channels: int | None = None) -> Device:
+    return choose_device(wanted, listed_devices(), board_channels)
 
 
-def choose_device(wanted: str | None, devices: list[Device]) -> Device:
-    """By number, by name, or by a part of the name that only one device has."""
+def choose_device(wanted: str | None, devices: list[Device], board_channels: int | None = None) -> Device:
+    """By number, by name, or by a part of the name that only one device has. A board is known by its channels."""
     if not devices:
         raise Failure("this machine has no input device")
     if wanted is None:
+        devices = [device for device in devices if device.channels == board_channels] or devices
         return next((device for device in devices if device.default), devices[0])
     exact = [device for device in devices if wanted in (str(device.number), device.name)]
     partly = [d for d in devices if wanted.casefold() in d.name.casefold() and not wanted.isdigit()]

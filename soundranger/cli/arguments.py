@@ -5,7 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from soundranger import __version__
+from soundranger import __version__, limits
+from soundranger.config.boards import BOARDS
+from soundranger.config.presets import PRESETS
 from soundranger.publishing.messages import DEFAULT_ENDPOINT
 
 Parser = argparse.ArgumentParser
@@ -37,7 +39,9 @@ def _inputs(command: Parser, count: str = "+") -> None:
 
 def _device(command: Parser) -> None:
     command.add_argument("--device", metavar="NAME_OR_NUMBER", help="see `soundranger devices`")
-    command.add_argument("--rate", metavar="HZ", type=_between(1000, 1e6), help="default: 48000, or the device's own")
+    command.add_argument(
+        "--rate", metavar="HZ", type=_between(1000, 1e6), help="default: the array file's, 48000, or the device's own"
+    )
 
 
 def _results(command: Parser) -> None:
@@ -62,6 +66,15 @@ def _demo(command: Parser) -> None:
     command.add_argument("--walls", action="store_true", help="find the room's walls too")
     command.add_argument("--view", action="store_true", help="show it in a browser, as it happens")
     command.add_argument("--seed", type=_between(0, 1 << 32, int), default=1, help="of the scene")
+
+
+def _init(command: Parser) -> None:
+    command.add_argument("array", metavar="ARRAY", type=Path, help="the array file to write")
+    kind = command.add_mutually_exclusive_group(required=True)
+    kind.add_argument("--board", metavar="NAME", help=", ".join(BOARDS))
+    kind.add_argument("--sensors", metavar="N", type=_between(3, limits.SENSORS, int), help="how many you have")
+    command.add_argument("--preset", choices=list(PRESETS), default="room", help="default: %(default)s")
+    command.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 
 def _run(command: Parser) -> None:
@@ -165,6 +178,7 @@ def _export(command: Parser) -> None:
 
 _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "demo": ("locate claps in a simulated room", _demo),
+    "init": ("write an array file to start from", _init),
     "run": ("capture live, locate and publish", _run),
     "locate": ("locate the events in files", _locate),
     "listen": ("print what a running system publishes", _listen),

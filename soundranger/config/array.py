@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from soundranger.config.boards import Board
 from soundranger.config.geography import Projection
-from soundranger.config.layout import diameter, standing_together
+from soundranger.config.layout import ON_A_LINE, diameter, extents, standing_together
 from soundranger.config.presets import Detection, Errors
 from soundranger.errors import InputError, suggestion
 from soundranger.stream import Floats, Indexes
@@ -28,25 +29,45 @@ class Array:
     speed: float
     wind: tuple[float, float]  # m/s toward east and north
     region: Floats  # (2, 3): the lowest and the highest corner
-    region_given: bool
+    region_given: bool  # else `region` is only the sensors' surroundings
+    reach_m: float  # from the sensors' middle: how far away a source is expected at most
+    closest_m: float  # and how near to a small array
     errors: Errors
     sigma_given: bool  # `timing_sigma` is the user's word: nothing is added to it
     max_range: float
     echo_s: float
     enclosed: bool
+    grounded: bool  # sources are above the ground
     detection: Detection
     projection: Projection | None
+    sample_rate: float | None = None  # for live capture
+    board: Board | None = None
 
     @property
     def needed(self) -> int:
+        """The fewest arrivals that give a place (Boutin and Kemper, Theorem 1)."""
+        return self.dimensions + 1
+
+    @property
+    def checkable(self) -> int:
         """The fewest arrivals that can be checked against each other (Boutin and Kemper, Theorem 2)."""
         return self.dimensions + 2
+
+    @property
+    def enough(self) -> int:
+        """The arrivals that an event needs while all sensors record."""
+        return min(self.checkable, len(self.ids))
 
     @cached_property
     def places(self) -> Floats:
         """The positions as sound sees them: two dimensions without `source_height` ignore heights."""
         flat = self.dimensions == 2 and self.source_height is None
         return self.positions * (1, 1, 0) if flat else self.positions
+
+    @cached_property
+    def collinear(self) -> bool:
+        spread = extents(self.places[:, : self.dimensions])
+        return bool(spread[1] < ON_A_LINE * spread[0])
 
     @cached_property
     def crossing_s(self) -> float:

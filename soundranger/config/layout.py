@@ -4,6 +4,10 @@ import numpy as np
 
 from soundranger.stream import Floats, Indexes
 
+THIN = 0.1  # of an array's length: a thinner one hears its two sides much alike
+ON_A_LINE = 0.005  # and one this thin is a line, as straight as a tape can show
+STEEPEST = 0.7  # the cosine of 45 degrees: a steeper plane is a board or a mast, not the ground
+
 
 def diameter(places: Floats) -> float:
     """The diagonal of their box."""
@@ -22,3 +26,25 @@ def standing_together(places: Floats, within: float) -> list[Indexes]:
 def extents(places: Floats) -> Floats:
     """Their spread along their principal axes, widest first: root mean square metres."""
     return np.linalg.svd(places - places.mean(axis=0), compute_uv=False) / np.sqrt(len(places))
+
+
+def principal_axes(places: Floats, dimensions: int) -> Floats:
+    """Rows: the unit vectors along which they spread most, less, and least. Each points up, or else north or east.
+
+    Around a line any axes would do, so the second is taken level. In two dimensions the third is up.
+    """
+    offsets = (places - places.mean(axis=0)) * (1, 1, dimensions == 3)
+    spreads, vectors = np.linalg.eigh(offsets.T @ offsets)
+    along, across = vectors[:, 2], vectors[:, 1]
+    if dimensions == 2 or spreads[1] < ON_A_LINE**2 * spreads[2]:
+        across = np.cross((0, 0, 1) if abs(along[2]) < 0.9 else (1, 0, 0), along)
+        across /= np.linalg.norm(across)
+    axes = np.array([along, across, np.cross(along, across)])
+    return axes * np.where(axes @ (1e-4, 1e-2, 1) < 0, -1, 1)[:, None]
+
+
+def ground_plane(places: Floats) -> Floats:
+    """(a, b, c) of the plane z = a x + b y + c under them: sloping if they lie on a slope, and else level."""
+    spread, normal = extents(places), principal_axes(places, 3)[2]
+    slope = -normal[:2] / normal[2] if spread[2] < THIN * spread[0] and normal[2] > STEEPEST else np.zeros(2)
+    return np.append(slope, (places[:, 2] - places[:, :2] @ slope).min())

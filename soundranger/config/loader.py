@@ -12,9 +12,10 @@ import numpy as np
 from soundranger import limits
 from soundranger.config import geography
 from soundranger.config.array import Array
+from soundranger.config.boards import Board, find_board
 from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_of_sound
-from soundranger.config.presets import PRESETS, Detection, Errors
+from soundranger.config.presets import PRESETS, Detection, Errors, Preset
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
 from soundranger.errors import InputError, suggestion
@@ -22,6 +23,8 @@ from soundranger.stream import Floats
 from soundranger.text.decoding import open_text
 
 SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line
+REACH = 40  # array sizes; nothing says that a source is no farther, but its range is then seldom known at all
+WORST_SURVEY = 0.04  # of an array's size: a board is made far better than the preset's tape could measure it
 
 
 def load_array(path: str | os.PathLike[str]) -> Array:
@@ -94,6 +97,7 @@ def _settle(file: ArrayFile, name: str) -> Array:
     preset_name = file.preset.strip().lower()
     if preset_name not in PRESETS:
         raise InputError(f"unknown preset {file.preset!r}; {suggestion(preset_name, PRESETS)}")
+    board = _board(file)
     if not 0 < len(file.sensors) <= limits.SENSORS:
         raise InputError(f"has {len(file.sensors)} sensors; it may have 1 to {limits.SENSORS}")
     if file.source_height is not None and file.dimensions != 2:
@@ -101,7 +105,10 @@ def _settle(file: ArrayFile, name: str) -> Array:
     preset, sigma = PRESETS[preset_name], file.matching.timing_sigma
     ids = _ids(file.sensors)
     projection, positions = _positions(file, ids)
-    max_range = file.matching.max_range or preset.max_range_m
+    size = diameter(positions[:, : file.dimensions])
+    region = _region(file, positions, preset.margin_m, file.matching.max_range or preset.max_range_m)
+    reach, max_range = _reach(file, preset, positions, region)
+    timing_s = min(preset.errors.timing_s, WORST_SURVEY * size / (speed := _speed(file.medium)) or np.inf)
     return Array(
         name=name,
         ids=ids,
@@ -111,18 +118,50 @@ def _settle(file: ArrayFile, name: str) -> Array:
         delays=np.array([sensor.delay for sensor in file.sensors]),
         dimensions=file.dimensions,
         source_height=file.source_height,
-        speed=_speed(file.medium),
+        speed=speed,
         wind=file.medium.wind,
-        region=_region(file, positions, preset.margin_m, max_range),
+        region=region,
         region_given=file.region is not None,
-        errors=preset.errors if sigma is None else Errors(sigma),
+        reach_m=reach,
+        closest_m=preset.margin_m / 10,
+        errors=replace(preset.errors, timing_s=timing_s) if sigma is None else Errors(sigma),
         sigma_given=sigma is not None,
         max_range=max_range,
         echo_s=preset.echo_s,
         enclosed=preset.enclosed,
+        grounded=preset.grounded and file.dimensions == 3 and file.region is None,
         detection=_detection(file.detection, preset.detection),
         projection=projection,
+        sample_rate=file.sample_rate or (board.rate if board else None),
+        board=board,
     )
+
+
+def _board(file: ArrayFile) -> Board | None:
+    """Fills in its sensors, unless the file lists them."""
+    if file.board is None:
+        if not file.sensors:
+            raise InputError("has no sensors; list them under [[sensors]], or name a board")
+        return None
+    board = find_board(file.board)
+    file.sensors = file.sensors or [
+        SensorEntry(name, list(place), channel=channel) for name, place, channel in board.microphones()
+    ]
+    return board
+
+
+def _reach(file: ArrayFile, preset: Preset, positions: Floats, region: Floats) -> tuple[float, float]:
+    """How far from the sensors' middle a source may be, and from how far a sensor hears."""
+    axes, stated = file.dimensions, file.matching.max_range
+    middle, size = positions.mean(axis=0)[:axes], diameter(positions[:, :axes])
+    if file.region is not None:
+        return float(np.linalg.norm(np.abs(region[:, :axes] - middle).max(axis=0))), stated or preset.max_range_m
+    if stated or size > preset.max_range_m:
+        heard = stated or preset.max_range_m
+        return max(heard / 2, size / 2 + min(size, heard)), heard
+    # All sensors of a small array hear a sound that is loud enough, however far away.
+    reach = max(REACH * size, 4 * preset.margin_m)
+    return reach, max(preset.max_range_m, 2 * reach)
 
 
 def _ids(sensors: list[SensorEntry]) -> tuple[str, ...]:

@@ -26,15 +26,24 @@ class Errors:
     speed_share: float = 0.0  # of the speed of sound
     position_m: float = 0.0  # each axis: the survey's frame, unknown wind, and detours that all paths share
 
+    @property
+    def hidden_m(self) -> float:
+        """Of each path: the part that can pass for another place, so that no residual shows it.
+
+        Among the sensors it is lost in `position_m`. Far from them it is what limits direction and range.
+        """
+        return self.position_m / 10
+
 
 @dataclass(frozen=True)
 class Preset:
     detection: Detection
     errors: Errors
     max_range_m: float
-    margin_m: float  # the default region reaches at least this far beyond the sensors
+    margin_m: float  # the sensors' surroundings reach at least this far beyond them
     echo_s: float  # echoes that can be taken for sounds follow within this time
     enclosed: bool  # walls stand all around the sensors
+    grounded: bool  # sources are above the ground
 
 
 PRESETS = {
@@ -45,6 +54,7 @@ PRESETS = {
         margin_m=5.0,
         echo_s=0.1,
         enclosed=True,
+        grounded=False,
     ),
     "outdoor": Preset(
         Detection(band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024),
@@ -53,5 +63,6 @@ PRESETS = {
         margin_m=200.0,
         echo_s=1.5,
         enclosed=False,
+        grounded=True,
     ),
 }

@@ -48,7 +48,9 @@ class DetectionTable(Struct):
 
 
 class ArrayFile(Struct):
-    sensors: list[SensorEntry]
+    sensors: list[SensorEntry] = []
+    board: Annotated[str, Meta(max_length=limits.ID_CHARACTERS)] | None = None
+    sample_rate: Annotated[float, Meta(ge=1000, le=1e6)] | None = None
     preset: str = "room"
     dimensions: Literal[2, 3] = 3
     source_height: Metres | None = None

@@ -10,6 +10,10 @@ AGREEMENT = 0.95  # correlation coefficient, of either sign; between unlike shap
 SAME_RATE = 0.002  # cards of one rate drift apart by less
 SEARCH_SIGMAS = 3.0
 LEAD, LENGTH = 0.25, 0.75  # of an attack: what is compared before and after the onset
+TAPS, STEPS = 4, 8  # samples on either side that give the correlation between samples, and at how many steps of one
+
+_LAGS = np.linspace(-1, 1, 2 * STEPS + 1)[:, None] - np.arange(-TAPS, TAPS + 1)
+_BETWEEN = np.sinc(_LAGS) * np.sinc(_LAGS / (TAPS + 1))  # Lanczos's kernel
 
 
 def peak_offset(values: Floats | Samples, at: int) -> float:
@@ -21,7 +25,7 @@ def peak_offset(values: Floats | Samples, at: int) -> float:
 
 def reach_s(array: Array) -> float:
     """How far past an arrival `refine` listens, at most."""
-    return (LENGTH + 1) * array.detection.attack_s + 0.001
+    return (LENGTH + 1) * array.detection.attack_s + 0.002
 
 
 def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array) -> Arrivals | None:
@@ -37,17 +41,19 @@ def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array) -
     if pattern is None or not (energy := float(pattern.samples @ pattern.samples)):
         return None
     search = min(SEARCH_SIGMAS * float(np.hypot(array.errors.timing_s, arrivals["spread"].max())), attack)
+    search += (TAPS + 1) / pattern.rate
     aligned, shifts, width = [reference], [0.0], len(pattern.samples)
     for k, (sensor, time) in enumerate(zip(sensors, times)):
         wave = history.excerpt(sensor, time, LEAD * attack + search, LENGTH * attack + search)
         if k == reference or wave is None or abs(wave.rate / pattern.rate - 1) > SAME_RATE:
             continue
-        match = np.abs(np.correlate(wave.samples, pattern.samples))
-        best = int(match.argmax())
-        part = wave.samples[best : best + width]
-        if 0 < best < len(match) - 1 and float(match[best]) ** 2 > AGREEMENT**2 * energy * float(part @ part):
+        match = np.correlate(wave.samples, pattern.samples)
+        best = TAPS + int(np.abs(match[TAPS:-TAPS]).argmax())
+        between, part = np.abs(_BETWEEN @ match[best - TAPS : best + TAPS + 1]), wave.samples[best : best + width]
+        top = int(between.argmax())
+        if 0 < top < len(between) - 1 and float(between[top]) ** 2 > AGREEMENT**2 * energy * float(part @ part):
             aligned.append(k)
-            lag = (best + peak_offset(match, best)) / wave.rate
+            lag = (best + (top + peak_offset(between, top)) / STEPS - 1) / wave.rate
             shifts.append((wave.start - time) + lag + (times[reference] - pattern.start))
     if len(aligned) < 2:
         return None

@@ -10,7 +10,8 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
 from soundranger.diagnosis.absences import Finding
-from soundranger.localization.fit import BASIC, EMISSION, Point, fit, position_prior, workspace
+from soundranger.localization.fit import BASIC, EMISSION, Point, fit, workspace
+from soundranger.localization.prior import fit_prior
 from soundranger.localization.still_air import StillAir
 from soundranger.records import columns, zeros
 from soundranger.stream import Arrivals, Floats
@@ -35,7 +36,7 @@ class Inquiry:
 
     def __init__(self, array: Array, air: StillAir) -> None:
         self._array, self._places = array, air.places
-        self._prior, self._height = position_prior(air.region), air.region[0, 2]
+        self._prior, self._height = fit_prior(array, air), air.region[0, 2]
         self._covariance, self._work = np.zeros((BASIC, BASIC)), workspace()
 
     def fit(self, arrivals: Arrivals, unit_m: float = 1.0) -> Trial:
@@ -72,7 +73,7 @@ class Inquiry:
         """The fewest sensors without which the bursts fit; none if there are none, or another choice does as well."""
         sensors = np.unique(np.concatenate([burst["sensor"] for burst in bursts])).tolist()
         best, named = inf, dict[int, Finding]()
-        for count in range(1, min(len(sensors) // 3, len(sensors) - self._array.needed) + 1):
+        for count in range(1, min(len(sensors) // 3, len(sensors) - self._array.checkable) + 1):
             if comb(len(sensors), count) > MOST_CHOICES:
                 break
             tried = [found for choice in combinations(sensors, count) if (found := self._without(choice, bursts))]
@@ -86,7 +87,7 @@ class Inquiry:
         errors, failures, offsets = [], 0, {sensor: list[float]() for sensor in choice}
         for burst in bursts:
             left_out = np.isin(burst["sensor"], list(choice))
-            trial = self.fit(burst[~left_out]) if (~left_out).sum() >= self._array.needed else None
+            trial = self.fit(burst[~left_out]) if (~left_out).sum() >= self._array.checkable else None
             if trial is None or trial.sigmas > FITS:
                 failures += 1
                 if failures > (1 - MOST) * len(bursts):

@@ -76,7 +76,7 @@ class Misfit:
 
     def _see(self, match: Match, first: float) -> None:
         heard = len(match.arrivals)
-        if heard < self._array.needed + 2 and heard < 3 * len(match.missed):  # a wrong array file gives such too
+        if heard < self._array.checkable + 2 and heard < 3 * len(match.missed):  # a wrong array file gives such too
             self._doubtful.append(match.arrivals)
             return
         self._seek_bursts(first)
@@ -100,7 +100,7 @@ class Misfit:
         arrivals = burst.arrivals[~np.isin(burst.arrivals["sensor"], list(self._named))]
         if len(arrivals) <= self._array.dimensions or burst.chance * len(arrivals) > 1:
             return
-        trial, checked = self._inquiry.fit(arrivals), len(arrivals) >= self._array.needed
+        trial, checked = self._inquiry.fit(arrivals), len(arrivals) >= self._array.enough
         if trial.sigmas <= FITS:
             away = np.linalg.norm(self._places - trial.position, axis=1)
             missed = np.setdiff1d(np.flatnonzero(away <= self._array.max_range), burst.arrivals["sensor"]).tolist()

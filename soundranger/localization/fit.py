@@ -1,15 +1,16 @@
 """Robust weighted least squares for a source, compiled.
 
 A state is (x, y, z, emission) with all times as ranges in metres. A full state ends with the error of the speed of
-sound, as a share of it. `prior` holds one over the variance of each part, and FIXED where it may not move.
+sound, as a share of it.
 """
 
 from math import exp, log, pi, sqrt
+from typing import Annotated
 
 import numpy as np
 
 from soundranger.jit import entry, inlined, kernel
-from soundranger.records import Table
+from soundranger.records import Table, columns, zeros
 from soundranger.stream import Floats
 
 EMISSION, SPEED = 3, 4
@@ -19,6 +20,8 @@ HUBER = 2.0  # standard errors beyond which a residual pulls no harder; costs 1 
 STRAY_SHARE = 0.1  # of arrivals keep the unscaled variance, whatever scale the others have
 MAX_STEPS = 20
 SETTLED = 1e-3  # a step that gains less log likelihood ends the fit
+ROUNDING = 1e-13  # keeps the information invertible where exact times leave a direction open
+SOFTNESS = 0.25  # of the reach: the standard error by which it may be exceeded
 
 
 class Place:
@@ -35,6 +38,26 @@ class Point(Place):
     residual: float  # heard minus predicted, set by the fit
     weight: float  # one over the variance that the fit gave it in the end
     leverage: float  # the share of its own error that the fit absorbs, set by the fit
+
+
+class Prior:
+    """Keeps a state and its covariance finite, where the times leave them open. Distances are from the origin."""
+
+    reach: float  # a source is drawn back to this distance; 0 for none
+    size: float  # where the region is open, no source is less sure than this or than its distance; else 0
+    precision: Annotated[Floats, FULL]  # one over the variance of each part, and FIXED where it may not move
+
+
+def plain_prior(*precision: float) -> Prior:
+    priors = zeros(Prior)
+    columns(priors)["precision"][0, : len(precision)] = precision
+    return priors[0]
+
+
+@kernel
+def beyond_reach(distance: float, reach: float) -> float:
+    """In standard errors."""
+    return log(distance / reach) / SOFTNESS if distance > reach > 0.0 else 0.0
 
 
 def workspace() -> Floats:
@@ -105,26 +128,41 @@ def _loss(sigmas: float, scale: float) -> tuple[float, float]:
     return least - log(usual + stray), (usual * fine_weight / scale**2 + stray * wide_weight) / (usual + stray)
 
 
+@inlined
+def _apply_prior(state: Floats, size: int, prior: Prior, information: Floats, pull: Floats) -> float:
+    """Begin the normal equations. Within reach, a position's prior only bounds its covariance."""
+    axes, misfit, squares = 2 if prior.precision[2] == FIXED else 3, 0.0, 0.0
+    for i in range(axes):
+        squares += state[i] * state[i]
+    for i in range(size):
+        for j in range(size):
+            information[i, j] = 0.0
+        information[i, i] = 1.0 / max(squares, prior.size**2) if prior.size and i < axes else prior.precision[i]
+        pull[i] = -prior.precision[i] * state[i] if i >= BASIC else 0.0  # the speed's error is drawn toward zero
+        misfit -= 0.5 * pull[i] * state[i]
+    if squares > prior.reach**2 > 0.0:
+        beyond = beyond_reach(sqrt(squares), prior.reach)
+        misfit += 0.5 * beyond * beyond
+        for i in range(axes):
+            pull[i] -= beyond * state[i] / (SOFTNESS * squares)
+            for j in range(axes):
+                information[i, j] += state[i] * state[j] / (SOFTNESS * squares) ** 2
+    return misfit
+
+
 @kernel
 def _linearise(
     points: Table[Point],
     state: Floats,
     size: int,
-    prior: Floats,
+    prior: Prior,
     scale: float,
     information: Floats,
     pull: Floats,
     gradient: Floats,
 ) -> float:
     """Fill the normal equations, and return the misfit: minus the log likelihood, but for a constant."""
-    misfit = 0.0
-    for i in range(size):
-        for j in range(size):
-            information[i, j] = 0.0
-        information[i, i] = prior[i]
-        # The position's prior only bounds the covariance; the speed's error is also drawn toward zero.
-        pull[i] = -prior[i] * state[i] if i >= BASIC else 0.0
-        misfit -= 0.5 * pull[i] * state[i]
+    misfit = _apply_prior(state, size, prior, information, pull)
     for k in range(len(points)):
         point = points[k]
         point.residual = point.range - predict(state, size, point, gradient)
@@ -135,12 +173,14 @@ def _linearise(
             pull[i] += weight * gradient[i] * point.residual
             for j in range(size):
                 information[i, j] += weight * gradient[i] * gradient[j]
+    for i in range(size):
+        information[i, i] *= 1.0 + ROUNDING * (prior.precision[i] != FIXED)
     return misfit
 
 
 @entry
 def fit(
-    points: Table[Point], state: Floats, prior: Floats, scale: float, covariance: Floats, work: Floats
+    points: Table[Point], state: Floats, prior: Prior, scale: float, covariance: Floats, work: Floats
 ) -> tuple[float, float]:
     """Improve `state` in place and fill `covariance`. Returns the misfit and the information's determinant."""
     size, pull, gradient, step = len(state), work[0], work[1], work[2]
@@ -171,20 +211,20 @@ def fit(
         predict(state, size, point, gradient)
         point.leverage = min(point.weight * quadratic_form(covariance, gradient, size), 1.0 - 1e-6)
     for i in range(size):
-        if prior[i] == FIXED:
+        if prior.precision[i] == FIXED:
             determinant /= FIXED
     return misfit, determinant
 
 
 @kernel
 def log_evidence(
-    points: Table[Point], state: Floats, prior: Floats, scale: float, covariance: Floats, work: Floats
+    points: Table[Point], state: Floats, prior: Prior, scale: float, covariance: Floats, work: Floats
 ) -> float:
     """Fit, and return the log density of the times, integrated over the state by Laplace's method."""
     misfit, information = fit(points, state, prior, scale, covariance, work)
     total = -misfit - 0.5 * log(information)
     for i in range(len(state)):
-        total += 0.5 * log(2 * pi) * (prior[i] != FIXED)
+        total += 0.5 * log(2 * pi) * (prior.precision[i] != FIXED)
     for point in points:
         total -= 0.5 * log(2 * pi * point.variance)
     return total
@@ -194,8 +234,3 @@ def log_evidence(
 def sigmas_out(point: Point) -> float:
     """How many standard errors a fitted arrival lies from what the others predict."""
     return point.residual / sqrt(point.variance * (1.0 - point.leverage))
-
-
-def position_prior(region: Floats) -> Floats:
-    """For a basic state: no source is less sure than the region is wide, and a region without height fixes z."""
-    return np.array([*(12 / width**2 if width else FIXED for width in region[1] - region[0]), 0.0])

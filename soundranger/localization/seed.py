@@ -109,6 +109,36 @@ def roots(
     return NO_ROOT, NO_ROOT
 
 
+@kernel
+def distant_roots(
+    axes: Axes,
+    plane: tuple[float, float, float, float],
+    b3: Vector,
+    third: tuple[float, float],
+    rho: float,
+    tolerance: tuple[float, float],
+) -> tuple[Root, Root]:
+    """The sources at distance `rho` whose nearly plane wave fits; noise can bend such a wave the wrong way.
+
+    With rho given, the cone and the last equation each give z, and the other must then hold. `tolerance` is in metres
+    of range for the equation, and a share of rho for the cone. Sensors in one plane leave both signs of z.
+    """
+    x, y = plane[0] + plane[1] * rho, plane[2] + plane[3] * rho
+    rest = third[0] - third[1] * rho - b3[0] * x - b3[1] * y  # what b3[2] z must be
+    z = sqrt(max(rho * rho - x * x - y * y, 0.0))
+    above, below = abs(b3[2] * z - rest) < tolerance[0] * rho, abs(b3[2] * z + rest) < tolerance[0] * rho
+    if not (above or below):
+        z, above = rest / b3[2], True
+    scale = rho / sqrt(x * x + y * y + z * z)
+    if not abs(1.0 / scale - 1.0) < tolerance[1]:
+        return NO_ROOT, NO_ROOT
+    one, other = from_axes(axes, scale * x, scale * y, scale * z), from_axes(axes, scale * x, scale * y, -scale * z)
+    return (
+        (one[0], one[1], one[2], rho) if above else NO_ROOT,
+        (other[0], other[1], other[2], rho) if below and (z > 0.0 or not above) else NO_ROOT,
+    )
+
+
 @inlined
 def _root(axes: Axes, plane: tuple[float, float, float, float], z: float, rho: float) -> Root:
     x, y, z = from_axes(axes, plane[0] + plane[1] * rho, plane[2] + plane[3] * rho, z)

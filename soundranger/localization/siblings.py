@@ -1,9 +1,9 @@
-"""The second position that may explain a match: the other root of Theorem 1b."""
+"""The second position that may explain a match: the other root of Theorem 1b, or a mirror image."""
 
-from math import isnan, sqrt
+from math import inf, isnan, sqrt
 
 from soundranger.jit import kernel
-from soundranger.localization.fit import Point
+from soundranger.localization.fit import Point, invert
 from soundranger.localization.seed import (
     NO_ROOT,
     UP,
@@ -60,17 +60,42 @@ def sibling(points: Table[Point], state: Floats, flat: bool) -> Root:
 
 
 @kernel
-def in_region(state: Floats, covariance: Floats, region: Floats) -> bool:
-    inside = True
-    for axis in range(3):
-        slack = min(DISTINCT * sqrt(covariance[axis, axis]), 0.1 * (region[1, axis] - region[0, axis])) + 1e-6
-        inside &= region[0, axis] - slack <= state[axis] <= region[1, axis] + slack
-    return inside
+def mirror(state: Floats, normal: Floats, other: Floats) -> None:
+    """In the plane through the sensors' middle."""
+    height = state[0] * normal[0] + state[1] * normal[1] + state[2] * normal[2]
+    for k in range(len(state)):
+        other[k] = state[k] - (2.0 * height * normal[k] if k < 3 else 0.0)
 
 
 @kernel
-def are_apart(states: Floats, covariance: Floats) -> bool:
-    apart = False
-    for axis in range(3):
-        apart |= abs(states[1, axis] - states[0, axis]) > DISTINCT * sqrt(covariance[axis, axis]) + 1e-6
-    return apart
+def in_region(state: Floats, covariance: Floats, region: Floats) -> bool:
+    """Whether the source may lie in it: nearby, or where its range is weak, anywhere that it allows along its ray."""
+    axes, squares, radial = 3 if region[1, 2] > region[0, 2] else 2, 1e-30, 0.0
+    for i in range(axes):
+        squares += state[i] * state[i]
+        for j in range(axes):
+            radial += state[i] * covariance[i, j] * state[j]
+    doubt = DISTINCT * sqrt(radial) / squares  # the inverse of a range has the even error
+    nearest, farthest = (
+        (1.0 / (1.0 + doubt), 1.0 / (1.0 - doubt) if doubt < 1.0 else inf) if doubt > 0.5 else (1.0, 1.0)
+    )
+    for axis in range(axes):
+        slack = min(DISTINCT * sqrt(covariance[axis, axis]), 0.1 * (region[1, axis] - region[0, axis])) + 1e-6
+        low, high = (region[0, axis] - slack) / state[axis], (region[1, axis] + slack) / state[axis]
+        nearest, farthest = max(nearest, min(low, high)), min(farthest, max(low, high))
+    return nearest <= farthest
+
+
+@kernel
+def are_apart(one: Floats, other: Floats, covariance: Floats, precision: Floats) -> bool:
+    """By the covariance of `one`. Fills `precision`."""
+    step = (other[0] - one[0], other[1] - one[1], other[2] - one[2])
+    for i in range(3):
+        for j in range(3):
+            precision[i, j] = covariance[i, j] + 1e-13 * (i == j)
+    invert(precision, 3)
+    squares = 0.0
+    for i in range(3):
+        for j in range(3):
+            squares += step[i] * precision[i, j] * step[j]
+    return squares > DISTINCT**2

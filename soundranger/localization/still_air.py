@@ -8,7 +8,10 @@ first splits into a fixed delay for each sensor and a shift of the emission time
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.layout import principal_axes
 from soundranger.stream import Floats
+
+UNBOUNDED = 2.0  # reaches: the box that stands in where the user gives no region
 
 
 class StillAir:
@@ -23,6 +26,9 @@ class StillAir:
         self.windy = bool(mach.any())
         self.places = self.into(array.places)
         self.region = self.into(array.region)
+        if not array.region_given:
+            self.region[:, : array.dimensions] = [[-UNBOUNDED * array.reach_m], [UNBOUNDED * array.reach_m]]
+        self.axes = principal_axes(self.places, array.dimensions)
         self.delays: Floats = array.delays - (array.places - self._centre) @ self._lead  # taken off arrival times
 
     def into(self, points: Floats) -> Floats:

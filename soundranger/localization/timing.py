@@ -12,7 +12,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.jit import entry, kernel
-from soundranger.localization.fit import FULL, Point, log_evidence
+from soundranger.localization.fit import FULL, Point, Prior, log_evidence
 from soundranger.records import Table
 from soundranger.stream import Floats
 
@@ -61,7 +61,7 @@ def _normalise(weights: Table[float]) -> float:
 
 @kernel
 def fit_at_every_scale(
-    points: Table[Point], state: Floats, prior: Floats, timing: Timing, ladder: Ladder, work: Floats
+    points: Table[Point], state: Floats, prior: Prior, timing: Timing, ladder: Ladder, work: Floats
 ) -> float:
     """Fill the ladder, starting from `state`. Returns the log evidence of all rungs together."""
     size, weights, evidence, best = len(state), ladder.weights, ladder.log_evidence, -inf
@@ -114,6 +114,14 @@ def learn_scale(timing: Timing, evidence: Table[float], weight: float) -> None:
 @entry
 def learn(timings: Table[Timing], evidence: Floats, weight: float) -> None:
     learn_scale(timings[0], evidence, weight)
+
+
+@kernel
+def typical_scale(ladder: Ladder) -> float:
+    total = 0.0
+    for k in range(RUNGS):
+        total += ladder.weights[k] * log(SCALES[k])
+    return exp(total)
 
 
 def learnt_scale(log_evidence: Floats) -> float:

@@ -18,11 +18,13 @@ class Candidate:
     anchor: float  # the range of the arrival that it was found from
     fit: float  # the term of the score that later matches do not change
     score: float
+    related: float  # the score against unrelated noises alone
     repeat: float  # the chance that it comes from the place of a recent sound
     support: float  # the chance that another waiting candidate is a sound from its place
     commotion: float  # the chance that something else was going on
     centre: int  # the anchor's sensor
     count: int
+    fewest: int  # members: n + 2, or n + 1 where no more sensors were recording
     witnesses: int
     key: int  # the same for the same members
     scored_at: int  # matches so far

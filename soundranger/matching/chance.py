@@ -89,7 +89,7 @@ def age_sensor(layout: Layout, ring: Ring, tally: Tally, now: float) -> None:
 
 @kernel
 def age_array(layout: Layout, window: Window, chance: Chance, now: float) -> None:
-    if now > chance.aged and window.listening >= layout.dimensions + 2:
+    if now > chance.aged and window.listening > layout.dimensions:
         fade = exp((chance.aged - now) / _memory(layout))
         chance.listened = chance.listened * fade + _memory(layout) * (1.0 - fade)
         chance.events, chance.repeats = chance.events * fade, chance.repeats * fade
@@ -212,7 +212,8 @@ def _begins_commotion(layout: Layout, window: Window, chance: Chance, place: int
             follows = follower >= 0 and window.slots[follower].claim == 0
             odds *= 1.0 + hearing(chance.tallies[sensor]) * ((1.0 - usual) / usual if follows else -1.0)
             followers += follows
-    return (1.0 - 1.0 / (1.0 + odds)) / (1.0 + forerunners) if followers > layout.dimensions else 0.0
+    unchecked = window.listening == layout.dimensions + 1
+    return (1.0 - 1.0 / (1.0 + odds)) / (1.0 + forerunners) if followers > layout.dimensions - unchecked else 0.0
 
 
 @kernel

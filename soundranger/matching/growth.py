@@ -20,7 +20,7 @@ def fit_members(layout: Layout, window: Window, scratch: Scratch, candidate: Can
     """Returns the misfit."""
     list_points(layout, window, scratch, candidate)
     points = scratch.points[: candidate.count]
-    return fit(points, candidate.state[:], layout.prior[:], 1.0, candidate.covariance[:], scratch.work[:])[0]
+    return fit(points, candidate.state[:], layout.prior, 1.0, candidate.covariance[:], scratch.work[:])[0]
 
 
 @kernel
@@ -52,8 +52,10 @@ def _collect(layout: Layout, window: Window, scratch: Scratch, candidate: Candid
 def _drop_outliers(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> bool:
     """Fit, without the arrivals that the others contradict. False if too few remain."""
     members = candidate.members
-    while candidate.count >= layout.dimensions + 2:
+    while candidate.count >= candidate.fewest:
         misfit, worst, most = fit_members(layout, window, scratch, candidate), -1, GATE
+        if candidate.count == layout.dimensions + 1:  # nothing checks them, but they may be impossible
+            return misfit < GATE**2 / 2
         for k in range(candidate.count):
             if abs(sigmas_out(scratch.points[k])) > most:
                 worst, most = k, abs(sigmas_out(scratch.points[k]))
@@ -88,7 +90,7 @@ def grow(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candi
         checks, squares = candidate.count - layout.dimensions - 1, 1e-12
         for point in scratch.points[: candidate.count]:
             squares += point.residual**2 / point.variance
-        if candidate.score + checks / 2 * abs(log(squares / checks)) > HOPELESS:
+        if checks and candidate.score + checks / 2 * abs(log(squares / checks)) > HOPELESS:
             candidate.fit = log_fit(layout, window, chance, scratch, candidate, True)
             score(layout, window, chance, scratch, candidate)
     return True

@@ -4,22 +4,24 @@ Throughout the matcher, times are ranges: metres that sound travels from the str
 """
 
 from math import sqrt
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 
 from soundranger import limits
 from soundranger.config.array import Array
-from soundranger.config.layout import diameter
+from soundranger.config.layout import diameter, extents
 from soundranger.jit import kernel
-from soundranger.localization.fit import BASIC, Place, position_prior
-from soundranger.localization.prior import source_prior
+from soundranger.localization.fit import Place, Prior
+from soundranger.localization.prior import Expectation, fill_expectation, fit_prior
 from soundranger.localization.still_air import StillAir
 from soundranger.records import Table
 from soundranger.stream import Floats, Integers
 
 NEIGHBOURS = 512  # the most sensors in one match; further ones add nothing that shows
 GATE = 4.0  # standard errors; loses one true arrival in 16,000
+PLANE_FROM = 3.0  # array sizes: a nearer source's wave is so bent that noise leaves its root alone
+LEAST_SINE = 0.02  # about a degree
 
 
 class Site(Place):
@@ -36,10 +38,14 @@ class Layout:
     horizon: float  # the longest that one sound takes from its first sensor to its last
     sharp: float  # the most spread that a sharp onset has
     spacing: float  # sensors nearer than this make a poor seed
-    dimensions: int
+    least_sine: float  # and so do those that lie more nearly on a line with the anchor
+    distant: float  # where a plane wave is taken to come from; 0 if sources are too near for one
+    dimensions: int  # of the space in which sources are sought: 2 for sensors on a line
+    normal: Annotated[Floats, 3]  # in two dimensions, the plane of the sources is normal.x = offset
+    offset: float
     region: Annotated[Floats, (2, 3)]
-    expected: Annotated[Floats, (3, 3)]  # where sources are: see `source_prior`
-    prior: Annotated[Floats, BASIC]
+    expected: Expectation
+    prior: Prior
     sites: Annotated[Table[Site], limits.SENSORS]
     neighbours: Annotated[Integers, (limits.SENSORS, NEIGHBOURS), "i2"]  # nearest first, from the sensor itself
 
@@ -47,13 +53,20 @@ class Layout:
 def fill_layout(layout: np.void, array: Array, air: StillAir) -> None:
     # The matcher does not fit the speed; the emission time takes up about half of its error.
     sigma, share = array.errors.timing_s * array.speed, array.errors.speed_share / 2
-    farthest = min(diameter(air.places), array.max_range)
+    size, spread = diameter(air.places), extents(air.places)
+    farthest, small = min(size, array.max_range), size < array.closest_m
     layout["speed"], layout["sigma"], layout["stated"] = array.speed, sigma, array.sigma_given
-    layout["path_share"], layout["max_range"], layout["dimensions"] = share, array.max_range, array.dimensions
-    layout["horizon"] = farthest + 2 * GATE * float(np.hypot(sigma, share * farthest))
+    layout["path_share"], layout["max_range"] = share, array.max_range
+    # On a board, an onset is less sure than sound takes to cross it.
+    slack = max(2 * GATE * float(np.hypot(sigma, share * farthest)), array.detection.frame_s * array.speed * small)
+    layout["horizon"], layout["distant"] = farthest + slack, array.reach_m / 2 * (array.reach_m > PLANE_FROM * size)
+    layout["dimensions"], layout["normal"] = 2 if array.collinear else array.dimensions, air.axes[2]
+    layout["offset"] = air.region[0, 2] if array.dimensions == 2 else 0.0
+    layout["least_sine"] = min(LEAST_SINE, spread[1] / spread[0]) if layout["dimensions"] == 3 else LEAST_SINE
     layout["sharp"] = array.detection.sharp_s * array.speed
     layout["spacing"], layout["region"] = 2 * array.together_m, air.region
-    layout["expected"], layout["prior"] = source_prior(array, air), position_prior(air.region)
+    layout["prior"] = cast(np.void, fit_prior(array, air))
+    fill_expectation(layout["expected"], array, air)
     for index, (place, together) in enumerate(zip(air.places, array.colocated)):
         squares = ((air.places - place) ** 2).sum(axis=1)
         near = np.flatnonzero(squares <= (2 * array.max_range) ** 2)
@@ -74,4 +87,10 @@ def apart(a: Place, b: Place) -> float:
 
 @kernel
 def variance_at(layout: Layout, away: float, spread: float) -> float:
-    return layout.sigma**2 + spread**2 + (layout.path_share * away) ** 2
+    """The way that all sensors share adds nothing, however far the source."""
+    return layout.sigma**2 + spread**2 + (layout.path_share * min(away, layout.horizon)) ** 2
+
+
+@kernel
+def seed_normal(layout: Layout) -> tuple[float, float, float]:
+    return layout.normal[0], layout.normal[1], layout.normal[2]

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from soundranger.jit import kernel
-from soundranger.localization.fit import BASIC
+from soundranger.localization.fit import BASIC, log_add
 from soundranger.matching.candidate import Candidate, Scratch
 from soundranger.matching.layout import NEIGHBOURS, Layout
 from soundranger.matching.window import RING, Window
@@ -11,6 +11,7 @@ from soundranger.records import Table
 from soundranger.stream import ONSET, Arrival, Floats
 
 ROOM = 16_384  # of each kind of row: enough that a call from Python costs nothing beside the search
+UNCHECKED_AT_MOST = 4.0  # log odds, under those of any checked match: n + 1 arrivals would fit a wrong array file too
 
 
 class Result:
@@ -55,6 +56,8 @@ def send(layout: Layout, window: Window, scratch: Scratch, outbox: Outbox, candi
     """The candidate must be the one that was scored last."""
     result = outbox.result[outbox.results]
     result.turn, result.score, result.repeat = candidate.anchor, candidate.score, candidate.repeat
+    if candidate.count == layout.dimensions + 1:
+        result.score = -log_add(-candidate.score, -UNCHECKED_AT_MOST)
     result.count, result.misses = candidate.count, candidate.witnesses - candidate.count
     for axis in range(BASIC):
         result.state[axis] = candidate.state[axis]

@@ -25,6 +25,7 @@ from soundranger.stream import Floats
 
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 STRAY_SHARE = 0.05  # at first, of the sensors that miss a sound, so many hear it at a wrong time instead
+PRECURSOR_DB = 4 * AS_LOUD_DB  # what is so much fainter than what follows it is crosstalk or a filter's ringing
 
 
 @kernel
@@ -38,11 +39,17 @@ def place_precision(layout: Layout, scratch: Scratch, candidate: Candidate) -> f
 
 @inlined
 def likeness(layout: Layout, scratch: Scratch, one: Floats, other: Floats) -> float:
-    """From 1 for two sounds from the very same place, to 0. A sound is not like itself."""
-    squares = 0.0
+    """From 1 for two sounds from the very same place, to 0. A sound is not like itself.
+
+    Outside the array, errors are even in direction and inverse range, so the places are compared in those.
+    """
+    squares, own, others = 0.0, 0.0, 1e-30
+    for i in range(layout.dimensions if layout.distant else 0):
+        own, others = own + one[i] ** 2, others + other[i] ** 2
+    ratio = sqrt(own / others) if own > layout.horizon**2 else 1.0
     for i in range(layout.dimensions):
         for j in range(layout.dimensions):
-            squares += (one[i] - other[i]) * scratch.precision[i, j] * (one[j] - other[j])
+            squares += (one[i] - other[i]) * scratch.precision[i, j] * (one[j] - other[j]) * ratio * ratio
     return (
         exp(-0.5 * squares) if squares < (2 * GATE) ** 2 and abs(one[3] - other[3]) > 2 * GATE * layout.sigma else 0.0
     )
@@ -55,7 +62,7 @@ def log_prior(layout: Layout, chance: Chance, scratch: Scratch, candidate: Candi
     for source in chance.sources[: chance.remembered]:
         near, known = near + source.belief * likeness(layout, scratch, state[:], source.state[:]), known + source.belief
     again = repeat_share(chance) / (max(known, 1.0) * volume)
-    anywhere = (1.0 - repeat_share(chance)) * source_density(layout.expected[:], state[0], state[1], state[2])
+    anywhere = (1.0 - repeat_share(chance)) * source_density(layout.expected, state[0], state[1], state[2])
     # Of two candidates that vouch for each other, one comes from a new place, so they share the gain.
     density = anywhere + near * again + sqrt(anywhere * candidate.support * again)
     candidate.repeat = near * again / density
@@ -68,7 +75,7 @@ def log_fit(
 ) -> float:
     """The density of these times, integrated over place, emission and, if `scaled`, the timing error."""
     list_points(layout, window, scratch, candidate)
-    points, state, prior = scratch.points[: candidate.count], candidate.state[:], layout.prior[:]
+    points, state, prior = scratch.points[: candidate.count], candidate.state[:], layout.prior
     if not scaled:
         return log_evidence(points, state, prior, 1.0, candidate.covariance[:], scratch.work[:])
     return fit_at_every_scale(points, state, prior, chance.timing, scratch.ladder, scratch.work[:])
@@ -84,12 +91,17 @@ def _log_any_share(hits: int, misses: int) -> float:
 def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
     """The chance that just these witnesses heard it. One that heard something as loud instead counts far more."""
     usual, strays, farthest, near_misses, heard = log(1.0 - FAINT_SHARE), 0.0, 0.0, 0, candidate.count
+    loudest = -inf
     for witness in scratch.witnesses[: candidate.witnesses]:
         farthest = max(farthest, witness.away * (witness.member >= 0))
+        loudest = witness.snr if witness.snr > loudest else loudest
     for witness in scratch.witnesses[: candidate.witnesses]:
         sensor, tally, width = witness.sensor, chance.tallies[witness.sensor], scratch.width
         usual += log(hearing(tally) if witness.member >= 0 else 1.0 - hearing(tally))
         if witness.member >= 0:
+            louder = witness.snr + PRECURSOR_DB
+            if louder < loudest and count_between(window, sensor, witness.range, witness.range + width, louder, louder):
+                strays += 2 * log(STRAY_SHARE)  # it both misses the loud sound's time and gives that of a faint one
             continue
         near_misses += witness.away < farthest
         as_loud = witness.snr - AS_LOUD_DB
@@ -100,7 +112,7 @@ def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch
             strays += log(min(anyway + displaced, 1.0)) / (1 + isnan(as_loud))  # which may have been far weaker
     # A faint sound dies out at any sensor, and before that is heard with any probability.
     faint = _log_any_share(heard, near_misses)
-    return strays + log_add(usual, faint + log(FAINT_SHARE / (candidate.witnesses - layout.dimensions - 1.0)))
+    return strays + log_add(usual, faint + log(FAINT_SHARE / max(candidate.witnesses - layout.dimensions - 1.0, 1.0)))
 
 
 @kernel
@@ -174,4 +186,5 @@ def score(layout: Layout, window: Window, chance: Chance, scratch: Scratch, cand
     sound = log_prior(layout, chance, scratch, candidate) + candidate.fit
     sound += log_pattern(layout, window, chance, scratch, candidate)
     unrelated = log_unrelated(layout, window, chance, scratch.witnesses[: candidate.witnesses])
+    candidate.related = sound - unrelated
     candidate.score = sound - log_add(unrelated, log_commotion(layout, window, chance, scratch, candidate))

@@ -10,10 +10,10 @@ from math import exp, pi, sqrt
 from soundranger.jit import inlined, kernel
 from soundranger.localization.fit import Place
 from soundranger.localization.prior import source_density
-from soundranger.localization.seed import UP, Root, Vector, cross, dot, length, minus
+from soundranger.localization.seed import Root, Vector, cross, dot, length, minus
 from soundranger.matching.candidate import Candidate
 from soundranger.matching.chance import Chance, hearing
-from soundranger.matching.layout import GATE, Layout, distance
+from soundranger.matching.layout import GATE, Layout, distance, seed_normal
 from soundranger.matching.partners import Partners
 from soundranger.matching.score import FAINT_SHARE
 from soundranger.matching.window import RING
@@ -79,10 +79,11 @@ def screen(
     scale = 1.0 / (length(source) + 1e-12)
     first = (source[0] * scale, source[1] * scale, source[2] * scale)
     a, c = minus(_bearing(source, each[used[0]])[0], first), minus(_bearing(source, each[used[2]])[0], first)
-    b = minus(_bearing(source, each[used[1]])[0], first) if used[1] >= 0 else UP
+    b = minus(_bearing(source, each[used[1]])[0], first) if used[1] >= 0 else seed_normal(layout)
     bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
-    inverse = 1.0 / dot(a, bc)
-    odds *= source_density(layout.expected[:], trial.state[0], trial.state[1], trial.state[2]) * abs(inverse)
+    inverse = 1.0 / (dot(a, bc) + 1e-300)
+    odds *= source_density(layout.expected, trial.state[0], trial.state[1], trial.state[2]) * abs(inverse)
+    guess = (layout.horizon / GATE) ** 2
     seed_variance, gain, best, hits = each[used[2]].variance, 1.0, 1.0, 0
     for position in range(partners.count):
         k = partners.order[position]
@@ -97,7 +98,9 @@ def screen(
         change = minus(bearing, first)
         u, w = dot(change, bc) * inverse, dot(change, ab) * inverse
         v = dot(change, ca) * inverse if used[1] >= 0 else 0.0
-        variance = partner.variance + seed_variance * (u * u + v * v + w * w + (1.0 - u - v - w) ** 2)
+        blown_up = seed_variance * (u * u + v * v + w * w + (1.0 - u - v - w) ** 2)
+        # Where the seed leaves the range or the side open, a prediction is still no worse than a guess.
+        variance = partner.variance + (blown_up if blown_up < guess else guess)
         nearest, least = -1, GATE * GATE * variance
         for choice in range(partner.count):
             square = (partner.ranges[choice] - away + rho) ** 2

@@ -1,16 +1,35 @@
 """The search from one arrival, taken as the first of a sound, so that no combination is tried twice."""
 
-from math import sqrt
+from math import inf, sqrt
 
-from soundranger.jit import kernel
-from soundranger.localization.seed import UP, axes_along, equation, in_axes, plane_coordinates, roots, sine
+from soundranger.jit import inlined, kernel
+from soundranger.localization.fit import Place
+from soundranger.localization.seed import (
+    Root,
+    axes_along,
+    distant_roots,
+    dot,
+    equation,
+    in_axes,
+    plane_coordinates,
+    roots,
+    sine,
+)
 from soundranger.matching.candidate import Candidate, Scratch
 from soundranger.matching.chance import Chance, event_rate, hearing, repeat_share, strength_odds, unexplained_rate
 from soundranger.matching.growth import fit_members, grow
-from soundranger.matching.layout import GATE, Layout, distance
+from soundranger.matching.layout import GATE, Layout, distance, seed_normal
 from soundranger.matching.partners import Partners, gather_partners
 from soundranger.matching.screen import CONVINCING, near_region, screen
-from soundranger.matching.selection import ACCEPTED, WAITING, Candidates, accept, accept_strongest, is_decisive, propose
+from soundranger.matching.selection import (
+    WAITING,
+    Candidates,
+    accept,
+    accept_strongest,
+    is_acceptable,
+    is_decisive,
+    propose,
+)
 from soundranger.matching.window import RING, Window
 
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
@@ -54,6 +73,14 @@ def _found_before(window: Window, a: int, b: int, c: int, d: int) -> bool:
     return claim != 0 and claim == slots[b].claim and claim == slots[c].claim and claim == slots[d].claim
 
 
+@inlined
+def _begin_trial(layout: Layout, trial: Candidate, home: Place, root: Root, slots: tuple[int, int, int, int]) -> None:
+    trial.members[0], trial.members[1], trial.members[2], trial.members[3] = slots
+    trial.count, state = layout.dimensions + 1, trial.state
+    state[0], state[1], state[3] = home.x + root[0], home.y + root[1], trial.anchor - root[3]
+    state[2] = home.z + root[2] if layout.expected.upright else layout.offset
+
+
 @kernel
 def _seed(
     layout: Layout,
@@ -68,14 +95,17 @@ def _seed(
     """Try the arrivals of one choice of partners: Theorem 1b for each."""
     home, flat, trial, partners = layout.sites[place // RING], used[1] < 0, search.trial, search.partners
     one, two, three = partners.each[used[0]], partners.each[max(used[1], 0)], partners.each[used[2]]
-    a1, a2, a3 = (one.x, one.y, one.z), UP if flat else (two.x, two.y, two.z), (three.x, three.y, three.z)
-    if sine(a1, a2) < 0.02:  # on one line with the anchor
+    a1, a3 = (one.x, one.y, one.z), (three.x, three.y, three.z)
+    a2 = seed_normal(layout) if flat else (two.x, two.y, two.z)
+    if sine(a1, a2) < layout.least_sine:  # on one line with the anchor
         return
     axes, slack, promise = axes_along(a1, a2), GATE * sqrt(one.variance), 1.0
     b1, b2, b3 = in_axes(axes, a1), in_axes(axes, a2), in_axes(axes, a3)
+    tolerance = (slack * (1.0 + abs(b3[0] / b1[0])), slack / (b1[0] if flat else min(b1[0], b2[1])))
+    level = (layout.offset - dot(a2, (home.x, home.y, home.z)), 0.0)
     # Two arrivals of one sound are no further apart than their sensors.
     apart12, apart13 = distance(one, *a2) + 2 * slack, distance(one, *a3) + 2 * slack
-    apart23, state = distance(two, *a3) + 2 * slack, trial.state
+    apart23 = distance(two, *a3) + 2 * slack
     for k in range(partners.count):
         if k == used[0] or k == used[1] or k == used[2]:
             odds *= partners.each[k].gain
@@ -86,27 +116,30 @@ def _seed(
         for j in range(1 if flat else two.count):
             if not flat and abs(one.ranges[i] - two.ranges[j]) > apart12:
                 continue
-            second = (layout.region[0, 2] - home.z, 0.0) if flat else equation(a2, two.ranges[j])
-            plane = plane_coordinates(b1, b2, first, second)
+            plane = plane_coordinates(b1, b2, first, level if flat else equation(a2, two.ranges[j]))
             for k in range(three.count):
                 later = three.ranges[k]
                 if abs(later - one.ranges[i]) > apart13 or (not flat and abs(later - two.ranges[j]) > apart23):
                     continue
                 if _found_before(window, place, one.slots[i], one.slots[i] if flat else two.slots[j], three.slots[k]):
                     continue
-                search.seeds, search.budget = search.seeds + 1, search.budget - 1
-                for root in roots(axes, plane, b3, equation(a3, later), slack):
-                    if not near_region(layout, home, root, slack):
-                        continue
-                    search.in_region += 1
-                    trial.members[0], trial.members[1], trial.members[2] = place, one.slots[i], three.slots[k]
-                    trial.members[3], trial.count = two.slots[j], layout.dimensions + 1
-                    state[0], state[1], state[2] = home.x + root[0], home.y + root[1], home.z + root[2]
-                    state[3] = trial.anchor - root[3]
-                    if screen(layout, chance, partners, trial, root, used, odds, promise):
-                        _follow(layout, window, chance, search, candidates, place)
-                        if window.slots[place].taken:
-                            return
+                search.seeds, search.budget, third = search.seeds + 1, search.budget - 1, equation(a3, later)
+                for distant in range(2 if layout.distant else 1):
+                    for root in (
+                        distant_roots(axes, plane, b3, third, layout.distant, tolerance)
+                        if distant
+                        else roots(axes, plane, b3, third, slack)
+                    ):
+                        if not (root[3] > 0.0 if distant else near_region(layout, home, root, slack)):
+                            continue
+                        search.in_region += 1
+                        _begin_trial(layout, trial, home, root, (place, one.slots[i], three.slots[k], two.slots[j]))
+                        if trial.count == trial.fewest or screen(
+                            layout, chance, partners, trial, root, used, odds, promise
+                        ):
+                            _follow(layout, window, chance, search, candidates, place)
+                            if window.slots[place].taken:
+                                return
                 if search.budget <= 0:
                     return
 
@@ -146,7 +179,10 @@ def search_from(
     search.trial.centre, search.trial.anchor = place // RING, window.slots[place].range
     search.own_from = candidates.proposed
     gather_partners(layout, window, chance, search.partners, place)
-    if search.partners.count <= layout.dimensions:
+    search.trial.fewest = (
+        layout.dimensions + 1 + (search.partners.count + search.partners.silent_count > layout.dimensions)
+    )
+    if search.partners.count + 1 < search.trial.fewest:
         search.alone += 1
         return
     earned = SEEDS_PER_SECOND * (chance.aged - search.saved_at) / layout.speed
@@ -162,12 +198,13 @@ def search_again(
     layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int
 ) -> None:
     """In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken."""
-    anchor, best, highest = window.slots[place], -1, ACCEPTED
+    anchor, best, highest = window.slots[place], -1, -inf
     anchor.spoken_for, anchor.claim = False, 0
     search_from(layout, window, chance, search, candidates, place)
     for position in range(search.own_from, candidates.proposed):
-        if candidates.waiting[position % WAITING].score >= highest:
-            best, highest = position, candidates.waiting[position % WAITING].score
+        candidate = candidates.waiting[position % WAITING]
+        if candidate.score >= highest and is_acceptable(layout, candidate):
+            best, highest = position, candidate.score
     if best >= 0 and not anchor.taken:
         accept_strongest(layout, window, chance, search.scratch, candidates, best)
     anchor.again, candidates.proposed = False, search.own_from

@@ -15,6 +15,9 @@ from soundranger.matching.window import Window
 from soundranger.records import Table
 
 ACCEPTED = 4.5  # log odds: ninety to one, which leaves room for what the model does not know
+# n + 1 arrivals beat a commotion only by its rarity, and the score says so. They are asked for less: four to one in
+# all, and twenty to one against unrelated noises, which at any rate of those admits under one in an hour.
+UNCHECKED, UNCHECKED_RELATED = 1.5, 3.0
 DECISIVE = 4.0  # log odds for each check; mixtures of two sounds pass theirs narrowly
 KEPT = 3  # candidates from one anchor: the two roots, and a mixture with another sound
 WAITING = 2048  # candidates; the densest stream that runs in real time has a few hundred
@@ -26,6 +29,13 @@ class Candidates:
     weak: int  # how many scored too low
     outbox: Outbox
     waiting: Annotated[Table[Candidate], WAITING]
+
+
+@kernel
+def is_acceptable(layout: Layout, candidate: Candidate) -> bool:
+    if candidate.count > layout.dimensions + 1:
+        return candidate.score >= ACCEPTED
+    return candidate.score >= UNCHECKED and candidate.related >= UNCHECKED_RELATED
 
 
 @kernel
@@ -134,7 +144,7 @@ def propose(
     elif position == candidates.proposed or waiting[position % WAITING].score >= candidate.score:
         return False
     waiting[position % WAITING] = candidate
-    for k in range(candidate.count if candidate.score >= ACCEPTED else 0):
+    for k in range(candidate.count if is_acceptable(layout, candidate) else 0):
         slot = window.slots[candidate.members[k]]
         slot.claim, slot.spoken_for = candidate.key, slot.spoken_for or sure
     return room
@@ -190,15 +200,17 @@ def settle_oldest(layout: Layout, window: Window, chance: Chance, scratch: Scrat
     candidate = candidates.waiting[candidates.settled % WAITING]
     candidate.scored_at = -1
     _bring_up_to_date(layout, window, chance, scratch, candidate)
-    if candidate.alive and candidate.score >= ACCEPTED:
+    if candidate.alive and is_acceptable(layout, candidate):
         accept_strongest(layout, window, chance, scratch, candidates, candidates.settled)
         return
     candidates.weak += candidate.alive
-    weight = belief = 1.0 / (1.0 + exp(-candidate.score)) if candidate.alive else 0.0
+    # Where nothing can tell a sound from a commotion, doubt would only feed on itself.
+    untold = candidate.count == layout.dimensions + 1 and candidate.commotion < 0.5
+    weight = belief = 1.0 / (1.0 + exp(-(candidate.related if untold else candidate.score))) if candidate.alive else 0.0
     for k in range(candidate.count):
         weight = min(weight, belief - window.slots[candidate.members[k]].belief)
     if weight > 0.0 and _stronger_rival(layout, window, chance, scratch, candidates, candidate) < 0:
         _learn(layout, window, chance, scratch, candidate, weight)
-        if candidate.witnesses == layout.dimensions + 2 and candidate.commotion < 0.5:
+        if candidate.witnesses <= layout.dimensions + 2 and candidate.commotion < 0.5:
             learn_outcome(chance, (1.0 - weight) / 2, 0.0)  # few commotions pass even the one check of such an array
     candidates.settled += 1

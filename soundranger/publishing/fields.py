@@ -4,7 +4,8 @@ from math import isnan
 from typing import TYPE_CHECKING
 
 from soundranger.config.array import Array
-from soundranger.localization.locator import Fix
+from soundranger.localization.bearing import Bearing
+from soundranger.localization.locator import Fix, Spot
 from soundranger.publishing.messages import Message
 
 if TYPE_CHECKING:
@@ -32,8 +33,28 @@ def array_fields(array: Array) -> Message:
     return fields
 
 
+def _bearing(bearing: Bearing) -> Message:
+    fields: Message = {
+        "origin": bearing.origin,
+        "azimuth_deg": bearing.azimuth_deg,
+        "elevation_deg": bearing.elevation_deg,
+        "sigma_deg": bearing.sigma_deg,
+    }
+    if cone := bearing.cone:
+        fields |= {"axis": cone.axis, "axis_angle_deg": cone.angle_deg, "axis_sigma_deg": cone.sigma_deg}
+    return fields
+
+
+def _spot(spot: Spot, array: Array) -> Message:
+    size = array.dimensions
+    fields = {"time": spot.time, "position": spot.position, "covariance": spot.covariance[:size, :size].tolist()}
+    if spot.bearing:
+        fields["bearing"] = _bearing(spot.bearing)
+    return fields | _degrees(array, spot.position) if array.projection else fields
+
+
 def sound_fields(number: int, fix: Fix, array: Array) -> Message:
-    ids, size = array.ids, array.dimensions
+    ids = array.ids
     arrivals = [
         {"sensor": ids[sensor], "time": time, "residual": residual}
         if isnan(snr)
@@ -42,13 +63,10 @@ def sound_fields(number: int, fix: Fix, array: Array) -> Message:
     ]
     return {
         "id": number,
-        "time": fix.time,
-        "position": fix.position,
-        "covariance": fix.covariance[:size, :size].tolist(),
+        **_spot(fix, array),
         "score": round(fix.score, 2),
         "arrivals": arrivals,
-        "alternatives": [{"time": t, "position": place, **_degrees(array, place)} for t, place in fix.alternatives],
-        **_degrees(array, fix.position),
+        "alternatives": [_spot(other, array) for other in fix.alternatives],
     }
 
 

@@ -55,8 +55,18 @@ class _Arrival(Struct):
     snr_db: Number = 0.0
 
 
+class _Bearing(Struct):
+    origin: Point
+    azimuth_deg: Number
+    elevation_deg: Number
+    sigma_deg: Number
+    axis_angle_deg: Number = 0.0
+    axis_sigma_deg: Number = 0.0
+
+
 class _Alternative(_Place):
     time: Time
+    bearing: _Bearing | None = None
 
 
 class _Clip(Struct):
@@ -72,6 +82,7 @@ class _Event(_Place):
     score: Number
     arrivals: Annotated[list[_Arrival], Meta(min_length=1)]
     alternatives: list[_Alternative]
+    bearing: _Bearing | None = None
     clip: _Clip | None = None
 
     def __post_init__(self) -> None:

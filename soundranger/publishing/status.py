@@ -69,13 +69,13 @@ def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], 
     listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
     if misfit:
         advice = "the sounds do not fit the array file: see the notice above"
-    elif sum(sensor.arrivals > 0 for sensor in health) < array.needed:
+    elif sum(sensor.arrivals > 0 for sensor in health) < array.enough:
         advice = (
-            f"an event needs {array.needed} sensors: check levels and channels, lower [detection] threshold_db, "
+            f"an event needs {array.enough} sensors: check levels and channels, lower [detection] threshold_db, "
             "or move [detection] band to where the sound is"
         )
     elif not counts["seeds"]:
-        advice = f"no {array.needed} sensors heard anything together: check their clocks, and that lengths are metres"
+        advice = f"no {array.enough} sensors heard anything together: check their clocks, and that lengths are metres"
     elif not counts["in_region"]:
         advice = "no source lay in the region: check the positions, [region] and [matching] max_range"
     elif not counts["confirmed"]:

@@ -1,12 +1,13 @@
 """Messages as a table for people."""
 
 from datetime import UTC, datetime
-from math import acos, cos, sqrt
+from math import acos, cos, dist, sqrt
 
 from soundranger.publishing.messages import Message
 
 UNIX_FROM = 1e8  # later times are dates; no input runs for three years
 CHI_95 = {2: 2.448, 3: 2.796}  # the 95 % region's half-axes, in standard errors
+ROUGH = 0.1
 
 
 def clock(time: float) -> str:
@@ -25,6 +26,30 @@ def long_half_axis(covariance: list[list[float]]) -> float:
     determinant = a * (b * c - f * f) - d * (d * c - f * e) + e * (d * f - b * e)
     cosine = max(-1.0, min(determinant / (2 * spread**3), 1.0)) if spread**3 else 0.0
     return CHI_95[len(covariance)] * sqrt(max(mean + 2 * spread * cos(acos(cosine) / 3), 0.0))
+
+
+def direction(bearing: Message) -> str:
+    """With the half-width of its 95 % interval."""
+    if "axis_angle_deg" in bearing:
+        return f"{bearing['axis_angle_deg']:.1f} +-{1.96 * bearing.get('axis_sigma_deg', 0):.1f} deg from the line"
+    angles = f"az {bearing['azimuth_deg']:5.1f} el {bearing['elevation_deg']:z5.1f}"
+    return f"{angles} +-{1.96 * bearing['sigma_deg']:.1f} deg"
+
+
+def _where(sound: Message) -> str:
+    """A bearing takes the place of a position whose range is uncertain by more than a tenth."""
+    bearing, half_axis = sound.get("bearing"), long_half_axis(sound["covariance"])
+    if bearing and half_axis > ROUGH * (away := dist(sound["position"], bearing["origin"])):
+        return direction(bearing) + (f", ~{away:.0f} m" if half_axis < away / 2 else "")
+    x, y, z = sound["position"]
+    return f"{x:z10.2f} {y:z10.2f} {z:z8.2f} {half_axis:7.2f}"
+
+
+def _or_else(other: Message) -> str:
+    if bearing := other.get("bearing"):
+        same_cone = "axis_angle_deg" in bearing
+        return "" if same_cone else f"  or az {bearing['azimuth_deg']:.1f} el {bearing['elevation_deg']:z.1f}"
+    return "  or at " + " ".join(f"{value:z.2f}" for value in other["position"])
 
 
 class TerminalTable:
@@ -56,14 +81,11 @@ class TerminalTable:
         time, geographic = clock(message["time"]), "lat" in message and "lon" in message
         width = max(len(time), 10)
         head = f"{'':5} {'id':>5}  {'time':>{width}} {'x m':>10} {'y m':>10} {'z m':>8}   95% m heard  score"
-        x, y, z = message["position"]
-        row = (
-            f"{message['type']:5} {message['id']:5}  {time:>{width}} {x:10.2f} {y:10.2f} {z:8.2f} "
-            f"{long_half_axis(message['covariance']):7.2f} {len(message['arrivals']):5} {message['score']:6.1f}"
-        )
+        row = f"{message['type']:5} {message['id']:5}  {time:>{width}} {_where(message):>38}"
+        row += f" {len(message['arrivals']):5} {message['score']:6.1f}"
         row += f"  {message['lat']:.6f}, {message['lon']:.6f}" if geographic else ""
         row += f"  of {message['of']}" if "of" in message else ""
-        row += "".join("  or at {:.2f} {:.2f} {:.2f}".format(*other["position"]) for other in message["alternatives"])
+        row += "".join(_or_else(other) for other in message["alternatives"])
         headed, self._headed = self._headed, True
         return [row] if headed else [head, row]
 

@@ -9,16 +9,24 @@ from typing import TextIO
 
 from soundranger.errors import Failure, InputError
 from soundranger.publishing.messages import Message
-from soundranger.publishing.terminal import UNIX_FROM, long_half_axis
+from soundranger.publishing.terminal import UNIX_FROM, direction, long_half_axis
 from soundranger.reports.choice import SOUNDS
 from soundranger.text.writing import as_text
 
 _COLUMNS = "stream type id of time utc x y z lat lon radius_95_m score alternatives heard_by sensors".split()  # noqa: SIM905
+_BEARING = {
+    "azimuth_deg": "azimuth_deg",
+    "elevation_deg": "elevation_deg",
+    "bearing_sigma_deg": "sigma_deg",
+    "axis_angle_deg": "axis_angle_deg",
+    "axis_sigma_deg": "axis_sigma_deg",
+}
+_COLUMNS += _BEARING
 RAVEN_BAND_HZ = (0, 4000)  # a log does not know the sample rate; every recording that can be located reaches this
 
 
 def properties(sound: Message) -> Message:
-    dated = sound["time"] > UNIX_FROM
+    dated, bearing = sound["time"] > UNIX_FROM, sound.get("bearing") or {}
     return {
         **{key: sound.get(key) for key in ("stream", "type", "id", "time", "score")},
         "of": sound["of"] if sound["type"] == "echo" else None,
@@ -28,6 +36,7 @@ def properties(sound: Message) -> Message:
         "alternatives": len(sound["alternatives"]),
         "heard_by": len(sound["arrivals"]),
         "sensors": ", ".join(arrival["sensor"] for arrival in sound["arrivals"]),
+        **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
     }
 
 
@@ -38,7 +47,7 @@ def write_csv(messages: Iterable[Message], file: TextIO) -> None:
     for sound in (message for message in messages if message["type"] in SOUNDS):
         row = properties(sound) | {"lat": sound.get("lat"), "lon": sound.get("lon")}
         row["stream"], row["sensors"] = as_text(sound["stream"]), as_text(str(row["sensors"]))
-        table.writerow([row[key] for key in _COLUMNS])
+        table.writerow([row.get(key) for key in _COLUMNS])
 
 
 def _spans(messages: Iterable[Message], start: float | None) -> Iterator[tuple[float, float, str]]:
@@ -49,7 +58,8 @@ def _spans(messages: Iterable[Message], start: float | None) -> Iterator[tuple[f
             raise InputError("this log has clock times; say when the audio begins, as in --start 2026-12-18T21:05:00Z")
         if max(times) >= 0:
             place = ", ".join(f"{value:.2f}" for value in event["position"])
-            yield max(min(times), 0.0), max(times), f"event {event['id']} at ({place}) m"
+            toward = f", {direction(event['bearing'])}" if event.get("bearing") else ""
+            yield max(min(times), 0.0), max(times), f"event {event['id']} at ({place}) m{toward}"
 
 
 def _labels(messages: Iterable[Message], start: float | None) -> Iterator[tuple[float, float, str]]:

@@ -60,6 +60,22 @@ def _region(event: Message, ring: Floats) -> Message:
     return _feature("MultiPolygon", [[_side(corners, copysign(180, event["lon"]), sign)] for sign in (-1, 1)], about)
 
 
+def _bearing(event: Message) -> Message:
+    """A line from the sensors to the position, cut short at the antimeridian."""
+    from pyproj import Geod
+
+    (lon, lat), (east, north, _) = _lon_lat(event), np.subtract(event["bearing"]["origin"], event["position"])
+    from_lon, from_lat, _ = Geod(ellps="WGS84").fwd(
+        lon, lat, np.degrees(np.arctan2(east, north)), np.hypot(east, north)
+    )
+    span = (from_lon - lon + 180) % 360 - 180
+    share = (copysign(180, span) - lon) / span if abs(lon + span) > 180 else 1.0
+    start = [round(lon + share * span, DECIMALS), round(lat + share * (from_lat - lat), DECIMALS)]
+    return _feature(
+        "LineString", [start, [lon, lat]], {"stream": event["stream"], "type": "bearing", "of": event["id"]}
+    )
+
+
 def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Message]:
     events = [message for message in messages if message["type"] == "event"]
     rings = iter(_rings(events) if events else ())
@@ -68,6 +84,8 @@ def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Mess
             yield _feature("Point", _lon_lat(message), properties(message))
         if message["type"] == "event":
             yield _region(message, next(rings))
+            if message.get("bearing"):
+                yield _bearing(message)
         elif message["type"] == "array" and message["stream"] not in described:
             described.add(message["stream"])
             for sensor in message["sensors"]:

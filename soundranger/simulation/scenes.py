@@ -51,8 +51,32 @@ def claps_in_a_room(seed: int, claps: int = 8, microphones: int = 8, every_s: fl
     positions = spread_out(rng, microphones, (1.2, 1.0, 0.4), (5.4, 5.0, 2.5)).round(3)
     times = 0.5 + every_s * (np.arange(claps) + rng.uniform(-0.2, 0.2, claps))
     events = np.column_stack([times, rng.uniform((1.8, 1.6, 0.8), (4.8, 4.4, 1.9), (claps, 3))])
-    samples = noise(rng, 0.5 + every_s * claps, microphones)
+    samples = _claps(rng, positions, events, 0.5 + every_s * claps, order, RATE)
+    return RoomScene(build_array(array_keys(positions), "demo"), ATTIC, samples, events)
+
+
+def claps_at_a_board(seed: int, board: str, claps: int = 8) -> RoomScene:
+    """It lies on a desk in the room, and is the origin of the events. The samples are at its own rate."""
+    rng, desk, array = (
+        np.random.default_rng(seed),
+        (3.2, 2.9, 0.75),
+        build_array({"board": board, "medium": {"speed": SPEED}}),
+    )
+    times, turns = 0.5 + 0.5 * (np.arange(claps) + rng.uniform(-0.2, 0.2, claps)), rng.uniform(0, 2 * np.pi, claps)
+    ways = rng.uniform(1, 2.3, claps) * np.array([np.sin(turns), np.cos(turns)])
+    events = np.column_stack([times, *ways, rng.uniform(0.4, 1.2, claps)])
+    samples = _claps(
+        rng, array.positions + desk, events + np.r_[0, desk], 0.5 + 0.5 * claps, 3, array.sample_rate or RATE
+    )
+    return RoomScene(array, ATTIC, samples, events)
+
+
+def _claps(
+    rng: np.random.Generator, positions: Floats, events: Floats, seconds: float, order: int, rate: float
+) -> Samples:
+    samples = noise(rng, seconds, len(positions), rate)
     for time, *source in events:
         loudness, paths = rng.uniform(0.15, 0.4), ATTIC.paths(np.array(source), positions, order)
-        add_sound(samples, clap(rng), ((k, time + metres / SPEED, loudness * gain) for k, metres, gain in paths))
-    return RoomScene(build_array(array_keys(positions), "demo"), ATTIC, np.clip(samples, -1, 1), events)
+        heard = ((k, time + metres / SPEED, loudness * gain) for k, metres, gain in paths)
+        add_sound(samples, clap(rng, rate=rate), heard, rate)
+    return np.clip(samples, -1, 1)

@@ -15,6 +15,11 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.startswith(FORMULA_STARTS) else cell
 
 
+def refuse_to_replace(path: Path, force: bool) -> None:
+    if path.is_file() and not force:
+        raise InputError(f"{path}: exists; name another file, or replace it with --force")
+
+
 @contextmanager
 def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """A place to write that becomes `path` only once it is whole. Refuses to replace one of the `inputs`."""

@@ -23,6 +23,17 @@ FLAT_M = 0.002  # thicker arrays are judged image by image
 COARSER = 3.0
 WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
 SHARED_ERROR = 0.5  # of the timing error: what the microphones' positions put on a wall, and more sounds do not mend
+KNOWN_RANGE = 0.1  # of the distance to the sensors: the most error in a source's position from which walls follow
+RANGE_UNKNOWN = (
+    "the source's distance is not known well enough, and a wall lies halfway between a source and its echo's; "
+    "make the sound nearer to the microphones, or put them further apart"
+)
+
+
+def why_too_flat(places: Floats, axes: int) -> str:
+    if extents(places[:, :axes])[-1] > FLAT_M:
+        return ""
+    return f"the microphones lie in one {'plane' if axes == 3 else 'line'}, so a wall and its mirror image sound alike"
 
 
 @dataclass
@@ -55,9 +66,12 @@ class WallFinder:
         array, fix = self._array, heard.fix
         arrivals = fix.arrivals[heard.chosen]
         places = array.places[arrivals["sensor"]] - self._centre
-        if doubt := self._too_flat(places):
-            return Findings(heard.event, doubt=doubt)
-        sources = [fix.position, *(position for _, position in fix.alternatives)]
+        if flat := why_too_flat(places, array.dimensions):
+            return Findings(heard.event, doubt=f"{flat}; no walls are reported")
+        away = np.linalg.norm(places + self._centre - fix.position, axis=1).max()
+        if np.linalg.eigvalsh(fix.covariance)[-1] > (KNOWN_RANGE * away) ** 2:
+            return Findings(heard.event, doubt=RANGE_UNKNOWN)
+        sources = [fix.position, *(other.position for other in fix.alternatives)]
         tries = [self._best_search(heard, places, source - self._centre) for source in np.array(sources)]
         (best, search, images), *worse = sorted(tries, key=lambda one: -one[0])
         room = Room()
@@ -75,13 +89,6 @@ class WallFinder:
         if search.sigma > WEAK_BELOW_M and self._look_again(heard, search, fitted, room, paths):
             fitted = self._adjust(search, direct, room, paths)
         return self._findings(heard, search, room, paths, fitted)
-
-    def _too_flat(self, places: Floats) -> str:
-        axes = self._array.dimensions
-        if extents(places[:, :axes])[-1] > FLAT_M:
-            return ""
-        shape = "plane" if axes == 3 else "line"
-        return f"the microphones lie in one {shape}, so a wall and its mirror image sound alike; no walls are reported"
 
     def _best_search(self, heard: Heard, places: Floats, source: Floats) -> tuple[float, ImageSearch, list[Image]]:
         """The direct sound shows roughly how exact the array is; the echoes settle it."""
@@ -159,4 +166,5 @@ class WallFinder:
             arrivals=make_arrivals(direct["sensor"], direct["time"] + path.delays / speed),
             residuals=((path.delays - predicted) / speed).tolist(),
             alternatives=[],
+            bearing=None,
         )

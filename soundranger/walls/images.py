@@ -8,7 +8,7 @@ from math import inf, log, pi, sqrt
 from typing import Annotated
 
 from soundranger.jit import entry, kernel
-from soundranger.localization.fit import BASIC, FIXED, FULL, Place, Point, fit
+from soundranger.localization.fit import BASIC, FIXED, FULL, Place, Point, Prior, fit
 from soundranger.localization.seed import (
     UP,
     Vector,
@@ -63,7 +63,7 @@ class Trial:
 class Scratch:
     points: Annotated[Table[Point], MICROPHONES]
     work: Annotated[Floats, (3, FULL)]
-    prior: Annotated[Floats, BASIC]
+    prior: Prior
 
 
 @kernel
@@ -118,11 +118,11 @@ def weigh(
     image, votes, total = images[0], 0.0, -inf
     for k in range(len(microphones)):
         votes += microphones[k].weight
-    points, prior, work = scratch[0].points, scratch[0].prior[:], scratch[0].work[:]
+    points, prior, work = scratch[0].points, scratch[0].prior, scratch[0].work[:]
     misses, image.sigma = 0.4 * votes, sigma
     freedom = FREEDOM[image.kind]
     for axis in range(BASIC):
-        prior[axis] = FARTHEST_M**-2 if (axis == image.kind if freedom == 1 else axis < freedom) else FIXED
+        prior.precision[axis] = FARTHEST_M**-2 if (axis == image.kind if freedom == 1 else axis < freedom) else FIXED
     if _listen(microphones, image, SEED_VARIANCE * sigma * sigma, misses) < 0.0:
         return -inf
     for _ in range(2):

@@ -126,7 +126,7 @@ def test_help_and_listen_load_no_heavy_library():
         (ROOM * (1, 1, 0), {}, "the array is flat"),
         (ROOM * (1, 1, 0), {}, "ambiguous in"),
         (ROOM * (1, 0.01, 0.01), {}, "nearly collinear"),
-        (ROOM, {"matching": {"max_range": 4}}, "fewer than 5 sensors"),
+        (ROOM, {"matching": {"max_range": 4}}, "too few sensors"),
     ],
 )
 def test_check_judges_the_geometry(tmp_path, positions, settings, said):

@@ -73,7 +73,7 @@ def test_a_mistake_is_named_with_its_file_and_place(path, old, new, said):
 @pytest.mark.parametrize(
     ("positions", "said"),
     [
-        (ROOM[:4], "need at least 5 sensors"),
+        (ROOM[:3], "need at least 4 sensors"),
         (ROOM[[0, 1, 2, 3, 1]], "'m2' and 'm5' are at the same place"),
         (np.zeros((limits.SENSORS + 1, 3)), "1 to 4096"),
     ],

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 from soundranger import multilaterate
-from soundranger.localization.fit import Point, fit, workspace
+from soundranger.localization.fit import Point, fit, plain_prior, workspace
 from soundranger.localization.seed import axes_along, equation, in_axes, plane_coordinates, roots
 from soundranger.records import zeros
 
@@ -36,7 +36,7 @@ def fitted(positions, ranges, sigma, start):
     points, state, covariance = zeros(Point, len(ranges)), np.array(start), np.zeros((4, 4))
     points["x"], points["y"], points["z"] = positions.T
     points["range"], points["variance"] = ranges, sigma**2
-    fit(points, state, np.zeros(4), 1.0, covariance, workspace())
+    fit(points, state, plain_prior(), 1.0, covariance, workspace())
     return state, covariance
 
 

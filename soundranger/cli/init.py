@@ -1,0 +1,21 @@
+"""`init`: write an array file to start from."""
+
+import shlex
+from argparse import Namespace
+
+from soundranger.config.boards import find_board
+from soundranger.config.templates import for_board, for_sensors
+from soundranger.text.writing import refuse_to_replace, replacing
+
+
+def main(options: Namespace) -> None:
+    board = find_board(options.board) if options.board else None
+    refuse_to_replace(options.array, options.force)
+    with replacing(options.array) as draft:
+        text = for_board(board, options.preset) if board else for_sensors(options.sensors, options.preset)
+        draft.write_text(text, encoding="utf-8")
+    name = shlex.quote(str(options.array))
+    if board:
+        print(f"wrote {name} for the {board.title}; next: soundranger run {name}")
+    else:
+        print(f"wrote {name}; enter the positions, and then: soundranger check {name}")

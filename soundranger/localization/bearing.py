@@ -1,0 +1,75 @@
+"""The direction of a source, where that is known much better than its range."""
+
+from dataclasses import dataclass
+from math import atan2, degrees, hypot, pi, sqrt
+
+import numpy as np
+
+from soundranger.stream import Floats
+
+OUTSIDE = 1.5  # times the farthest sensor's distance from the middle
+BETTER = 4.0  # the range's error over the least error across it
+UNKNOWN_DEG = 180 / 1.96  # the error of an angle that may be any
+
+
+@dataclass(frozen=True)
+class Cone:
+    """What sensors on a line can tell."""
+
+    axis: list[float]
+    angle_deg: float  # between the axis and the way to the source
+    sigma_deg: float
+
+
+@dataclass(frozen=True)
+class Bearing:
+    origin: list[float]
+    azimuth_deg: float  # clockwise from north
+    elevation_deg: float
+    sigma_deg: float  # the larger of their standard errors
+    cone: Cone | None = None
+
+
+def _angles(ways: Floats, axis: Floats) -> Floats:
+    """Azimuth, elevation and the angle from the axis, along the last dimension."""
+    x, y, z = ways.T
+    along = ways @ axis
+    beside = np.sqrt(np.maximum(x * x + y * y + z * z - along * along, 0))
+    return np.arctan2([x, z, beside], [y, np.hypot(x, y), along]).T
+
+
+def _linear_errors(way: Floats, covariance: Floats, axis: Floats) -> Floats:
+    """The standard errors of the three angles."""
+    (x, y, z), squares = way.tolist(), float(way @ way)
+    level, beside = hypot(x, y) + 1e-12, np.cross(np.cross(axis, way), way)
+    gradients = np.array(
+        [
+            (y / level**2, -x / level**2, 0),
+            np.array((-x * z / level, -y * z / level, level)) / squares,
+            beside / (np.linalg.norm(beside) * sqrt(squares) + 1e-300),
+        ]
+    )
+    return np.sqrt(np.maximum(((gradients @ covariance) * gradients).sum(axis=1), 0))
+
+
+def find_bearing(
+    origin: Floats, radius: float, position: Floats, covariance: Floats, cloud: Floats | None, line: Floats | None
+) -> Bearing | None:
+    """From the `cloud` of places where there is one, and else from the covariance. `line` is the sensors' axis."""
+    way, axis = position - origin, np.array((0.0, 0.0, 1.0)) if line is None else line
+    if (distance := sqrt(way @ way)) < OUTSIDE * radius:
+        return None
+    angles = _angles(way, axis)
+    if cloud is None:
+        errors, range_share = _linear_errors(way, covariance, axis), sqrt(way @ covariance @ way) / distance**2
+    else:
+        ways = cloud - origin
+        off = np.abs((_angles(ways, axis) - angles + pi) % (2 * pi) - pi)
+        errors = np.sort(off, axis=0)[int(0.95 * len(off))] / 1.96
+        range_share = float(np.log((ways * ways).sum(axis=1)).std()) / 2
+    across = (errors[0] * np.cos(angles[1]), errors[1] if covariance[2, 2] and line is None else np.inf)
+    if range_share < BETTER * min(*across, np.inf if line is None else errors[2]) and range_share < 0.3:
+        return None
+    sigmas = np.minimum(np.degrees(errors), UNKNOWN_DEG).tolist()
+    cone = None if line is None else Cone(line.tolist(), degrees(angles[2]), sigmas[2])
+    return Bearing(origin.tolist(), degrees(atan2(way[0], way[1])) % 360, degrees(angles[1]), max(sigmas[:2]), cone)
