@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from soundranger.config.array import Array
 from soundranger.detection.history import History
+from soundranger.errors import InputError
 from soundranger.localization.locator import Fix
 from soundranger.publishing.announcer import Announcer
 from soundranger.publishing.messages import Message
@@ -32,10 +33,16 @@ class Follower:
 
 
 def chosen_followers(
-    array: Array, walls: bool = False, clips: Path | None = None, worker: "Executor | None" = None
+    array: Array,
+    walls: bool = False,
+    clips: Path | None = None,
+    worker: "Executor | None" = None,
+    windows: bool = False,
 ) -> list[Follower]:
     """Each is imported only if it is chosen. With a `worker`, events never wait for walls."""
     chosen: list[Follower] = []
+    if walls and (array.sustained or windows):
+        raise InputError("--walls needs the echoes of impulsive sounds, and cannot go with sustained ones or --windows")
     if walls:
         from soundranger.walls.stage import WallStage
 

@@ -73,6 +73,17 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Window:
+    """A sound that the user has marked."""
+
+    start: float
+    end: float
+    band_hz: tuple[float, float] | None
+    label: str
+    line: int  # in its table
+
+
+@dataclass(frozen=True)
 class Chunk:
     """One step of a source. No later chunk holds anything from before `watermark`."""
 
@@ -81,6 +92,7 @@ class Chunk:
     arrivals: Arrivals = field(default_factory=lambda: NO_ARRIVALS)
     gap: bool = False  # time was lost before this chunk: nothing may be matched across
     progress: float = 0.0  # share of a finite input that is done
+    window: Window | None = None  # whose sound has now all come
 
 
 @dataclass(slots=True)
@@ -94,6 +106,24 @@ class Match:
     score: float = 0.0
     repeat: float = 0.0  # the chance that it comes from the place of a recent sound
     missed: Sequence[int] = ()  # sensors that were in range and recording
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Of a sustained sound."""
+
+    duration: float
+    band_hz: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One patch of a sustained sound: its arrival at its reference, and those that may be it at other sensors."""
+
+    arrivals: Arrivals  # the reference's first
+    chances: Floats  # that each is the direct sound
+    listening: Integers  # the other sensors that were tried
+    spans_s: Floats  # of the lags that were tried at each
 
 
 class Sorter:

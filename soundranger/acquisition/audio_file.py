@@ -87,40 +87,45 @@ class AudioFile:
     def seconds(self) -> float:
         return float(self.frames / self.rate)
 
-    def blocks(self, frames: int) -> Iterator[Samples]:
-        """Arrays of shape (frames, channels), the last one shorter."""
-        done = 0
+    def blocks(self, frames: int, first: int = 0, last: int | None = None) -> Iterator[Samples]:
+        """From frame `first` to before `last`, in arrays of shape (frames, channels) or shorter."""
+        done, last = first, self.frames if last is None else last
         try:
-            for block in self._decoded(frames) if self._plain_at is None else self._plain(frames, self._plain_at):
+            plain = self._plain_at
+            for block in (
+                self._decoded(frames, first, last) if plain is None else self._plain(frames, first, last, plain)
+            ):
                 if len(block):
                     done += len(block)
                     yield block
         except OSError as error:
             log.warning("%s: %s", self.path, reason(error))
-        if done < self.frames < _UNKNOWN_FRAMES:
+        if done < last < _UNKNOWN_FRAMES:
             self._warn_short(done, self.frames)
 
-    def _plain(self, frames: int, at: int) -> Iterator[Samples]:
+    def _plain(self, frames: int, first: int, last: int, at: int) -> Iterator[Samples]:
         """Several times faster than libsndfile, and needs no length in the header."""
-        begin = 0
+        begin = added = 0  # stored frames so far, and those that silences have added
         for end, silence in (*self._silences, (self._stored, 0)):
-            for done in range(begin, end, frames):
+            for done in range(max(begin, first - added), stop := min(end, last - added), frames):
                 with self.path.open("rb") as file:  # not kept open: there may be a thousand sensors
                     file.seek(at + done * self.channels * SAMPLE_BYTES[self._subtype])
-                    block = read_samples(file, self._subtype, min(frames, end - done), self.channels)
+                    block = read_samples(file, self._subtype, min(frames, stop - done), self.channels)
                 yield block
-            for done in range(0, silence, frames):
-                yield np.zeros((min(frames, silence - done), 1), np.float32)
-            begin = end + BLOCK_FRAMES
+            for done in range(max(end + added, first), stop := min(end + added + silence, last), frames):
+                yield np.zeros((min(frames, stop - done), 1), np.float32)
+            begin, added = end + BLOCK_FRAMES, added + silence - BLOCK_FRAMES
 
-    def _decoded(self, frames: int) -> Iterator[Samples]:
+    def _decoded(self, frames: int, first: int, last: int) -> Iterator[Samples]:
         block = np.zeros((0, self.channels), np.float32)
         try:
             with _hushed(self._mp3):
                 file = soundfile.SoundFile(self.path)
             with file:
-                for done in range(0, self.frames, frames):
-                    block = np.full((min(frames, self.frames - done), self.channels), np.nan, np.float32)
+                if first:
+                    file.seek(first)
+                for done in range(first, last, frames):
+                    block = np.full((min(frames, last - done), self.channels), np.nan, np.float32)
                     with _hushed(self._mp3):
                         read = len(file.read(out=block))
                     yield block[:read]

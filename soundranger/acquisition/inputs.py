@@ -46,6 +46,11 @@ def _kind(path: Path, array: Array) -> str:
         quiet.setLevel(logging.NOTSET)
 
 
+def are_tables(paths: Sequence[Path], array: Array) -> bool:
+    """Of arrivals."""
+    return all(_kind(path, array) == "arrivals" for path in paths)
+
+
 def list_recordings(
     paths: Sequence[Path],
     array: Array,
@@ -71,10 +76,15 @@ def open_inputs(
     step_s: float = inf,
     audio_only: bool = False,
     name_format: str | None = None,
+    windows: Path | None = None,
 ) -> Iterator[Chunk]:
     """Chunks that span at most `step_s` each. Headers are checked now; the rest as it is read."""
-    if (recordings := list_recordings(paths, array, zone, name_format, audio_only)) is None:
+    if (recordings := list_recordings(paths, array, zone, name_format, audio_only or bool(windows))) is None:
         return table_chunks(list(dict.fromkeys(paths)), array, zone, step_s)
+    if windows:
+        from soundranger.acquisition.windows import list_windows, window_chunks
+
+        return window_chunks(list_windows(windows, recordings), recordings, array)
     from soundranger.acquisition.playback import recording_chunks
 
     return recording_chunks(recordings, step_s)

@@ -22,9 +22,10 @@ def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
     held: Block | None = None  # kept back until it is known whether the recording ends with it
     for recording in recordings:
         file, columns, rate = recording.file, list(recording.columns), recording.rate
-        origin, offset, skip = recording.start, 0, 0
+        first, last = recording.part or (0, file.frames)
+        origin, offset, skip = recording.start + first / rate, 0, 0
         if held:
-            early = held.end - recording.start
+            early = held.end - origin
             if held.rate == rate and abs(early) <= max(recording.slack_s, 0.5 / rate):
                 origin, offset = held.origin, held.offset + len(held.samples)
             elif abs(held.rate / rate - 1) < 2 * LARGEST_DRIFT and rate != file.rate and abs(early) <= SEAM_S:
@@ -36,7 +37,7 @@ def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
                 if early > 0.01:
                     log.warning("%s: its first %.3f s overlap the file before and are left out", file.path, early)
         frames = max(1, round(min(step_s * file.rate, LONGEST_BLOCK_S * file.rate, BLOCK_SAMPLES / file.channels)))
-        for samples in file.blocks(frames):
+        for samples in file.blocks(frames, first, last):
             samples, skip = samples[skip:], max(0, skip - len(samples))
             if not len(samples):
                 continue
@@ -59,7 +60,7 @@ def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> It
     groups: dict[tuple[int, ...], list[Recording]] = {}
     for recording in sorted(recordings, key=lambda recording: recording.start):
         groups.setdefault(recording.sensors, []).append(recording)
-    total = sum(recording.file.frames for recording in recordings)
+    total = sum(one.part[1] - one.part[0] if one.part else one.file.frames for one in recordings)
     streams = [_blocks(group, step_s) for group in groups.values()]
     heads = deque((block, stream) for stream in streams if (block := next(stream, None)))
     done = 0

@@ -34,6 +34,7 @@ class Recording:
     source: str  # of its start, for people
     synchronised: bool = False
     slack_s: float = 0.0  # how far `start` may be off, so that it may continue the file before
+    part: tuple[int, int] | None = None  # the frames to read, if not all
 
     @property
     def end(self) -> float:

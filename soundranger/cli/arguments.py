@@ -95,6 +95,7 @@ def _locate(command: Parser) -> None:
     _array(command)
     _inputs(command)
     _results(command)
+    command.add_argument("--windows", metavar="FILE", type=Path, help="only these: Raven, BirdNET or Audacity labels")
     command.add_argument("--realtime", action="store_true", help="go at the pace of the sound")
     command.add_argument(
         "--publish", metavar="ENDPOINT", nargs="?", const=DEFAULT_ENDPOINT, help="publish too; default: %(const)s"

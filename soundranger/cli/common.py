@@ -31,8 +31,9 @@ def zone_of(options: Namespace) -> tzinfo | None:
 
 def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:
     realtime = getattr(options, "realtime", False)
+    windows = getattr(options, "windows", None)
     step_s = REALTIME_STEP_S if realtime else inf
-    chunks = open_inputs(options.inputs, array, zone_of(options), step_s, audio_only, options.name_format)
+    chunks = open_inputs(options.inputs, array, zone_of(options), step_s, audio_only, options.name_format, windows)
     return paced(chunks, REALTIME_STEP_S) if realtime else chunks
 
 
@@ -69,6 +70,14 @@ def never_wait_for_warnings(stack: ExitStack) -> None:
         for handler in logging.getLogger().handlers:
             if isinstance(handler, logging.StreamHandler):
                 stack.callback(handler.setStream, handler.setStream(relay))
+
+
+def refuse_sustained(array: Array, command: str) -> None:
+    if array.sustained:
+        raise InputError(
+            f"{array.name}: sustained sounds are correlated between sensors, which needs their audio in one place; "
+            f'`{command}` handles only arrivals: use `locate` or `run --device`, or [detection] sounds = "impulsive"'
+        )
 
 
 def refuse_unless(allowed: object, options: Namespace, names: str, cause: str) -> None:

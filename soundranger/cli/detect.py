@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from math import inf
 from pathlib import Path
 
-from soundranger.cli.common import input_chunks, with_progress
+from soundranger.cli.common import input_chunks, refuse_sustained, with_progress
 from soundranger.config.loader import read_array
 from soundranger.detection.detector import Detector
 from soundranger.stream import ONSET, Arrivals, Sorter
@@ -16,6 +16,7 @@ from soundranger.text.writing import as_text, replacing
 
 def main(options: Namespace) -> None:
     array = read_array(options.array, whole=False)
+    refuse_sustained(array, "detect")
     chunks = input_chunks(options, array, audio_only=True)
     detector, sorter, names = Detector(array), Sorter(), [as_text(name) for name in array.ids]
     with ExitStack() as stack:

@@ -7,11 +7,12 @@ from contextlib import ExitStack, closing
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
+from soundranger.acquisition.inputs import are_tables
 from soundranger.cli.common import input_chunks, refuse_unless, warn_of_log_name, with_progress
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
 from soundranger.followers import chosen_followers
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline import Pipeline, hearing_for
 from soundranger.publishing.console import Console
 from soundranger.publishing.outlets import Outlets
 
@@ -26,8 +27,10 @@ SUBSCRIBER_WAIT_S = 5.0
 def main(options: Namespace) -> None:
     refuse_unless(options.publish, options, "key", "goes with --publish")
     refuse_unless(options.key, options, "allow", "needs --key")
+    refuse_unless(not options.windows, options, "realtime", "cannot go with --windows")
     warn_of_log_name(options.output)
     array = load_array(options.array)
+    followers = chosen_followers(array, options.walls, options.clips, windows=bool(options.windows))
     chunks = input_chunks(options, array)
     first = list(islice(chunks, 1))  # finds a bad table before anything is written
     with ExitStack() as stack:
@@ -38,7 +41,8 @@ def main(options: Namespace) -> None:
             from soundranger.publishing.log import LogWriter
 
             outlets.log = stack.enter_context(closing(LogWriter(options.output)))
-        pipeline, stop = Pipeline(array, chosen_followers(array, options.walls, options.clips)), Stop()
+        hearing = hearing_for(array, bool(options.windows), array.sustained and are_tables(options.inputs, array))
+        pipeline, stop = Pipeline(array, followers, hearing), Stop()
         if options.realtime:
             pipeline.warm_up()
         gc.freeze()  # what Numba has made lasts, and need not be walked by the collector

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 from soundranger.acquisition.capture import Capture
-from soundranger.cli.common import never_wait_for_warnings, refuse_unless, warn_of_log_name
+from soundranger.cli.common import never_wait_for_warnings, refuse_sustained, refuse_unless, warn_of_log_name
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
 from soundranger.followers import chosen_followers
@@ -30,6 +30,8 @@ def main(options: Namespace) -> None:
     refuse_unless(options.key, options, "allow secure_publish", "needs --key")
     warn_of_log_name(options.output)
     array, stop = load_array(options.array), Stop()
+    if options.collect:
+        refuse_sustained(array, "run --collect")
     keys = ServerKeys.load(options.key, options.allow) if options.key else None
     with ExitStack() as stack:
         source: Capture | Collector

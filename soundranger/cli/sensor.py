@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from time import monotonic
 
 from soundranger.acquisition.capture import Capture
-from soundranger.cli.common import input_chunks, never_wait_for_warnings, refuse_unless
+from soundranger.cli.common import input_chunks, never_wait_for_warnings, refuse_sustained, refuse_unless
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import read_array
 from soundranger.detection.detector import Detector
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 def main(options: Namespace) -> None:
     refuse_unless(not options.inputs, options, "device rate", "cannot go with input files")
     array, stop = read_array(options.array, whole=False), Stop()
+    refuse_sustained(array, "sensor")
     if options.sensors:
         array = array.only(options.sensors.split(","))
     detector = Detector(array)

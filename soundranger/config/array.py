@@ -54,6 +54,10 @@ class Array:
         return self.dimensions + 2
 
     @property
+    def sustained(self) -> bool:
+        return self.detection.sounds == "sustained"
+
+    @property
     def enough(self) -> int:
         """The arrivals that an event needs while all sensors record."""
         return min(self.checkable, len(self.ids))

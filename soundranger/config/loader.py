@@ -14,7 +14,7 @@ from soundranger.config import geography
 from soundranger.config.array import Array
 from soundranger.config.boards import Board, find_board
 from soundranger.config.layout import diameter
-from soundranger.config.medium import speed_of_sound
+from soundranger.config.medium import speed_in_water, speed_of_sound
 from soundranger.config.presets import PRESETS, Detection, Errors, Preset
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
@@ -23,6 +23,7 @@ from soundranger.stream import Floats
 from soundranger.text.decoding import open_text
 
 SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line
+SOUNDS = ("impulsive", "sustained")
 REACH = 40  # array sizes; nothing says that a source is no farther, but its range is then seldom known at all
 WORST_SURVEY = 0.04  # of an array's size: a board is made far better than the preset's tape could measure it
 
@@ -108,7 +109,7 @@ def _settle(file: ArrayFile, name: str) -> Array:
     size = diameter(positions[:, : file.dimensions])
     region = _region(file, positions, preset.margin_m, file.matching.max_range or preset.max_range_m)
     reach, max_range = _reach(file, preset, positions, region)
-    timing_s = min(preset.errors.timing_s, WORST_SURVEY * size / (speed := _speed(file.medium)) or np.inf)
+    speed = _speed(file.medium, preset.water)
     return Array(
         name=name,
         ids=ids,
@@ -124,7 +125,7 @@ def _settle(file: ArrayFile, name: str) -> Array:
         region_given=file.region is not None,
         reach_m=reach,
         closest_m=preset.margin_m / 10,
-        errors=replace(preset.errors, timing_s=timing_s) if sigma is None else Errors(sigma),
+        errors=_errors(preset.errors, size / speed) if sigma is None else Errors(sigma),
         sigma_given=sigma is not None,
         max_range=max_range,
         echo_s=preset.echo_s,
@@ -198,12 +199,29 @@ def _positions(file: ArrayFile, ids: tuple[str, ...]) -> tuple[geography.Project
     return projection, positions
 
 
-def _speed(medium: MediumTable) -> float:
+def _errors(preset: Errors, crossing_s: float) -> Errors:
+    """A small array is built more exactly than the preset's is surveyed."""
+    share = min(WORST_SURVEY * crossing_s / preset.timing_s, 1.0) or 1.0
+    position_m = max(share * preset.position_m, PRESETS["room"].errors.position_m)
+    return replace(preset, timing_s=share * preset.timing_s, position_m=position_m)
+
+
+def _speed(medium: MediumTable, water: bool) -> float:
+    wet, dry = ["salinity_ppt", "depth_m"], ["humidity_percent"]
+    own, others = (wet, dry) if water else (dry, wet)
+    for key in (key for key in others if getattr(medium, key) is not None):
+        raise InputError(f"[medium]: {key} " + ("is for air" if water else 'needs preset = "water"'))
     if medium.speed is None:
-        temperature = 20.0 if medium.temperature_c is None else medium.temperature_c
-        return speed_of_sound(temperature, medium.humidity_percent or 0.0)
-    if medium.temperature_c is not None or medium.humidity_percent is not None:
-        raise InputError("[medium]: give either speed, or temperature_c and humidity_percent")
+        temperature = (15.0 if water else 20.0) if medium.temperature_c is None else medium.temperature_c
+        if not water:
+            return speed_of_sound(temperature, medium.humidity_percent or 0.0)
+        if not -2 <= temperature <= 40:
+            raise InputError("[medium]: temperature_c of water must lie from -2 to 40; else give the speed")
+        return speed_in_water(
+            temperature, 35.0 if medium.salinity_ppt is None else medium.salinity_ppt, medium.depth_m or 0.0
+        )
+    if any(getattr(medium, key) is not None for key in ("temperature_c", *own)):
+        raise InputError(f"[medium]: give either speed, or temperature_c and {' and '.join(own)}")
     if np.hypot(*medium.wind) > medium.speed / 2:
         raise InputError("[medium]: the wind must be slower than half the speed of sound")
     return medium.speed
@@ -228,7 +246,10 @@ def _region(file: ArrayFile, positions: Floats, least_margin: float, max_range: 
 def _detection(table: DetectionTable, preset: Detection) -> Detection:
     if table.band and table.band[1] <= table.band[0]:
         raise InputError("[detection]: band is [lowest, highest] in Hz")
-    return replace(preset, band_hz=table.band or preset.band_hz, threshold_db=table.threshold_db or preset.threshold_db)
+    if (sounds := (table.sounds or preset.sounds).strip().lower()) not in SOUNDS:
+        raise InputError(f"[detection]: unknown sounds {table.sounds!r}; {suggestion(sounds, SOUNDS)}")
+    band, threshold = table.band or preset.band_hz, table.threshold_db or preset.threshold_db
+    return replace(preset, band_hz=band, threshold_db=threshold, sounds=sounds)
 
 
 def _check_layout(array: Array) -> None:

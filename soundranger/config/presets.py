@@ -1,7 +1,18 @@
 """What `preset` stands for. docs/array-file.md gives the reasons."""
 
 from dataclasses import dataclass
-from math import inf
+from math import ceil, inf
+
+PATCH_FRAME_S = 0.02  # a whole number of samples at every common rate, and about as long as a pitch holds
+FEWEST_BINS = 64  # under the top of the band; a low band gets longer frames
+
+
+@dataclass(frozen=True)
+class Sustained:
+    slice_hops: int  # a patch lasts at most so many half frames
+    gap_hz: float  # sounds further apart in pitch than this are tried separately
+    pause_s: float  # a longer one ends a song
+    first_s: float  # a sound that goes on is first reported after this long
 
 
 @dataclass(frozen=True)
@@ -11,6 +22,12 @@ class Detection:
     frame_s: float  # energy is summed over frames this long
     background_s: float  # "just before" reaches this far back
     attack_s: float  # an onset's peak is sought for this long, and no other onset starts meanwhile
+    sustained: Sustained
+    sounds: str = "impulsive"
+
+    @property
+    def patch_frame_s(self) -> float:
+        return PATCH_FRAME_S * ceil(FEWEST_BINS / (PATCH_FRAME_S * self.band_hz[1]))
 
     @property
     def sharp_s(self) -> float:
@@ -44,11 +61,22 @@ class Preset:
     echo_s: float  # echoes that can be taken for sounds follow within this time
     enclosed: bool  # walls stand all around the sensors
     grounded: bool  # sources are above the ground
+    water: bool = False
 
+
+_SPEECH = Sustained(slice_hops=20, gap_hz=inf, pause_s=1.0, first_s=0.0)
+_SONG = Sustained(slice_hops=40, gap_hz=300.0, pause_s=0.3, first_s=4.0)
 
 PRESETS = {
     "room": Preset(
-        Detection(band_hz=(300.0, 10_000.0), threshold_db=12.0, frame_s=0.00025, background_s=0.01, attack_s=0.002),
+        Detection(
+            band_hz=(300.0, 10_000.0),
+            threshold_db=12.0,
+            frame_s=0.00025,
+            background_s=0.01,
+            attack_s=0.002,
+            sustained=_SPEECH,
+        ),
         Errors(timing_s=5e-5, speed_share=0.002, position_m=0.015),
         max_range_m=inf,
         margin_m=5.0,
@@ -57,12 +85,41 @@ PRESETS = {
         grounded=False,
     ),
     "outdoor": Preset(
-        Detection(band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024),
+        Detection(
+            band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024, sustained=_SONG
+        ),
         Errors(timing_s=0.01, speed_share=0.01, position_m=2.75),
         max_range_m=1500.0,
         margin_m=200.0,
         echo_s=1.5,
         enclosed=False,
         grounded=True,
+    ),
+    "wildlife": Preset(
+        Detection(
+            (300.0, 10_000.0),
+            10.0,
+            frame_s=0.001,
+            background_s=0.03,
+            attack_s=0.008,
+            sustained=_SONG,
+            sounds="sustained",
+        ),
+        Errors(timing_s=0.0015, speed_share=0.005, position_m=0.3),
+        max_range_m=300.0,
+        margin_m=50.0,
+        echo_s=0.5,
+        enclosed=False,
+        grounded=True,
+    ),
+    "water": Preset(
+        Detection((100.0, 100_000.0), 12.0, frame_s=0.0005, background_s=0.03, attack_s=0.006, sustained=_SONG),
+        Errors(timing_s=0.001, speed_share=0.005, position_m=1.0),
+        max_range_m=1000.0,
+        margin_m=20.0,
+        echo_s=0.1,
+        enclosed=False,
+        grounded=False,
+        water=True,
     ),
 }

@@ -28,6 +28,8 @@ class SensorEntry(Struct):
 class MediumTable(Struct):
     temperature_c: Annotated[float, Meta(ge=-90, le=70)] | None = None
     humidity_percent: Annotated[float, Meta(ge=0, le=100)] | None = None
+    salinity_ppt: Annotated[float, Meta(ge=0, le=45)] | None = None
+    depth_m: Annotated[float, Meta(ge=0, le=4000)] | None = None
     speed: Annotated[float, Meta(ge=0.001, le=20_000)] | None = None
     wind: tuple[WindSpeed, WindSpeed] = (0.0, 0.0)
 
@@ -43,6 +45,7 @@ class MatchingTable(Struct):
 
 
 class DetectionTable(Struct):
+    sounds: Annotated[str, Meta(max_length=limits.ID_CHARACTERS)] | None = None
     band: tuple[Hertz, Hertz] | None = None
     threshold_db: Annotated[float, Meta(ge=3, le=60)] | None = None
 

@@ -14,7 +14,7 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.diagnosis import wording
 from soundranger.diagnosis.absences import REACH_S, Absences, Finding
-from soundranger.diagnosis.bursts import Burst, BurstFinder
+from soundranger.diagnosis.bursts import MOST_SENSORS, Burst, BurstFinder
 from soundranger.diagnosis.culprits import FITS, Inquiry
 from soundranger.localization.still_air import StillAir
 from soundranger.publishing.messages import Message
@@ -22,6 +22,7 @@ from soundranger.stream import NO_ARRIVALS, Arrivals, Floats, Match, join
 
 FEWEST, MOST = 5, 8  # failing bursts in a row: from the first, culprits are sought; at the last, none is waited for
 BY_CHANCE = -12.0  # log chance under which those bursts are no coincidence
+CLEAR_BY_CHANCE = 0.003  # that several sensors have clear correlation peaks which are not of one sound
 RECOVERED = 3  # sounds in a row that fit
 
 
@@ -71,6 +72,20 @@ class Misfit:
             and self._leftovers.item(0)[0] < (old := until - REACH_S - FEWEST * crossing) - crossing
         ):
             self._leftovers = self._leftovers[self._leftovers["time"] >= old]
+        return self._take_notices()
+
+    def take_match(self, match: Match) -> list[Message]:
+        """Of a sustained sound, which leaves nothing over to wait for."""
+        if 3 * len(match.missed) <= len(match.arrivals):  # a wrong array file gives lesser ones too
+            self._take_fitting(match, checked=True)
+        return self._take_notices()
+
+    def take_unmatched(self, peaks: Arrivals) -> list[Message]:
+        """The clear peaks of a sustained sound's correlation, by time."""
+        self._judge(Burst(peaks[:MOST_SENSORS], CLEAR_BY_CHANCE, 0))
+        return self._take_notices()
+
+    def _take_notices(self) -> list[Message]:
         notices, self._notices = self._notices, []
         return notices
 

@@ -10,6 +10,7 @@ from soundranger.localization.locator import Fix, Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.publishing.messages import Message
 from soundranger.records import columns
+from soundranger.stream import Arrivals
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,18 @@ class Diagnosis:
     def __init__(self, array: Array, air: StillAir, locator: Locator) -> None:
         self.misfit, self.residuals = Misfit(array, air), Residuals(array, locator)
         self._contradicted = False
+
+    @property
+    def error_s(self) -> float | None:
+        return self.residuals.error_s
+
+    @property
+    def misfits(self) -> bool:
+        return self.misfit.is_open
+
+    def warm_up(self, arrivals: Arrivals) -> None:
+        self.misfit.warm_up(arrivals)
+        self.residuals.warm_up()
 
     def judge(self, fix: Fix, weight: float) -> list[Message]:
         """The fields of a notice, if this sound is the one that calls for it."""

@@ -18,7 +18,7 @@ from soundranger.localization.solve import Model, Solution, lies_beyond_region, 
 from soundranger.localization.still_air import StillAir
 from soundranger.localization.timing import learn, learnt_scale, shared_checks
 from soundranger.records import Table, columns, zeros
-from soundranger.stream import Arrivals, Floats, Match
+from soundranger.stream import Arrivals, Extent, Floats, Match
 
 
 @dataclass(slots=True)
@@ -41,6 +41,8 @@ class Fix(Spot):
     residuals: list[float]  # s, heard minus predicted
     alternatives: list[Spot]
     rungs: Floats | None = None  # the log density of its times at each scale of the timing error, unless that is stated
+    extent: Extent | None = None
+    label: str | None = None
 
 
 class Locator:

@@ -55,6 +55,7 @@ class Source:
 
 
 class Chance:
+    given: bool  # not learnt: see `trials`. An arrival's strength is then its own odds, in dB
     aged: float
     listened: float
     events: float
@@ -150,6 +151,8 @@ def strength_odds(chance: Chance, snr: float) -> float:
     """
     if isnan(snr):
         return 1.0
+    if chance.given:
+        return 10.0 ** (snr / 10.0)
     k, unexplained, matched = _strength_class(snr), PRIOR_COUNT, PRIOR_COUNT
     for other in range(STRENGTHS):
         unexplained += chance.strengths[0, other]

@@ -30,6 +30,7 @@ class Site(Place):
 
 
 class Layout:
+    sensors: int
     speed: float
     sigma: float  # of one arrival, before anything is learnt
     stated: bool  # `sigma` is the user's word
@@ -56,7 +57,7 @@ def fill_layout(layout: np.void, array: Array, air: StillAir) -> None:
     size, spread = diameter(air.places), extents(air.places)
     farthest, small = min(size, array.max_range), size < array.closest_m
     layout["speed"], layout["sigma"], layout["stated"] = array.speed, sigma, array.sigma_given
-    layout["path_share"], layout["max_range"] = share, array.max_range
+    layout["sensors"], layout["path_share"], layout["max_range"] = len(array.ids), share, array.max_range
     # On a board, an onset is less sure than sound takes to cross it.
     slack = max(2 * GATE * float(np.hypot(sigma, share * farthest)), array.detection.frame_s * array.speed * small)
     layout["horizon"], layout["distant"] = farthest + slack, array.reach_m / 2 * (array.reach_m > PLANE_FROM * size)

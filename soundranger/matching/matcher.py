@@ -11,6 +11,7 @@ from soundranger.localization.cracks import CrackFilter
 from soundranger.localization.still_air import StillAir
 from soundranger.localization.timing import shared_checks
 from soundranger.matching.layout import fill_layout
+from soundranger.matching.outbox import read_matches
 from soundranger.matching.schedule import State, advance
 from soundranger.records import columns, zeros
 from soundranger.stream import NO_ARRIVALS, Arrivals, Match, Sorter, join
@@ -57,8 +58,9 @@ class Matcher:
         while done >= 0:
             arrivals = arrivals[done:]
             done, open_from = advance(self._states, arrivals, watermark)
-            if results := int(self._outbox["results"]):
-                self._take_matches(results)
+            if self._outbox["results"]:
+                self._waiting += read_matches(self._outbox, float(self._window["origin"]), self._array.speed)
+                self._waiting.sort(key=attrgetter("turn"))
             if count := int(self._outbox["leftovers"]):
                 leftovers.append(self._outbox["leftover"][:count].copy())
         due = bisect_left(self._waiting, open_from, key=attrgetter("turn"))
@@ -84,18 +86,3 @@ class Matcher:
     def arrivals(self) -> list[int]:
         """How many each sensor has given."""
         return self._window["arrivals"][: len(self._array.ids)].tolist()
-
-    def _take_matches(self, count: int) -> None:
-        outbox, speed, origin = self._outbox, self._array.speed, float(self._window["origin"])
-        members, missed = outbox["member"][: outbox["members"]].copy(), outbox["miss"][: outbox["misses"]].tolist()
-        rows, member, miss = outbox["result"][:count].copy(), 0, 0
-        for state, row in zip(rows["state"], rows[["turn", "score", "repeat", "count", "misses"]].tolist()):
-            turn, score, repeat, heard, misses = row
-            arrivals, time, turn = (
-                members[member : member + heard],
-                origin + state.item(3) / speed,
-                origin + turn / speed,
-            )
-            self._waiting.append(Match(arrivals, state[:3], time, turn, score, repeat, missed[miss : miss + misses]))
-            member, miss = member + heard, miss + misses
-        self._waiting.sort(key=attrgetter("turn"))

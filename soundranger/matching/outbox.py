@@ -2,13 +2,15 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from soundranger.jit import kernel
 from soundranger.localization.fit import BASIC, log_add
 from soundranger.matching.candidate import Candidate, Scratch
 from soundranger.matching.layout import NEIGHBOURS, Layout
 from soundranger.matching.window import RING, Window
 from soundranger.records import Table
-from soundranger.stream import ONSET, Arrival, Floats
+from soundranger.stream import ONSET, Arrival, Floats, Match
 
 ROOM = 16_384  # of each kind of row: enough that a call from Python costs nothing beside the search
 UNCHECKED_AT_MOST = 4.0  # log odds, under those of any checked match: n + 1 arrivals would fit a wrong array file too
@@ -70,3 +72,16 @@ def send(layout: Layout, window: Window, scratch: Scratch, outbox: Outbox, candi
             outbox.miss[outbox.misses] = witness.sensor
             outbox.misses += 1
     outbox.results += 1
+
+
+def read_matches(outbox: np.void, origin: float, speed: float) -> list[Match]:
+    members, missed = outbox["member"][: outbox["members"]].copy(), outbox["miss"][: outbox["misses"]].tolist()
+    rows, member, miss, matches = outbox["result"][: outbox["results"]].copy(), 0, 0, []
+    for state, row in zip(rows["state"], rows[["turn", "score", "repeat", "count", "misses"]].tolist()):
+        turn, score, repeat, heard, misses = row
+        arrivals, time = members[member : member + heard], origin + state.item(3) / speed
+        matches.append(
+            Match(arrivals, state[:3], time, origin + turn / speed, score, repeat, missed[miss : miss + misses])
+        )
+        member, miss = member + heard, miss + misses
+    return matches

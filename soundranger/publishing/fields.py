@@ -67,6 +67,8 @@ def sound_fields(number: int, fix: Fix, array: Array) -> Message:
         "score": round(fix.score, 2),
         "arrivals": arrivals,
         "alternatives": [_spot(other, array) for other in fix.alternatives],
+        **({"duration": fix.extent.duration, "band_hz": list(fix.extent.band_hz)} if fix.extent else {}),
+        **({} if fix.label is None else {"label": fix.label}),
     }
 
 

@@ -116,4 +116,4 @@ def test_in_a_din_weak_arrivals_are_shed_work_is_capped_and_a_loud_event_is_foun
     status = pipeline.status({})
     assert status["shed"] > count / 4
     assert status["cut_short"] > 0
-    assert pipeline.matcher.counts["seeds"] < 1500 * count
+    assert pipeline.hearing.counts["seeds"] < 1500 * count

@@ -1,0 +1,1 @@
+"""Sounds without an onset to arrivals: the peaks of their correlation between sensors."""

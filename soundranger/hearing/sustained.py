@@ -1,0 +1,99 @@
+"""Sustained sounds: the correlation peaks of each patch, matched by themselves, and joined into songs."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from math import inf
+
+import numpy as np
+
+from soundranger import limits
+from soundranger.config.array import Array
+from soundranger.detection.detector import Level
+from soundranger.detection.sustained.patches import Patch
+from soundranger.detection.sustained.source import PatchSource, Slice
+from soundranger.errors import InputError
+from soundranger.hearing.base import Found, Hearing
+from soundranger.localization.locator import Fix
+from soundranger.localization.songs import LONGEST_S, Songs
+from soundranger.matching.trials import TrialMatcher
+from soundranger.stream import Block, Chunk, Trial
+
+CLEAR = 0.8  # the chance from which on a peak may accuse the array file
+
+
+class Sustained(Hearing):
+    def __init__(self, array: Array) -> None:
+        if len(array.ids) > limits.CORRELATED_SENSORS:
+            raise InputError(f"{array.name}: sounds are correlated among {limits.CORRELATED_SENSORS} sensors at most")
+        super().__init__(array)
+        self._source, self._matcher, self._songs = PatchSource(array), TrialMatcher(array, self.air), Songs(array)
+        self._arrivals, self._damaged = np.zeros((2, len(array.ids)), int)
+        self._counts = Counter[str]()
+
+    def warm_up(self) -> None:
+        """By a burst of noise at all sensors."""
+        source, rate = PatchSource(self.array), 4 * self.array.detection.band_hz[1]
+        length = round(40 * source.spectra.frame_s * rate)
+        burst = (
+            np.random.default_rng(0).normal(size=(length, 1))
+            * np.repeat([1e-4, 0.1], [length - length // 4, length // 4])[:, None]
+        )
+        sensors = tuple(range(len(self.array.ids)))
+        source.store([Block(sensors, np.tile(burst.astype(np.float32), len(sensors)), rate, 0.0, 0)])
+        for _, trial in (one for trials, _ in source.flush() for one in trials):
+            list(self._matcher.matches(trial))
+        super().warm_up()
+
+    def push(self, chunk: Chunk) -> Found:
+        for block in chunk.blocks:
+            self.history.add(block, block.samples.T)
+        found = self._follow(self._source.push(chunk.blocks, chunk.watermark))
+        self.kept_from = self._source.settled - LONGEST_S - 4 * self.array.crossing_s - 3.0
+        return found
+
+    def flush(self) -> Found:
+        return [*self._follow(self._source.flush()), *self._songs.due(inf)]
+
+    def take_levels(self) -> list[Level | None]:
+        meters = self._source.spectra.meters
+        levels = [Level((sq / n) ** 0.5, int(c), int(d)) if n else None for n, sq, c, d in meters.tolist()]
+        self._damaged += meters["damaged"].astype(int)
+        meters[:] = 0
+        return levels
+
+    def damaged(self) -> list[int]:
+        return (self._damaged + self._source.spectra.meters["damaged"].astype(int)).tolist()
+
+    @property
+    def arrivals(self) -> list[int]:
+        return self._arrivals.tolist()
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self._counts
+
+    def _follow(self, slices: Iterable[Slice]) -> Found:
+        found: Found = []
+        for trials, settled in slices:
+            for patch, trial in trials:
+                for fix in self._locate(patch, trial, found):
+                    self._songs.add(fix, patch.extent, patch.start)
+            found += self._songs.due(settled)
+        return [*found, *self._songs.due(self._source.settled)]
+
+    def _locate(self, patch: Patch, trial: Trial, notices: Found) -> Iterator[Fix]:
+        self._arrivals += np.bincount(trial.arrivals["sensor"], minlength=len(self._arrivals))
+        clear, matched = trial.arrivals[trial.chances > CLEAR], False
+        self._counts.update(patches=1, correlated=len(clear) >= self.array.enough)
+        for match in self._matcher.matches(trial):
+            fix, matched = self.locator.locate(match), True
+            # The patches of one song repeat their residuals.
+            weight = 0.0 if self._songs.goes_on(fix) else 1.0
+            self.locator.learn(fix, weight)
+            notices += self.diagnosis.judge(fix, weight) + self.diagnosis.misfit.take_match(match)
+            if not self.locator.lies_beyond_region(match, fix):
+                fix.extent = patch.extent
+                yield fix
+        if not matched and len(clear) >= self.array.enough:
+            clear["time"] -= self.air.delays[clear["sensor"]]
+            notices += self.diagnosis.misfit.take_unmatched(np.sort(clear, order="time"))

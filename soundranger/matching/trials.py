@@ -1,0 +1,88 @@
+"""The matcher on one patch's correlation peaks at a time, so that those of different patches never mix.
+
+The search, the score and the selection are those of a stream. Only the chances are given with the arrivals instead
+of being learnt: for each sensor they say how likely each peak is the direct sound, against a lag at random.
+"""
+
+from collections.abc import Iterator
+from math import exp, inf
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.jit import entry
+from soundranger.localization.still_air import StillAir
+from soundranger.matching.layout import fill_layout
+from soundranger.matching.outbox import read_matches
+from soundranger.matching.schedule import State, advance
+from soundranger.records import Table, columns, zeros
+from soundranger.stream import Flags, Floats, Indexes, Integers, Match, Trial
+
+SURE = 1e12  # observations, and metres, that no learning shifts
+DOUBT = 2.0  # log odds against a patch being one sound from one place, before its peaks are seen
+CLEAR, MOST_CLEAR = 3.0, 6.0  # what one sensor's clear peak adds to that, and all together
+AT_ONCE = 4.0  # standard errors of the peaks, within which they are crosstalk
+
+
+@entry
+def _prepare(states: Table[State], sensors: Integers, hearing: Floats, spans: Floats, odds: float) -> None:
+    """An empty window, in which just these sensors listen. False peaks lie anywhere in their `spans`, in metres."""
+    window, chance, search = states[0].window, states[0].chance, states[0].search
+    for sensor in range(states[0].layout.sensors):
+        ring = window.rings[sensor]
+        ring.tail, ring.spread = ring.head, 0.0
+        ring.since = ring.until = ring.earlier_since = ring.earlier_until = -inf
+    for k in range(len(sensors)):
+        window.rings[sensors[k]].until, tally = inf, chance.tallies[sensors[k]]
+        tally.aged, tally.listened, tally.unexplained, tally.explained = inf, SURE, SURE / spans[k], 0.0
+        tally.chances, tally.hits, tally.streak = SURE, SURE * hearing[k], 0.0
+        tally.strays = SURE - tally.hits  # a sensor's other peaks are already counted in its chances
+    window.clock, window.listening, search.saved_at = -inf, len(sensors), -inf
+    chance.given, chance.aged, chance.listened, chance.events = True, SURE, SURE, SURE * odds / spans[0]
+    chance.fitted, chance.unfitted, chance.repeats, chance.remembered = SURE**3, 0.0, 0.0, 0
+
+
+class TrialMatcher:
+    def __init__(self, array: Array, air: StillAir) -> None:
+        self._array, self._delays, self._states = array, air.delays, zeros(State)
+        self._state = state = columns(self._states)[0]
+        fill_layout(state["layout"], array, air)
+        state["layout"]["stated"] = True  # finer times need not be proved, since the peaks vouch for themselves
+        self._outbox = state["candidates"]["outbox"]
+
+    def matches(self, trial: Trial) -> Iterator[Match]:
+        """Each has the reference's arrival, and peaks of its own. Two singers may share a patch."""
+        free = np.isin(trial.arrivals["sensor"], trial.listening)
+        free[0] = True
+        while (found := self._best(trial, free)) is not None:
+            match, members = found
+            if np.ptp(trial.arrivals["time"][members]) < AT_ONCE * np.median(match.arrivals["spread"]):
+                return
+            yield match
+            free[members[members > 0]] = False
+
+    def _best(self, trial: Trial, free: Flags) -> tuple[Match, Indexes] | None:
+        rows, count, speed = np.flatnonzero(free), len(self._array.ids), self._array.speed
+        arrivals, chances = trial.arrivals[rows], trial.chances[rows]
+        heard, best = np.bincount(arrivals["sensor"], chances, count), np.zeros(count)
+        if np.count_nonzero(heard) < min(self._array.checkable, max(len(trial.listening) + 1, self._array.needed)):
+            return None
+        np.maximum.at(best, arrivals["sensor"][1:], chances[1:])
+        clear = np.log(np.maximum(best / (1 - best), 1)).clip(max=CLEAR).sum()
+        sensors, origin = np.append(arrivals["sensor"][0], trial.listening), arrivals.item(0)[0]
+        hearing, spans = heard[sensors].clip(1e-3, 1 - 1e-6), np.append(1.0, trial.spans_s * speed)
+        _prepare(self._states, sensors, hearing, spans, exp(min(clear, MOST_CLEAR) - DOUBT))
+        arrivals["time"] -= self._delays[arrivals["sensor"]]
+        given, order = arrivals.copy(), np.argsort(arrivals["time"], kind="stable")
+        given["snr"] = 10 * np.log10(chances / heard[arrivals["sensor"]])
+        self._state["window"]["origin"] = origin
+        advance(self._states, given[order], inf)
+        for match in sorted(read_matches(self._outbox, origin, speed), key=lambda one: -one.score):
+            own = (match.arrivals["time"][:, None] == given["time"]) & (
+                match.arrivals["sensor"][:, None] == given["sensor"]
+            )
+            if own[:, 0].any():
+                members = own.argmax(axis=1)
+                match.arrivals = arrivals[members]
+                return match, rows[members]
+        return None
