@@ -3,9 +3,11 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 from tests.support.commands import COMMAND
 
@@ -42,6 +44,15 @@ def measure(command: list, repeats: int = 1) -> Outcome:
 
 def locate(*arguments: object, repeats: int = 1) -> Outcome:
     return measure([*COMMAND, "locate", *arguments], repeats)
+
+
+def peer_python(name: str, *requirements: str) -> Path:
+    """Of an environment of its own under build/, made on first use."""
+    python = Path(__file__).parents[1] / "build" / name / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", *requirements], check=True, capture_output=True)
+    return python
 
 
 def warm_up() -> None:

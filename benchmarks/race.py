@@ -5,14 +5,13 @@ PyOcto holds NumPy below 2, so it is installed into build/pyocto on first use.
 
 import json
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import locate, warm_up
+from benchmarks.common import locate, peer_python, warm_up
 from soundranger.config.loader import build_array
 from soundranger.matching.relation import algorithm_1
 from soundranger.simulation.arrivals import city, hall
@@ -22,14 +21,6 @@ from tests.support.streams import from_arrivals
 
 HERE = Path(__file__).parent
 LONGER = 20  # our scenes are this much longer, since our time includes starting the process
-
-
-def pyocto_python() -> Path:
-    python = HERE.parent / "build" / "pyocto" / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", "pyocto==0.2.2"], check=True, capture_output=True)
-    return python
 
 
 def quality(scene, messages, metres):
@@ -45,7 +36,11 @@ def files(scene, folder):
 
 def against_pyocto(name, make, seconds, metres, folder):
     short, long = make(1, seconds), make(1, LONGER * seconds)
-    peer = json.loads(subprocess.check_output([pyocto_python(), HERE / "pyocto_peer.py", *files(short, folder)]))
+    peer = json.loads(
+        subprocess.check_output(
+            [peer_python("pyocto", "pyocto==0.2.2"), HERE / "pyocto_peer.py", *files(short, folder)]
+        )
+    )
     axes = np.eye(build_array(short.keys).dimensions)
     theirs = [{"type": "event", "time": t, "position": place, "covariance": axes} for t, *place in peer["events"]]
     ours = locate(*files(long, folder), repeats=3)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-STAGES = (".", "detection", "diagnosis", "localization", "matching", "walls")
+STAGES = (".", "detection", "detection/sustained", "diagnosis", "localization", "matching", "walls")
 
 
 @cache

@@ -17,6 +17,7 @@ Integers = NDArray[np.signedinteger]
 Arrivals = NDArray[np.void]  # of Arrival
 
 ONSET, DEAF, LISTENING = 0, 1, 2
+ALIGNED = 3  # an onset whose waveform is that of the other sensors; only the matcher is given these
 
 
 class Arrival:
@@ -124,6 +125,11 @@ class Trial:
     chances: Floats  # that each is the direct sound
     listening: Integers  # the other sensors that were tried
     spans_s: Floats  # of the lags that were tried at each
+
+    @property
+    def clear(self) -> Arrivals:
+        """Those that are most likely right, one at most for a sensor."""
+        return self.arrivals[self.chances > 0.8]
 
 
 class Sorter:

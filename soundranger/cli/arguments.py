@@ -63,6 +63,7 @@ def _client_keys(command: Parser) -> None:
 
 
 def _demo(command: Parser) -> None:
+    command.add_argument("--scene", choices=("claps", "birds"), default="claps", help="default: %(default)s")
     command.add_argument("--walls", action="store_true", help="find the room's walls too")
     command.add_argument("--view", action="store_true", help="show it in a browser, as it happens")
     command.add_argument("--seed", type=_between(0, 1 << 32, int), default=1, help="of the scene")
@@ -178,7 +179,7 @@ def _export(command: Parser) -> None:
 
 
 _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
-    "demo": ("locate claps in a simulated room", _demo),
+    "demo": ("locate simulated claps in a room, or birds in a wood", _demo),
     "init": ("write an array file to start from", _init),
     "run": ("capture live, locate and publish", _run),
     "locate": ("locate the events in files", _locate),

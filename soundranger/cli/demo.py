@@ -1,4 +1,4 @@
-"""`demo`: a simulated room through the real pipeline, beside the truth."""
+"""`demo`: a simulated scene through the real pipeline, beside the truth."""
 
 import sys
 import tempfile
@@ -14,22 +14,34 @@ from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.console import Console
 from soundranger.publishing.messages import Message, to_json_lines
-from soundranger.simulation.scenes import RoomScene, claps_in_a_room
+from soundranger.simulation.scenes import RoomScene, claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import score_events, score_walls
-from soundranger.simulation.sound import RATE
+from soundranger.simulation.voices import VoiceScene, birds_in_a_wood
 
-VIEW_CLAPS, VIEW_EVERY_S, VIEW_STEP_S = 20, 1.0, 0.02
+VIEW_CLAPS, VIEW_EVERY_S, VIEW_STEP_S, VIEW_BIRDS_S = 20, 1.0, 0.02, 30
 
 
 def main(options: Namespace) -> None:
+    scene: RoomScene | VoiceScene
+    if options.scene == "birds":
+        scene = birds_in_a_wood(options.seed, VIEW_BIRDS_S if options.view else 10)
+    else:
+        scene = (
+            claps_in_a_room(options.seed, VIEW_CLAPS, every_s=VIEW_EVERY_S)
+            if options.view
+            else claps_in_a_room(options.seed)
+        )
     if options.view:
-        _show(claps_in_a_room(options.seed, VIEW_CLAPS, every_s=VIEW_EVERY_S), options.walls)
+        _show(scene, options.walls)
         return
-    scene, console = claps_in_a_room(options.seed), Console()
-    messages = list(Pipeline(scene.array, chosen_followers(scene.array, options.walls)).messages(scene.chunks()))
+    pipeline, console = Pipeline(scene.array, chosen_followers(scene.array, options.walls)), Console()
+    messages = list(pipeline.messages(sound_chunks(scene.samples, scene.rate, scene.rate // 2)))
     if not console.table:
         console.show(messages, to_json_lines(messages))
-    lines = _compare_events(scene, messages) + (_compare_walls(scene, messages) if options.walls else [])
+    if isinstance(scene, VoiceScene):
+        lines = _compare_songs(scene, messages)
+    else:
+        lines = _compare_events(scene, messages) + (_compare_walls(scene, messages) if options.walls else [])
     print("\n".join(lines), file=sys.stdout if console.table else sys.stderr)
 
 
@@ -55,6 +67,27 @@ def _compare_events(scene: RoomScene, messages: list[Message]) -> list[str]:
     ]
 
 
+def _compare_songs(scene: VoiceScene, messages: list[Message]) -> list[str]:
+    score = score_events(messages, scene.events, 5.0, 0.6)
+    lines = [
+        f"{len(scene.array.ids)} simulated recorders hear {len(scene.events)} songs in a wood.",
+        "",
+        f"{'time s':>7}   {'true x y z, m':17}   {'found':17}   off by   lasts   kHz",
+    ]
+    for number, (when, *place) in enumerate(scene.events.tolist()):
+        found = "missed"
+        if event := score.found.get(number):
+            band = " to ".join(f"{hertz / 1000:.1f}" for hertz in event["band_hz"])
+            found = f"{_point(event['position'], '5.1f')}   {dist(place, event['position']):4.1f} m"
+            found += f"   {event['duration']:.1f} s   {band}"
+        lines.append(f"{when:7.3f}   {_point(place, '5.1f')}   {found}")
+    return [
+        *lines,
+        "",
+        f"Found {len(score.found)} of {len(scene.events)} songs, and {len(score.ghosts)} that never were.",
+    ]
+
+
 def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
     score, lines = score_walls(messages, scene.room, 0.05, 2), ["", f"{'true wall: normal, offset m':29}   found"]
     for number, (normal, offset) in enumerate(zip(scene.room.normals.tolist(), scene.room.offsets)):
@@ -68,7 +101,7 @@ def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
     ]
 
 
-def _show(scene: RoomScene, walls: bool) -> None:
+def _show(scene: RoomScene | VoiceScene, walls: bool) -> None:
     from soundranger.web.feed import Feed
     from soundranger.web.server import serve
 
@@ -79,7 +112,7 @@ def _show(scene: RoomScene, walls: bool) -> None:
         def play(feed: Feed) -> None:
             feed.add([pipeline.describe()])
             status_at = 0.0
-            for chunk in paced(scene.chunks(round(VIEW_STEP_S * RATE)), VIEW_STEP_S):
+            for chunk in paced(sound_chunks(scene.samples, scene.rate, round(VIEW_STEP_S * scene.rate)), VIEW_STEP_S):
                 if feed.closed:
                     return
                 feed.add(pipeline.push(chunk))

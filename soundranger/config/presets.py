@@ -24,6 +24,7 @@ class Detection:
     attack_s: float  # an onset's peak is sought for this long, and no other onset starts meanwhile
     sustained: Sustained
     sounds: str = "impulsive"
+    upper_band: bool = True  # onsets are sought there too; over long distances it holds only twigs and birds
 
     @property
     def patch_frame_s(self) -> float:
@@ -86,7 +87,13 @@ PRESETS = {
     ),
     "outdoor": Preset(
         Detection(
-            band_hz=(200.0, 4000.0), threshold_db=9.0, frame_s=0.002, background_s=0.06, attack_s=0.024, sustained=_SONG
+            band_hz=(200.0, 4000.0),
+            threshold_db=9.0,
+            frame_s=0.002,
+            background_s=0.06,
+            attack_s=0.024,
+            upper_band=False,
+            sustained=_SONG,
         ),
         Errors(timing_s=0.01, speed_share=0.01, position_m=2.75),
         max_range_m=1500.0,
@@ -116,7 +123,7 @@ PRESETS = {
         Detection((100.0, 100_000.0), 12.0, frame_s=0.0005, background_s=0.03, attack_s=0.006, sustained=_SONG),
         Errors(timing_s=0.001, speed_share=0.005, position_m=1.0),
         max_range_m=1000.0,
-        margin_m=20.0,
+        margin_m=10.0,
         echo_s=0.1,
         enclosed=False,
         grounded=False,

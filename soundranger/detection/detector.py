@@ -8,7 +8,8 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.presets import Detection
-from soundranger.detection.band import band_sections
+from soundranger.detection.band import HIGHEST, band_sections
+from soundranger.detection.bands import UPPER_FROM, BandMerger
 from soundranger.detection.history import History
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
 from soundranger.records import columns, zeros
@@ -27,10 +28,10 @@ class Level:
     damaged: int  # samples that were NaN or infinite
 
 
-class _Stretch:
-    """One unbroken recording of some sensors."""
+class _Scanner:
+    """One unbroken recording of some sensors, in one band."""
 
-    def __init__(self, first: Block, detection: Detection) -> None:
+    def __init__(self, first: Block, detection: Detection, band_hz: tuple[float, float]) -> None:
         self.sensors = np.array(first.sensors)
         self.channels = zeros(Channel, len(first.sensors))
         frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
@@ -38,10 +39,9 @@ class _Stretch:
         values = (10 ** (detection.threshold_db / 10), 1 / background, frame, round(attack), round(background))
         self._settings = zeros(Settings)
         columns(self._settings)[0] = values
-        self._sections = band_sections(detection.band_hz, first.rate)
+        self._sections = band_sections(band_hz, first.rate)
         self._tail = np.zeros((len(first.sensors), (RECENT + round(attack) + 1) * frame), np.float32)
         self._samples_per_record = frame * round(attack) // 2
-        self.end = first
         self.watermark = first.start - 2 / first.rate
 
     def push(self, block: Block) -> tuple[Arrivals, Samples]:
@@ -53,7 +53,7 @@ class _Stretch:
         found, settled = scan(
             self.channels, self._settings, self._sections, samples, block.offset, waves, block.last, out
         )
-        self._tail, self.end = waves[:, rows:], block
+        self._tail = waves[:, rows:]
         arrivals = out[:found].copy()
         if found:
             arrivals["sensor"] = self.sensors[arrivals["sensor"]]
@@ -61,6 +61,28 @@ class _Stretch:
             arrivals["spread"] /= block.rate
         self.watermark = max(self.watermark, block.origin + settled / block.rate - DRIFT_S)
         return arrivals, waves[:, kept:]
+
+
+class _Stretch:
+    """The same in all its bands."""
+
+    def __init__(self, first: Block, detection: Detection) -> None:
+        low, top = detection.band_hz[0], min(detection.band_hz[1], HIGHEST * first.rate)
+        self._whole = _Scanner(first, detection, detection.band_hz)
+        wide = detection.upper_band and UPPER_FROM**2 * top > low  # else the whole band is an upper one
+        self._upper = _Scanner(first, detection, (UPPER_FROM * top, top)) if wide else None
+        self._merger = BandMerger(detection)
+        self.sensors, self.channels, self.end = self._whole.sensors, self._whole.channels, first
+        self.watermark = self._whole.watermark
+
+    def push(self, block: Block) -> tuple[Arrivals, Samples]:
+        """With the samples in the whole band."""
+        (arrivals, waves), self.end = self._whole.push(block), block
+        self.watermark = self._whole.watermark
+        if self._upper:
+            upper, watermark = self._upper.push(block)[0], min(self.watermark, self._upper.watermark)
+            arrivals, self.watermark = self._merger.push(arrivals, upper, inf if block.last else watermark)
+        return arrivals, waves
 
 
 class Detector:

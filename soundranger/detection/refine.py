@@ -28,10 +28,11 @@ def reach_s(array: Array) -> float:
     return (LENGTH + 1) * array.detection.attack_s + 0.002
 
 
-def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array) -> Arrivals | None:
+def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array, least_s: float = 0.0) -> Arrivals | None:
     """The arrivals with their times aligned to one channel's, or None if no waveforms agree.
 
-    `delays` have been taken off the times. The mean time of the aligned arrivals stays as it was.
+    `delays` have been taken off the times. The mean time of the aligned arrivals stays as it was. They are
+    sought within a few of their errors, or `least_s`.
     """
     attack, sensors = array.detection.attack_s, arrivals["sensor"].tolist()
     times = (arrivals["time"] + delays[sensors]).tolist()
@@ -41,7 +42,7 @@ def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array) -
     if pattern is None or not (energy := float(pattern.samples @ pattern.samples)):
         return None
     search = min(SEARCH_SIGMAS * float(np.hypot(array.errors.timing_s, arrivals["spread"].max())), attack)
-    search += (TAPS + 1) / pattern.rate
+    search = max(search, least_s) + (TAPS + 1) / pattern.rate
     aligned, shifts, width = [reference], [0.0], len(pattern.samples)
     for k, (sensor, time) in enumerate(zip(sensors, times)):
         wave = history.excerpt(sensor, time, LEAD * attack + search, LENGTH * attack + search)

@@ -52,6 +52,11 @@ class Misfit:
     def is_open(self) -> bool:
         return bool(self._fits)
 
+    @property
+    def suspects(self) -> bool:
+        """Whether the array file is blamed as a whole, or the last sounds have failed."""
+        return None in self._fits or len(self._failing) > 1
+
     def warm_up(self, arrivals: Arrivals) -> None:
         self._inquiry.fit(arrivals)
 
@@ -76,8 +81,7 @@ class Misfit:
 
     def take_match(self, match: Match) -> list[Message]:
         """Of a sustained sound, which leaves nothing over to wait for."""
-        if 3 * len(match.missed) <= len(match.arrivals):  # a wrong array file gives lesser ones too
-            self._take_fitting(match, checked=True)
+        self._take_fitting(match, checked=True)
         return self._take_notices()
 
     def take_unmatched(self, peaks: Arrivals) -> list[Message]:

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.detection.alignment import Aligner, is_compact
 from soundranger.detection.detector import Detector, Level
 from soundranger.detection.refine import reach_s, refine
 from soundranger.hearing.base import Found, Hearing
@@ -17,6 +18,7 @@ class Impulses(Hearing):
     def __init__(self, array: Array) -> None:
         super().__init__(array)
         self._detector, self._matcher = Detector(array, self.history), Matcher(array, self.air)
+        self._aligner = Aligner(array, self.history) if is_compact(array) else None
         self._matches: deque[Match] = deque()
         self._kept_s = 4 * self._matcher.horizon_s + array.echo_s + float(np.ptp(self.air.delays)) + 1.0
 
@@ -28,12 +30,16 @@ class Impulses(Hearing):
         arrivals, watermark = chunk.arrivals, chunk.watermark
         if chunk.blocks or self.history:
             detected, watermark = self._detector.push(chunk.blocks, watermark)
+            if self._aligner:
+                detected, watermark = self._aligner.push(detected, watermark)
             arrivals = join([arrivals, detected])
         self.kept_from = watermark - self._kept_s
         return self._take(*self._matcher.push(arrivals, watermark), self.kept_from) + self._locate(chunk.watermark)
 
     def flush(self) -> Found:
-        found = self._take(*self._matcher.push(self._detector.finish(), -inf), -inf)
+        rest = self._detector.finish()
+        rest = self._aligner.push(rest, inf)[0] if self._aligner else rest
+        found = self._take(*self._matcher.push(rest, -inf), -inf)
         return found + self._take(*self._matcher.flush(), inf) + self._locate(inf)
 
     def take_levels(self) -> list[Level | None]:
@@ -58,7 +64,7 @@ class Impulses(Hearing):
         found: Found = []
         while self._matches:
             match, sharper = self._matches[0], None
-            if self.history:
+            if self.history and not self._aligner:
                 last = (match.arrivals["time"] + self.air.delays[match.arrivals["sensor"]]).max()
                 if last + reach_s(self.array) > heard_until:
                     break

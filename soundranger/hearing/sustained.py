@@ -14,11 +14,9 @@ from soundranger.detection.sustained.source import PatchSource, Slice
 from soundranger.errors import InputError
 from soundranger.hearing.base import Found, Hearing
 from soundranger.localization.locator import Fix
-from soundranger.localization.songs import LONGEST_S, Songs
-from soundranger.matching.trials import TrialMatcher
+from soundranger.localization.songs import LONGEST_S, Piece, Songs
+from soundranger.matching.trials import TrialMatcher, at_once
 from soundranger.stream import Block, Chunk, Trial
-
-CLEAR = 0.8  # the chance from which on a peak may accuse the array file
 
 
 class Sustained(Hearing):
@@ -28,7 +26,7 @@ class Sustained(Hearing):
         super().__init__(array)
         self._source, self._matcher, self._songs = PatchSource(array), TrialMatcher(array, self.air), Songs(array)
         self._arrivals, self._damaged = np.zeros((2, len(array.ids)), int)
-        self._counts = Counter[str]()
+        self._counts = Counter(patches=0)
 
     def warm_up(self) -> None:
         """By a burst of noise at all sensors."""
@@ -76,24 +74,29 @@ class Sustained(Hearing):
         found: Found = []
         for trials, settled in slices:
             for patch, trial in trials:
-                for fix in self._locate(patch, trial, found):
-                    self._songs.add(fix, patch.extent, patch.start)
+                fixes = list(self._locate(patch, trial, found))
+                self._songs.add(Piece(patch.reference, patch.start, patch.extent, patch.weight), fixes)
             found += self._songs.due(settled)
         return [*found, *self._songs.due(self._source.settled)]
 
     def _locate(self, patch: Patch, trial: Trial, notices: Found) -> Iterator[Fix]:
         self._arrivals += np.bincount(trial.arrivals["sensor"], minlength=len(self._arrivals))
-        clear, matched = trial.arrivals[trial.chances > CLEAR], False
+        clear, matched = trial.clear, False
         self._counts.update(patches=1, correlated=len(clear) >= self.array.enough)
+        misfit = self.diagnosis.misfit
         for match in self._matcher.matches(trial):
-            fix, matched = self.locator.locate(match), True
+            # A wrong array file gives matches too, but they leave clear peaks unexplained.
+            whole = np.isin(clear["sensor"], match.missed).sum() < len(match.arrivals) / 6
+            if misfit.suspects and not whole:
+                continue
+            fix, matched = self.locator.locate(match), matched or whole
             # The patches of one song repeat their residuals.
             weight = 0.0 if self._songs.goes_on(fix) else 1.0
             self.locator.learn(fix, weight)
-            notices += self.diagnosis.judge(fix, weight) + self.diagnosis.misfit.take_match(match)
+            notices += self.diagnosis.judge(fix, weight) + (misfit.take_match(match) if whole else [])
             if not self.locator.lies_beyond_region(match, fix):
                 fix.extent = patch.extent
                 yield fix
-        if not matched and len(clear) >= self.array.enough:
+        if not matched and len(clear) >= self.array.enough and not at_once(clear):
             clear["time"] -= self.air.delays[clear["sensor"]]
-            notices += self.diagnosis.misfit.take_unmatched(np.sort(clear, order="time"))
+            notices += misfit.take_unmatched(np.sort(clear, order="time"))

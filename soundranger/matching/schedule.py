@@ -10,7 +10,7 @@ from soundranger.matching.search import Search, search_again, search_from
 from soundranger.matching.selection import WAITING, Candidates, settle_oldest
 from soundranger.matching.window import QUEUE, Window, admit, mark_recording
 from soundranger.records import Table
-from soundranger.stream import ONSET, Arrival
+from soundranger.stream import DEAF, LISTENING, Arrival
 
 
 class State:
@@ -85,7 +85,7 @@ def advance(states: Table[State], arrivals: Table[Arrival], watermark: float) ->
         if k == len(arrivals):
             break
         arrival, ring = arrivals[k], window.rings[arrivals[k].sensor]
-        if arrival.kind != ONSET:
+        if arrival.kind in (DEAF, LISTENING):
             age_array(layout, window, chance, at)
             age_sensor(layout, ring, chance.tallies[arrival.sensor], at - 2 * layout.horizon)
             mark_recording(window, ring, arrival.kind, at)

@@ -25,6 +25,7 @@ from soundranger.stream import Floats
 
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 STRAY_SHARE = 0.05  # at first, of the sensors that miss a sound, so many hear it at a wrong time instead
+ONE_WAVEFORM = 0.1  # of commotions, so many give every sensor the same waveform
 PRECURSOR_DB = 4 * AS_LOUD_DB  # what is so much fainter than what follows it is crosstalk or a filter's ringing
 
 
@@ -150,6 +151,7 @@ def log_commotion(layout: Layout, window: Window, chance: Chance, scratch: Scrat
     """The second rival: something happened, but not here, and arrivals lie as densely as they do just now."""
     width, count, witnesses = scratch.width, candidate.witnesses, scratch.witnesses[: candidate.witnesses]
     forerunners, expected, snr, stirred, first, last, swell = 0, 0.0, 0.0, 0, inf, -inf, 0.0
+    aligned = 0.0
     for witness in witnesses:
         free_db, taken_db = witness.snr - AS_LOUD_DB, witness.snr + AS_LOUD_DB
         forerunners += count_between(window, witness.sensor, witness.range - width, witness.range, free_db, taken_db)
@@ -158,8 +160,10 @@ def log_commotion(layout: Layout, window: Window, chance: Chance, scratch: Scrat
         if witness.member >= 0:
             first, last = min(first, witness.range), max(last, witness.range)
             swell += window.slots[witness.member].spread / (candidate.count * layout.sharp)
+            aligned += window.slots[witness.member].aligned / candidate.count
     # Faint onsets, and those that swell, are the likelier to be one.
     prior = commotion_rate(layout, window, chance, count) * width * (1.0 + swell**2) / strength_odds(chance, snr)
+    prior *= ONE_WAVEFORM**aligned
     candidate.commotion = commotion_share(min(prior, 1.0), forerunners, expected)
     total = log(candidate.commotion * (count + 1.0)) + _log_any_share(stirred, count - stirred)
     # Arrivals that all come at once, as by crosstalk, lie more densely still.

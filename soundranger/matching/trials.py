@@ -16,7 +16,7 @@ from soundranger.matching.layout import fill_layout
 from soundranger.matching.outbox import read_matches
 from soundranger.matching.schedule import State, advance
 from soundranger.records import Table, columns, zeros
-from soundranger.stream import Flags, Floats, Indexes, Integers, Match, Trial
+from soundranger.stream import Arrivals, Flags, Floats, Indexes, Integers, Match, Trial
 
 SURE = 1e12  # observations, and metres, that no learning shifts
 DOUBT = 2.0  # log odds against a patch being one sound from one place, before its peaks are seen
@@ -42,6 +42,11 @@ def _prepare(states: Table[State], sensors: Integers, hearing: Floats, spans: Fl
     chance.fitted, chance.unfitted, chance.repeats, chance.remembered = SURE**3, 0.0, 0.0, 0
 
 
+def at_once(arrivals: Arrivals) -> bool:
+    """Whether they came as crosstalk and hum do."""
+    return bool(np.ptp(arrivals["time"]) < AT_ONCE * np.median(arrivals["spread"]))
+
+
 class TrialMatcher:
     def __init__(self, array: Array, air: StillAir) -> None:
         self._array, self._delays, self._states = array, air.delays, zeros(State)
@@ -53,11 +58,12 @@ class TrialMatcher:
     def matches(self, trial: Trial) -> Iterator[Match]:
         """Each has the reference's arrival, and peaks of its own. Two singers may share a patch."""
         free = np.isin(trial.arrivals["sensor"], trial.listening)
-        free[0] = True
+        free[0], clear = True, trial.clear["sensor"]
         while (found := self._best(trial, free)) is not None:
             match, members = found
-            if np.ptp(trial.arrivals["time"][members]) < AT_ONCE * np.median(match.arrivals["spread"]):
-                return
+            checks, denials = len(members) - self._array.needed, len(np.setdiff1d(clear, match.arrivals["sensor"]))
+            if at_once(trial.arrivals[members]) or (denials > checks and not self._array.enclosed):
+                return  # in a room, an echo may well be a sensor's clearest peak
             yield match
             free[members[members > 0]] = False
 

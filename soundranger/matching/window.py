@@ -7,7 +7,7 @@ from soundranger import limits
 from soundranger.jit import kernel
 from soundranger.matching.layout import Layout
 from soundranger.records import Table
-from soundranger.stream import DEAF, Arrival
+from soundranger.stream import ALIGNED, DEAF, Arrival
 
 RING = 512  # arrivals remembered for each sensor: three crossings of the most that it may keep
 QUEUE = 1 << 18  # arrivals of all sensors that await their search or their retirement: 64 for each of the most
@@ -23,6 +23,7 @@ class Slot:
     snr: Annotated[float, "f4"]
     spread: Annotated[float, "f4"]  # m
     belief: Annotated[float, "f4"]  # that it belongs to a sound, though to none sure enough to report
+    aligned: bool
     taken: bool
     spoken_for: bool  # a decisive candidate holds it, so the search from it is brief
     again: bool  # it had candidates turned away, so it is searched from again once those before it are settled
@@ -112,6 +113,7 @@ def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
         return
     slot = window.slots[slot_at(sensor, ring.head)]
     slot.range, slot.time, slot.snr, slot.spread = at, arrival.time, arrival.snr, arrival.spread * layout.speed
+    slot.aligned = arrival.kind == ALIGNED
     slot.taken, slot.spoken_for, slot.again, slot.claim, slot.belief = False, False, False, 0, 0.0
     window.queue[window.queued % QUEUE] = slot_at(sensor, ring.head)
     window.queued += 1

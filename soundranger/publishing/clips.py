@@ -31,7 +31,7 @@ class Clips(Follower):
             raise InputError(f"{folder}: cannot hold clips: {reason(error)}") from None
         self._folder, self._array = folder, array
         self._before, self._after = (count * array.detection.background_s for count in (BEFORE, AFTER))
-        self._unsaved: deque[tuple[Message, Arrivals]] = deque()
+        self._unsaved: deque[tuple[Message, Arrivals, float]] = deque()
         self._failing = self._warned = False
 
     def follow(self, event: Message, fix: Fix, history: History) -> None:
@@ -42,22 +42,23 @@ class Clips(Follower):
             self._warned = True
             return
         arrivals = fix.arrivals
+        end = float(arrivals["time"].max()) + self._after + (fix.extent.duration if fix.extent else 0.0)
         nearest = np.sort(arrivals["sensor"][np.argsort(arrivals["time"])[:MOST_CHANNELS]])
         event["clip"] = {
             "file": (self._folder / f"{event['stream']}-{event['id']}.wav").as_posix(),
             "start": float(arrivals["time"].min()) - self._before,
             "sensors": [self._array.ids[sensor] for sensor in nearest],
         }
-        self._unsaved.append((event["clip"], arrivals))
+        self._unsaved.append((event["clip"], arrivals, end))
 
     def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
-        while self._unsaved and self._unsaved[0][1]["time"].max() + self._after <= heard_until:
+        while self._unsaved and self._unsaved[0][2] <= heard_until:
             self._write(*self._unsaved.popleft(), history)
         return []
 
-    def _write(self, clip: Message, arrivals: Arrivals, history: History) -> None:
+    def _write(self, clip: Message, arrivals: Arrivals, end: float, history: History) -> None:
         """One channel for each of the clip's sensors, on one time axis at the highest of their rates."""
-        start, end = clip["start"], float(arrivals["time"].max()) + self._after
+        start = clip["start"]
         heard = dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))
         sensors = [self._array.index(name) for name in clip["sensors"]]
         excerpts = [history.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]

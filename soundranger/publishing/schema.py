@@ -83,6 +83,9 @@ class _Event(_Place):
     arrivals: Annotated[list[_Arrival], Meta(min_length=1)]
     alternatives: list[_Alternative]
     bearing: _Bearing | None = None
+    duration: Annotated[float, Meta(ge=0, le=1e11)] = 0.0
+    band_hz: tuple[Number, Number] | None = None
+    label: str = ""
     clip: _Clip | None = None
 
     def __post_init__(self) -> None:

@@ -64,9 +64,22 @@ def summary(
     return lines if found["event"] else lines + _where_lost(array, health, counts, misfit)
 
 
+def _where_uncorrelated(array: Array, counts: dict[str, int]) -> str:
+    if not counts["patches"]:
+        return "nothing stood above the background: check the levels, lower [detection] threshold_db, or move its band"
+    tried = (
+        f"of {counts['patches']} patches of sound, {counts['correlated']} were alike at {array.enough} sensors or more"
+    )
+    if counts["correlated"]:
+        return f"{tried}, and fitted no place: check positions, channels, clocks and speed; or they are crosstalk"
+    return f"{tried}: check that the clocks agree to a few milliseconds, and that sounds carry to so many"
+
+
 def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], misfit: bool) -> list[str]:
     each = [f"{name} {sensor.arrivals}" for name, sensor in zip(array.ids, health)]
     listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
+    if "patches" in counts and not misfit:
+        return [_where_uncorrelated(array, counts)]
     if misfit:
         advice = "the sounds do not fit the array file: see the notice above"
     elif sum(sensor.arrivals > 0 for sensor in health) < array.enough:

@@ -84,6 +84,8 @@ class TerminalTable:
         row = f"{message['type']:5} {message['id']:5}  {time:>{width}} {_where(message):>38}"
         row += f" {len(message['arrivals']):5} {message['score']:6.1f}"
         row += f"  {message['lat']:.6f}, {message['lon']:.6f}" if geographic else ""
+        row += f"  {message['duration']:.1f} s" if "duration" in message else ""
+        row += f"  {message['label'][:40]}" if message.get("label") else ""
         row += f"  of {message['of']}" if "of" in message else ""
         row += "".join(_or_else(other) for other in message["alternatives"])
         headed, self._headed = self._headed, True

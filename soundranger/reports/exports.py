@@ -21,8 +21,9 @@ _BEARING = {
     "axis_angle_deg": "axis_angle_deg",
     "axis_sigma_deg": "axis_sigma_deg",
 }
-_COLUMNS += _BEARING
-RAVEN_BAND_HZ = (0, 4000)  # a log does not know the sample rate; every recording that can be located reaches this
+_COLUMNS += [*_BEARING, "duration", "low_hz", "high_hz", "label"]
+Label = tuple[float, float, str, float, float]  # start, end, text and band
+RAVEN_BAND_HZ = (0, 4000)  # of an impulse: a log does not know the sample rate, and nearly every recording reaches this
 
 
 def properties(sound: Message) -> Message:
@@ -37,6 +38,8 @@ def properties(sound: Message) -> Message:
         "heard_by": len(sound["arrivals"]),
         "sensors": ", ".join(arrival["sensor"] for arrival in sound["arrivals"]),
         **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
+        **{key: sound[key] for key in ("duration", "label") if key in sound},
+        **dict(zip(("low_hz", "high_hz"), sound.get("band_hz") or ())),
     }
 
 
@@ -47,39 +50,41 @@ def write_csv(messages: Iterable[Message], file: TextIO) -> None:
     for sound in (message for message in messages if message["type"] in SOUNDS):
         row = properties(sound) | {"lat": sound.get("lat"), "lon": sound.get("lon")}
         row["stream"], row["sensors"] = as_text(sound["stream"]), as_text(str(row["sensors"]))
+        row["label"] = as_text(sound.get("label", ""))
         table.writerow([row.get(key) for key in _COLUMNS])
 
 
-def _spans(messages: Iterable[Message], start: float | None) -> Iterator[tuple[float, float, str]]:
-    """Each event from its first arrival to its last, in seconds of the audio."""
+def _spans(messages: Iterable[Message], start: float | None) -> Iterator[Label]:
+    """Each event from its first arrival to the end of its last, in seconds of the audio."""
     for event in (message for message in messages if message["type"] == "event"):
         times = [arrival["time"] - (start or 0.0) for arrival in event["arrivals"]]
         if start is None and min(times) > UNIX_FROM:
             raise InputError("this log has clock times; say when the audio begins, as in --start 2026-12-18T21:05:00Z")
-        if max(times) >= 0:
+        if (end := max(times) + event.get("duration", 0.0)) >= 0:
             place = ", ".join(f"{value:.2f}" for value in event["position"])
             toward = f", {direction(event['bearing'])}" if event.get("bearing") else ""
-            yield max(min(times), 0.0), max(times), f"event {event['id']} at ({place}) m{toward}"
+            label = "".join(c if c.isprintable() else " " for c in event.get("label", ""))
+            text = as_text(f"{label}: " * bool(label)) + f"event {event['id']} at ({place}) m{toward}"
+            low, high = event.get("band_hz") or RAVEN_BAND_HZ
+            yield max(min(times), 0.0), end, text, low, high
 
 
-def _labels(messages: Iterable[Message], start: float | None) -> Iterator[tuple[float, float, str]]:
+def _labels(messages: Iterable[Message], start: float | None) -> Iterator[Label]:
     """In order. A nameless SQLite database sorts on disk what does not fit its cache."""
     try:
         with closing(sqlite3.connect("")) as database:
-            database.execute("CREATE TABLE labels (first REAL, last REAL, text TEXT)")
-            database.executemany("INSERT INTO labels VALUES (?, ?, ?)", _spans(messages, start))
+            database.execute("CREATE TABLE labels (first REAL, last REAL, text TEXT, low REAL, high REAL)")
+            database.executemany("INSERT INTO labels VALUES (?, ?, ?, ?, ?)", _spans(messages, start))
             yield from database.execute("SELECT * FROM labels ORDER BY 1, 2, 3")
     except sqlite3.Error as error:
         raise Failure(f"the labels cannot be sorted in the temporary folder: {error}") from None
 
 
 def write_audacity(messages: Iterable[Message], file: TextIO, start: float | None) -> None:
-    file.writelines(f"{begin:.6f}\t{end:.6f}\t{text}\n" for begin, end, text in _labels(messages, start))
+    file.writelines(f"{begin:.6f}\t{end:.6f}\t{text}\n" for begin, end, text, _, _ in _labels(messages, start))
 
 
 def write_raven(messages: Iterable[Message], file: TextIO, start: float | None) -> None:
     file.write("Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)\tAnnotation\n")
-    for number, (begin, end, text) in enumerate(_labels(messages, start), 1):
-        file.write(
-            f"{number}\tSpectrogram 1\t1\t{begin:.6f}\t{end:.6f}\t{RAVEN_BAND_HZ[0]}\t{RAVEN_BAND_HZ[1]}\t{text}\n"
-        )
+    for number, (begin, end, text, low, high) in enumerate(_labels(messages, start), 1):
+        file.write(f"{number}\tSpectrogram 1\t1\t{begin:.6f}\t{end:.6f}\t{low:g}\t{high:g}\t{text}\n")

@@ -13,6 +13,7 @@ from soundranger.simulation.sound import RATE, add_sound, clap, noise
 from soundranger.stream import Block, Chunk, Floats, Samples
 
 SPEED = 343.0
+DESK = (3.2, 2.9, 0.75)  # in the attic
 _CORNERS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]])
 
 
@@ -41,9 +42,10 @@ class RoomScene:
     room: Room
     samples: Samples
     events: Floats  # rows of time, x, y, z
+    rate: int = RATE
 
     def chunks(self, frames: int = RATE // 2, origin: float = 0.0) -> Iterator[Chunk]:
-        return sound_chunks(self.samples, RATE, frames, origin)
+        return sound_chunks(self.samples, self.rate, frames, origin)
 
 
 def claps_in_a_room(seed: int, claps: int = 8, microphones: int = 8, every_s: float = 0.5, order: int = 3) -> RoomScene:
@@ -59,7 +61,7 @@ def claps_at_a_board(seed: int, board: str, claps: int = 8) -> RoomScene:
     """It lies on a desk in the room, and is the origin of the events. The samples are at its own rate."""
     rng, desk, array = (
         np.random.default_rng(seed),
-        (3.2, 2.9, 0.75),
+        DESK,
         build_array({"board": board, "medium": {"speed": SPEED}}),
     )
     times, turns = 0.5 + 0.5 * (np.arange(claps) + rng.uniform(-0.2, 0.2, claps)), rng.uniform(0, 2 * np.pi, claps)
@@ -68,7 +70,7 @@ def claps_at_a_board(seed: int, board: str, claps: int = 8) -> RoomScene:
     samples = _claps(
         rng, array.positions + desk, events + np.r_[0, desk], 0.5 + 0.5 * claps, 3, array.sample_rate or RATE
     )
-    return RoomScene(array, ATTIC, samples, events)
+    return RoomScene(array, ATTIC, samples, events, round(array.sample_rate or RATE))
 
 
 def _claps(

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 from soundranger.publishing.log import read_log
 from soundranger.simulation.scenes import array_keys
+from soundranger.simulation.voices import talkers_in_a_room
 from tests.support import sound_card
 from tests.support.commands import free_endpoint, listening, of_type, soundranger, write_array
 from tests.support.streams import ROOM
@@ -32,6 +33,20 @@ def play_and_check(card, room, scene, listener):
     offsets = np.array([event["time"] for event in events]) - scene.events[:, 0]
     assert np.ptp(offsets) < 0.002
     assert began - 0.5 < offsets[0] < time.time() - scene.events[-1, 0] + 0.5
+
+
+def test_a_talker_is_located_live_while_still_talking(card, start, tmp_path):
+    scene, endpoint = talkers_in_a_room(2, turns=1, turn_s=3), free_endpoint()
+    array = write_array(tmp_path / "room.toml", array_keys(scene.array.positions, detection={"sounds": "sustained"}))
+    soundfile.write(tmp_path / "talk.wav", scene.samples, scene.rate)
+    with listening(endpoint) as listener:
+        start("run", array, "--device", "pulse", "--publish", endpoint, env=card.environment)
+        listener.status()
+        card.play(tmp_path / "talk.wav")
+        first, rest = listener.events(2)
+        assert listener.status()["sensors"][0]["matched"] > 0
+    assert_allclose([first["position"], rest["position"]], scene.events[[0, 0], 1:], atol=0.05)
+    assert first["duration"] < 0.4 and 2.3 < rest["duration"] < 3.2
 
 
 def test_a_plain_subscriber_gets_the_positions_and_kill_loses_none(card, room, scene, start, tmp_path):

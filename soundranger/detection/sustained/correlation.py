@@ -5,7 +5,8 @@ lags between. So it costs as much as the patch is large, however wide the band o
 """
 
 from dataclasses import dataclass, replace
-from math import cos, pi, sqrt
+from functools import cache
+from math import pi, sqrt
 
 import numpy as np
 import scipy.fft
@@ -79,7 +80,14 @@ def _insert(peaks: Floats, power: float, lag: float, nearest: float) -> None:
 
 @entry
 def _find_peaks(
-    waves: Cells, rows: Integers, noise: Floats, bounds: Floats, carrier: bool, sizes: Samples, peaks: Floats
+    waves: Cells,
+    gains: Samples,
+    rows: Integers,
+    noise: Floats,
+    bounds: Floats,
+    carrier: bool,
+    sizes: Samples,
+    peaks: Floats,
 ) -> None:
     """`waves` are circular in lag over two hops. `rows` end with the partner, whose lags lie within its `bounds`.
 
@@ -92,7 +100,7 @@ def _find_peaks(
         for i in range(2 * quarter + 3):
             value = waves[r, i - quarter - 1]
             envelope = sqrt(value.real * value.real + value.imag * value.imag)
-            sizes[r, i] = value.real if carrier else envelope
+            sizes[r, i] = gains[i] * (value.real if carrier else envelope)
             sizes[r, -1] += envelope
     for r in range(1, len(rows) - 1):
         partner, size = rows[r, 2], sizes[r]
@@ -105,8 +113,15 @@ def _find_peaks(
                 shift = 0.5 * (size[i - 1] - size[i + 1]) / (size[i - 1] - 2 * size[i] + size[i + 1])
                 within = (i - quarter - 1 + shift) * 2 / count
                 if abs(rows[r, 1] + within) <= bounds[partner]:
-                    top, taper = size[i] - 0.25 * (size[i - 1] - size[i + 1]) * shift, 0.65 + 0.65 * cos(pi * within)
-                    _insert(peaks[partner], top * top / (usual * taper), rows[r, 1] + within, 2 / count)
+                    top = size[i] - 0.25 * (size[i - 1] - size[i + 1]) * shift
+                    _insert(peaks[partner], top * top / usual, rows[r, 1] + within, 2 / count)
+
+
+@cache
+def _gains(quarter: int) -> Samples:
+    """From a sample before minus half a hop to one after plus half: what undoes the frames' fading overlap."""
+    hops = np.arange(-quarter - 1, quarter + 2) / (2 * quarter)
+    return ((0.65 + 0.65 * np.cos(pi * hops)) ** -0.5).astype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -171,7 +186,7 @@ class Correlator:
         waves, noise = self._waves(patch, plan, carrier)
         peaks = np.zeros((len(plan.partners), PEAKS, 2))
         sizes = np.empty((len(waves), waves.shape[1] // 2 + 4), np.float32)
-        _find_peaks(waves, plan.rows, noise, plan.bounds, carrier, sizes, peaks)
+        _find_peaks(waves, _gains(waves.shape[1] // 4), plan.rows, noise, plan.bounds, carrier, sizes, peaks)
         return peaks[..., 0], peaks[..., 1]
 
     def _humps(self, patch: Patch, plan: _Plan) -> tuple[Floats, Floats]:
@@ -182,7 +197,7 @@ class Correlator:
             waves, noise = self._waves(piece, plan, False)
             quarter = waves.shape[1] // 4
             power, variance = power + np.abs(np.roll(waves, quarter, axis=1)[:, : 2 * quarter]) ** 2, variance + noise
-        profiles = power / (variance[:, None] * (1 + np.cos(np.linspace(-pi / 2, pi / 2, 2 * quarter))))
+        profiles = power * _gains(quarter)[1:-2] ** 2 / variance[:, None]
         peaks, blur = np.zeros((len(plan.partners), PEAKS, 2)), self._blur_s / self._spectra.hop_s * 2 * quarter
         for partner, bound in enumerate(plan.bounds):
             own = plan.rows[:, 2] == partner

@@ -9,12 +9,12 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
 from soundranger.detection.sustained.spectra import Cells, Spectra
-from soundranger.stream import Extent, Flags, Indexes, Samples
+from soundranger.stream import Extent, Indexes, Samples
 
 RIVALS = 6  # nearest sensors that a reference must beat: its ring in a grid
 ALIKE_M = 3.0  # and all within this distance, which hear much the same
 IN_A_ROOM = 3  # references in a room, where all sensors hear all, and each has echoes of its own
-FADING = 4.0  # 6 dB: by so much a pitch may be louder at the sensor that is fainter in all
+FADING = 4.0  # 6 dB: among sensors at which a pitch is this near its loudest, it goes to the loudest in all
 FEWEST_CELLS = 12  # over the threshold; fewer cannot give a peak that stands out
 EDGE = 0.02  # of a patch's weight lies beyond each of its edges
 
@@ -27,6 +27,7 @@ class Patch:
     cells: Cells  # zero where the sound is not
     start: float  # at the reference, less its delay
     extent: Extent
+    weight: float  # how much of it is new and loud
 
 
 def nearest(array: Array, count: int, within_m: float, most: int) -> list[Indexes]:
@@ -58,8 +59,9 @@ class PatchCutter:
         self._threshold = 10 ** (array.detection.threshold_db / 10)
         self._references = IN_A_ROOM * (array.enclosed and diameter(array.places) > array.closest_m)
         self._gap = array.detection.sustained.gap_hz * spectra.frame_s
-        self._rivals = nearest(array, RIVALS, ALIKE_M, len(array.ids))
-        farthest = [np.linalg.norm(array.places[near[-1]] - place) for place, near in zip(array.places, self._rivals)]
+        near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
+        self._rivals = np.array([np.resize(some, max(map(len, near))) for some in near])
+        farthest = [np.linalg.norm(array.places[some[-1]] - place) for place, some in zip(array.places, near)]
         self.reach = ceil(np.median(farthest) / array.speed / spectra.hop_s)  # frames beyond a slice that it looks at
 
     def in_slice(self, first: int, end: int) -> Iterator[Patch]:
@@ -71,37 +73,34 @@ class PatchCutter:
             return
         tops = _widened(levels.max(axis=1))
         ranks = np.log(np.maximum(own.max(axis=1), self._threshold)).sum(axis=1).argsort(kind="stable").argsort()
+        loud = tops * FADING >= tops[self._rivals].max(axis=1)
         for sensor in np.flatnonzero(totals >= FEWEST_CELLS).tolist():
-            rivals = self._rivals[sensor]
-            bar = tops[rivals] * np.where(ranks[rivals] > ranks[sensor], FADING, 1 / FADING)[:, None]
-            owned = (
-                tops[sensor] > bar.max(axis=0)
-                if self._references == 0
-                else ranks[sensor] >= len(ranks) - self._references
-            )
+            ahead = self._rivals[sensor][ranks[self._rivals[sensor]] > ranks[sensor]]
+            first_few = ranks[sensor] >= len(ranks) - self._references
+            owned = first_few if self._references else loud[sensor] & ~loud[ahead].any(axis=0)
             bins = np.flatnonzero((counts[sensor] > 0) & owned)
             for run in np.split(bins, np.flatnonzero(np.diff(bins) > self._gap) + 1):
                 if counts[sensor, run].sum() >= FEWEST_CELLS:
                     low, high = int(run[0]), int(run[-1]) + 1
-                    yield self._patch(sensor, first, low, own[sensor, :, low:high] > self._threshold / 2)
+                    yield self._patch(sensor, first, low, own[sensor, :, low:high])
 
     def in_box(self, first: int, end: int, band_hz: tuple[float, float] | None) -> Iterator[Patch]:
         """All that sounds in it, at each sensor where enough does, from the loudest on."""
         spectra = self._spectra
         low, high = (max(round(hz * spectra.frame_s) - spectra.first_bin, 0) for hz in band_hz or (0.0, 1e9))
         levels = spectra.levels_at(self._sensors, first, end)[:, :, low : high + 1]
-        strong = levels > self._threshold / 2
         strengths = np.log(np.maximum(levels / (self._threshold / 2), 1)).sum(axis=(1, 2))
         for sensor in np.argsort(-strengths, kind="stable").tolist():
             if (levels[sensor] > self._threshold).sum() >= FEWEST_CELLS:
-                yield self._patch(sensor, first, low, strong[sensor])
+                yield self._patch(sensor, first, low, levels[sensor])
 
-    def _patch(self, sensor: int, first: int, low: int, strong: Flags) -> Patch:
-        spectra, rows = self._spectra, np.flatnonzero(strong.any(axis=1))
-        first, strong = first + int(rows[0]), strong[rows[0] : rows[-1] + 1]
+    def _patch(self, sensor: int, first: int, low: int, levels: Samples) -> Patch:
+        spectra, rows = self._spectra, np.flatnonzero(levels.max(axis=1) > self._threshold)
+        first, levels = first + int(rows[0]), levels[rows[0] : rows[-1] + 1]
+        strong = levels > self._threshold / 2
         cells = spectra.cells_at(sensor, first, first + len(strong))[:, low : low + strong.shape[1]] * strong
-        weights = cells.real**2 + cells.imag**2
+        weights = np.abs(cells) * np.log(np.maximum(levels / self._threshold, 1))
         (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
         hertz = (spectra.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectra.frame_s
         extent = Extent((end + 1 - start) * spectra.hop_s, (hertz.item(0), hertz.item(1)))
-        return Patch(sensor, first, low, cells, (first + start) * spectra.hop_s, extent)
+        return Patch(sensor, first, low, cells, (first + start) * spectra.hop_s, extent, float(weights.sum()))
