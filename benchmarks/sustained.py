@@ -58,7 +58,7 @@ def in_a_wood(folder, repeats=20):
     for number, event in score.found.items():
         time, *place = scene.events[number]
         metres = np.linalg.norm(scene.array.positions - place, axis=1)
-        song = {"start": time + metres.min() / SPEED, "duration": scene.durations[number], "height": place[2]}
+        song = {"start": time + metres.min() / SPEED, "duration": scene.durations[number]}
         songs.append(song | {"band": event["band_hz"], "nearest": int(metres.argmin())})
     results = theirs(folder, scene, songs, "opensoundscape", "grid_search")
     places = [event["position"][:2] for event in score.found.values()]

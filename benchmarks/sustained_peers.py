@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-SPEED, CROSSING_S, FRAME, STEP_M = 343.0, 0.35, 32_768, 0.2
+SPEED, CROSSING_S, FRAME, STEP_M = 343.0, 0.35, 32_768, 0.5
 
 
 def opensoundscape(files, places, song):
@@ -31,14 +31,14 @@ def opensoundscape(files, places, song):
 
 
 def grid_search(files, places, song):
-    """The envelopes of all pairs' whitened correlations, summed on a level grid at the bird's true height."""
+    """The envelopes of all pairs' whitened correlations, summed on a grid up to 20 m high."""
     rate = soundfile.info(files[0]).samplerate
     first = max(round((song["start"] - CROSSING_S / 4) * rate), 0)
     spectra = np.fft.rfft([soundfile.read(file, FRAME, first, fill_value=0)[0] for file in files])
     hertz = np.fft.rfftfreq(FRAME, 1 / rate)
     spectra *= ((song["band"][0] < hertz) & (hertz < song["band"][1])) / (np.abs(spectra) + 1e-30)
     axes = [np.arange(low - 5, high + 5, STEP_M) for low, high in zip(places.min(axis=0)[:2], places.max(axis=0)[:2])]
-    grid = np.stack([*np.meshgrid(*axes), np.full((len(axes[1]), len(axes[0])), song["height"])], -1).reshape(-1, 3)
+    grid = np.stack(np.meshgrid(*axes, np.arange(0, 20, STEP_M)), -1).reshape(-1, 3)
     delays, power = np.linalg.norm(grid - places[:, None], axis=2) * rate / SPEED, np.zeros(len(grid))
     for one, other in combinations(range(len(places)), 2):
         envelope = np.abs(np.fft.ifft(spectra[one] * spectra[other].conj(), FRAME))

@@ -1,13 +1,15 @@
 """Bounds on input. Each lies well above real use, and what exceeds it is refused before any work is done."""
 
 SENSORS = 4096
-CORRELATED_SENSORS = 256  # for sustained sounds and windows, which keep each one's spectra for some seconds
+CORRELATED_SENSORS = 256  # for sustained sounds and windows, which keep each one's spectra; and in a calibration
 ID_CHARACTERS = 128
 COORDINATE_M = 1e8  # holds UTM and Earth-centred coordinates
 TIME_S = 1e11  # the year 5138; a Unix time in milliseconds lies above it
 ARRAY_FILE_BYTES = 4 << 20
 TABLE_LINE_CHARACTERS = 64 << 10
 WINDOWS, WINDOW_S, LABEL_CHARACTERS = 1_000_000, 20.0, 1000  # in a table of windows; a longer window gives a notice
+CLOCK_OFFSET_S = 1e6
+CALIBRATION_ARRIVALS = 2_000_000
 HERTZ = 1e6
 MESSAGE_BYTES = 4 << 20  # a published message or a line of a log; the `array` message of the largest array fits
 FRAME_BYTES = 1 << 20  # one report from a sensor node

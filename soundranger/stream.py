@@ -18,6 +18,7 @@ Arrivals = NDArray[np.void]  # of Arrival
 
 ONSET, DEAF, LISTENING = 0, 1, 2
 ALIGNED = 3  # an onset whose waveform is that of the other sensors; only the matcher is given these
+MASKED = 4  # an onset that began under another sound; only the detector knows these
 
 
 class Arrival:

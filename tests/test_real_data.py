@@ -5,9 +5,16 @@ import pytest
 import scipy.io
 
 import soundranger
-from benchmarks.pittsburgh import Site
+from benchmarks.pittsburgh import Site, unix
 from benchmarks.walls import from_picked_times, from_responses
+from soundranger.acquisition.inputs import open_inputs
+from soundranger.calibration.clocks import find_clocks
+from soundranger.calibration.frames import rigid_move
+from soundranger.calibration.listening import Ear
+from soundranger.calibration.positions import find_positions
+from soundranger.stream import make_arrivals
 from tests.support.commands import of_type
+from tests.support.surveys import rough
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="needs the real recordings in ../shared/data")
@@ -38,3 +45,25 @@ def test_the_walls_of_a_real_room():
     assert len(picked.found) >= 5
     assert len(measured.found) >= 3
     assert picked.ghosts == measured.ghosts == []
+
+
+@pytest.mark.parametrize("late_s", [0, 1])
+def test_a_second_on_one_clock_is_found_among_real_gunshots_and_nothing_else_is_changed(late_s):
+    sites = [Site(folder) for folder in sorted(DATA.glob("pittsburgh/FP*"))]
+    pulses = [pulse for site in sites for pulse in site.reported]
+    array = sites[0].array(pulses)
+    rows = ((array.index(p["serial_number"]), unix(p["arrival_time_utc"]), p["signal_to_noise_dB"]) for p in pulses)
+    arrivals = make_arrivals(*zip(*rows))
+    moved = int(np.bincount(arrivals["sensor"]).argmax())
+    arrivals["time"][arrivals["sensor"] == moved] += late_s
+    keys = find_clocks(array, arrivals, [], 10).keys
+    offsets = {sensor: one["clock_offset"] for sensor, one in enumerate(keys) if one}
+    assert offsets == pytest.approx({moved: 1} if late_s else {}, abs=0.02)
+
+
+def test_real_chirps_give_the_microphones_places():
+    sensors = np.loadtxt(DATA / "lund" / "sensors.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    ear = Ear(array := rough(sensors, None))
+    ear.hear_all(open_inputs([DATA / "lund" / "arrivals2.csv"], array))
+    found = find_positions(array, ear.arrivals).guess.places
+    assert np.linalg.norm(rigid_move(found, sensors, np.ones(12), 3)(found) - sensors, axis=1).mean() < 0.06

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from soundranger.acquisition.arrival_table import table_chunks
 from soundranger.acquisition.columns import RECORDING_COLUMNS, arrival_columns, is_picks
+from soundranger.acquisition.corrections import corrected_chunks, corrected_recordings
 from soundranger.acquisition.formats import is_audio
 from soundranger.config.array import Array
 from soundranger.errors import InputError, reason
@@ -77,10 +78,16 @@ def open_inputs(
     audio_only: bool = False,
     name_format: str | None = None,
     windows: Path | None = None,
+    as_recorded: bool = False,
 ) -> Iterator[Chunk]:
-    """Chunks that span at most `step_s` each. Headers are checked now; the rest as it is read."""
+    """Chunks that span at most `step_s` each. Headers are checked now; the rest as it is read.
+
+    Times are corrected by the array file's clocks, unless they are wanted `as_recorded`.
+    """
     if (recordings := list_recordings(paths, array, zone, name_format, audio_only or bool(windows))) is None:
-        return table_chunks(list(dict.fromkeys(paths)), array, zone, step_s)
+        chunks = table_chunks(list(dict.fromkeys(paths)), array, zone, step_s)
+        return chunks if as_recorded else corrected_chunks(chunks, array)
+    recordings = recordings if as_recorded else corrected_recordings(recordings, array)
     if windows:
         from soundranger.acquisition.windows import list_windows, window_chunks
 

@@ -124,6 +124,21 @@ def _check(command: Parser) -> None:
     command.add_argument("--plot", metavar="FILE", type=Path, help="draw the expected error: .png, .svg or .pdf")
 
 
+def _calibrate(command: Parser) -> None:
+    _array(command)
+    _inputs(command, "*")
+    _device(command)
+    command.add_argument("--find", choices=("positions", "clocks", "channels"), required=True)
+    command.add_argument("--output", metavar="NEW.toml", type=Path, required=True, help="the array file to write")
+    command.add_argument("--force", action="store_true", help="replace it if it exists")
+    command.add_argument(
+        "--source", metavar="X,Y,Z[@TIME]", action="append", default=[],
+        help="where the sound at about this time was made, or all of them; write --source=-1,2 for a minus",
+    )  # fmt: skip
+    command.add_argument("--max-offset", metavar="S", type=_between(0.001, 86_400), help="of a clock; default: 10")
+    command.add_argument("--plot", metavar="FILE", type=Path, help="draw the result: .png, .svg or .pdf")
+
+
 def _sensor(command: Parser) -> None:
     _array(command)
     command.add_argument("--to", metavar="ENDPOINT", required=True, help="where `run --collect` listens")
@@ -187,6 +202,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "devices": ("list the input devices", lambda command: None),
     "detect": ("turn audio into an arrival table", _detect),
     "check": ("judge an array's geometry, and its channels", _check),
+    "calibrate": ("find positions, clocks or channels from sounds", _calibrate),
     "sensor": ("capture here, and send arrivals to a collector", _sensor),
     "keys": ("make CURVE keys for a network", _keys),
     "view": ("show the map in a browser", _view),

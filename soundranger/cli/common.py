@@ -32,8 +32,11 @@ def zone_of(options: Namespace) -> tzinfo | None:
 def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:
     realtime = getattr(options, "realtime", False)
     windows = getattr(options, "windows", None)
+    as_recorded = options.command in ("detect", "sensor")  # clocks are corrected where the arrivals are matched
     step_s = REALTIME_STEP_S if realtime else inf
-    chunks = open_inputs(options.inputs, array, zone_of(options), step_s, audio_only, options.name_format, windows)
+    chunks = open_inputs(
+        options.inputs, array, zone_of(options), step_s, audio_only, options.name_format, windows, as_recorded
+    )
     return paced(chunks, REALTIME_STEP_S) if realtime else chunks
 
 

@@ -8,8 +8,9 @@ from typing import TextIO
 from soundranger.errors import InputError
 from soundranger.publishing.messages import Message
 from soundranger.reports import exports
-from soundranger.reports.choice import Choice, time_of
+from soundranger.reports.choice import Choice
 from soundranger.reports.geojson import write_geojson
+from soundranger.text.times import time_of
 from soundranger.text.writing import replacing
 
 

@@ -18,4 +18,5 @@ def main(options: Namespace) -> None:
     if board:
         print(f"wrote {name} for the {board.title}; next: soundranger run {name}")
     else:
-        print(f"wrote {name}; enter the positions, and then: soundranger check {name}")
+        print(f"wrote {name}; enter the positions, or clap around the microphones during:")
+        print(f"soundranger calibrate {name} --find positions --output {name} --force")

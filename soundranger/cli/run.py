@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 from soundranger.acquisition.capture import Capture
+from soundranger.acquisition.corrections import corrected_chunks
 from soundranger.cli.common import never_wait_for_warnings, refuse_sustained, refuse_unless, warn_of_log_name
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
@@ -59,7 +60,7 @@ def main(options: Namespace) -> None:
 
 def _stream(source: Capture | Collector, pipeline: Pipeline, outlets: Outlets, stop: Stop) -> None:
     due = None
-    for chunk in stop.until_asked(source.chunks()):
+    for chunk in stop.until_asked(corrected_chunks(source.chunks(), pipeline.array)):
         if due is None:
             outlets.send([pipeline.describe()])
             due = time.monotonic()

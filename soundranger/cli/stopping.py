@@ -18,8 +18,8 @@ class Stop:
     A second one ends the process at once, and so does the end of the grace, whatever the main thread is stuck in.
     """
 
-    def __init__(self) -> None:
-        self._asked = False
+    def __init__(self, grace_s: float = GRACE_S) -> None:
+        self._asked, self._grace_s = False, grace_s
         # Python's handlers wait for the main thread. This socket is written to as the signal comes.
         self._woken, self._waker = socket.socketpair()
         self._waker.setblocking(False)
@@ -39,8 +39,8 @@ class Stop:
     def _end_after_grace(self) -> None:
         while self._woken.recv(1)[0] not in (signal.SIGINT, signal.SIGTERM):
             pass
-        time.sleep(GRACE_S)
-        line = f"soundranger: error: could not finish within {GRACE_S:g} s of being told to stop\n".encode()
+        time.sleep(self._grace_s)
+        line = f"soundranger: error: could not finish within {self._grace_s:g} s of being told to stop\n".encode()
         threading.Thread(target=os.write, args=(2, line), daemon=True).start()  # its reader may be what is stuck
         time.sleep(0.1)
         os._exit(1)

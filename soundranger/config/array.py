@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from soundranger.config.boards import Board
+from soundranger.config.clocks import Clock
 from soundranger.config.geography import Projection
 from soundranger.config.layout import ON_A_LINE, diameter, extents, standing_together
 from soundranger.config.presets import Detection, Errors
 from soundranger.errors import InputError, suggestion
-from soundranger.stream import Floats, Indexes
+from soundranger.stream import Flags, Floats, Indexes
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,9 @@ class Array:
     channels: tuple[int, ...]  # from 1
     channels_given: bool
     delays: Floats  # how late each sensor reports
+    clocks: tuple[Clock, ...]
+    placed: Flags  # else its position is a stand-in, for `calibrate`
+    fixed: Flags  # `calibrate` may not move it
     dimensions: int
     source_height: float | None
     speed: float
@@ -111,7 +115,10 @@ class Array:
         """The part of the array that one machine captures."""
         kept = sorted({self.index(name) for name in names})
         ids, channels = tuple(self.ids[k] for k in kept), tuple(self.channels[k] for k in kept)
-        return replace(self, ids=ids, channels=channels, positions=self.positions[kept], delays=self.delays[kept])
+        part = replace(self, ids=ids, channels=channels, positions=self.positions[kept], delays=self.delays[kept])
+        return replace(
+            part, clocks=tuple(self.clocks[k] for k in kept), placed=self.placed[kept], fixed=self.fixed[kept]
+        )
 
     def columns(self, available: int, source: str) -> list[int]:
         """Each sensor's column in a file or device that has `available` channels."""

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from soundranger import limits
-from soundranger.config import geography
 from soundranger.config.array import Array
 from soundranger.config.boards import Board, find_board
+from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_in_water, speed_of_sound
+from soundranger.config.places import placed_sensors
 from soundranger.config.presets import PRESETS, Detection, Errors, Preset
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
@@ -33,17 +34,17 @@ def load_array(path: str | os.PathLike[str]) -> Array:
     return read_array(Path(path), whole=True)
 
 
-def read_array(path: Path, whole: bool) -> Array:
-    """Without `whole`, the file may hold only the few sensors of one machine."""
+def read_array(path: Path, whole: bool, unplaced: bool = False) -> Array:
+    """Without `whole`, it may hold only the few sensors of one machine. With `unplaced`, none needs a position."""
     document = _parse(path)
     for key, value in document.items():
         if key.lower() == "sensors" and isinstance(value, str):
             rows = read_sensors(table := path.parent / value)
             try:
-                return build_array(document | {key: list(rows.values())}, str(path), whole)
+                return build_array(document | {key: list(rows.values())}, str(path), whole, unplaced)
             except InputError as error:
                 raise _in_table(error, path, table, rows) from None
-    return build_array(document, str(path), whole)
+    return build_array(document, str(path), whole, unplaced)
 
 
 def _in_table(error: InputError, path: Path, table: Path, rows: dict[int, Entry]) -> InputError:
@@ -55,10 +56,10 @@ def _in_table(error: InputError, path: Path, table: Path, rows: dict[int, Entry]
     return InputError(f"{table}{''.join(f', line {line}' for line in lines[:1])}: {cause}")
 
 
-def build_array(document: dict[str, Any], name: str = "array", whole: bool = True) -> Array:
+def build_array(document: dict[str, Any], name: str = "array", whole: bool = True, unplaced: bool = False) -> Array:
     """An array from the keys of an array file."""
     try:
-        array = _settle(validate(document), name)
+        array = _settle(validate(document), name, unplaced)
         if whole:
             _check_layout(array)
     except InputError as error:
@@ -66,12 +67,16 @@ def build_array(document: dict[str, Any], name: str = "array", whole: bool = Tru
     return array
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     with open_text(path) as file:
         text = file.read(limits.ARRAY_FILE_BYTES + 1)
     if len(text) > limits.ARRAY_FILE_BYTES:
         raise InputError(f"{path}: larger than {limits.ARRAY_FILE_BYTES >> 20} MB; is this the array file?")
-    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").rstrip("\x1a")
+    return re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").rstrip("\x1a")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -94,7 +99,7 @@ def _syntax_advice(line: str) -> str:
     return ""
 
 
-def _settle(file: ArrayFile, name: str) -> Array:
+def _settle(file: ArrayFile, name: str, unplaced: bool) -> Array:
     preset_name = file.preset.strip().lower()
     if preset_name not in PRESETS:
         raise InputError(f"unknown preset {file.preset!r}; {suggestion(preset_name, PRESETS)}")
@@ -105,7 +110,10 @@ def _settle(file: ArrayFile, name: str) -> Array:
         raise InputError("source_height needs dimensions = 2")
     preset, sigma = PRESETS[preset_name], file.matching.timing_sigma
     ids = _ids(file.sensors)
-    projection, positions = _positions(file, ids)
+    placed = np.array(
+        [bool(sensor.position) or sensor.lat is not None or sensor.lon is not None for sensor in file.sensors]
+    )
+    projection, positions = placed_sensors(file, ids, placed, preset.margin_m * unplaced)
     size = diameter(positions[:, : file.dimensions])
     region = _region(file, positions, preset.margin_m, file.matching.max_range or preset.max_range_m)
     reach, max_range = _reach(file, preset, positions, region)
@@ -117,6 +125,9 @@ def _settle(file: ArrayFile, name: str) -> Array:
         channels=tuple(sensor.channel or number for number, sensor in enumerate(file.sensors, 1)),
         channels_given=all(sensor.channel for sensor in file.sensors),
         delays=np.array([sensor.delay for sensor in file.sensors]),
+        clocks=tuple(_clock(sensor) for sensor in file.sensors),
+        placed=placed,
+        fixed=np.array([sensor.fixed for sensor in file.sensors]),
         dimensions=file.dimensions,
         source_height=file.source_height,
         speed=speed,
@@ -176,27 +187,12 @@ def _ids(sensors: list[SensorEntry]) -> tuple[str, ...]:
     return tuple(numbers)
 
 
-def _positions(file: ArrayFile, ids: tuple[str, ...]) -> tuple[geography.Projection | None, Floats]:
-    geographic = file.sensors[0].position is None
-    heights_count = file.dimensions == 3 or file.source_height is not None
-    rows = []
-    for name, sensor in zip(ids, file.sensors):
-        degrees = [value for value in (sensor.lat, sensor.lon, sensor.alt) if value is not None]
-        if not sensor.position and (sensor.lat is None or sensor.lon is None):
-            raise InputError(f"sensor {name!r} needs a position, or lat and lon")
-        if sensor.position if geographic else degrees:
-            raise InputError(f"sensor {name!r}: give either a position or lat and lon, the same for all sensors")
-        row = sensor.position or degrees
-        if len(row) == 2 and heights_count:
-            raise InputError(f"sensor {name!r} has no height; give one, or use dimensions = 2 without source_height")
-        rows.append([*row, 0.0][:3])
-    positions = np.array(rows)
-    if not geographic:
-        return None, positions
-    heights = [sensor.alt for sensor in file.sensors if sensor.alt is not None]
-    height = float(np.mean(heights)) if heights else 0.0
-    projection, positions[:, :2] = geography.project(ids, positions[:, 0], positions[:, 1], height)
-    return projection, positions
+def _clock(sensor: SensorEntry) -> Clock:
+    if sensor.clock_drift_ppm and sensor.clock_epoch is None:
+        raise InputError(
+            f"sensor {str(sensor.id)!r}: clock_drift_ppm needs the clock_epoch at which clock_offset holds"
+        )
+    return Clock(sensor.clock_offset, sensor.clock_drift_ppm / 1e6, sensor.clock_epoch or 0.0)
 
 
 def _errors(preset: Errors, crossing_s: float) -> Errors:

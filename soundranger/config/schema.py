@@ -23,6 +23,10 @@ class SensorEntry(Struct):
     alt: Annotated[float, Meta(ge=-12_000, le=50_000)] | None = None
     channel: Annotated[int, Meta(ge=1, le=limits.SENSORS)] | None = None
     delay: Annotated[float, Meta(ge=-10, le=10)] = 0.0
+    clock_offset: Annotated[float, Meta(ge=-limits.CLOCK_OFFSET_S, le=limits.CLOCK_OFFSET_S)] = 0.0
+    clock_drift_ppm: Annotated[float, Meta(ge=-1000, le=1000)] = 0.0
+    clock_epoch: Annotated[float, Meta(ge=-limits.TIME_S, le=limits.TIME_S)] | None = None
+    fixed: bool = False
 
 
 class MediumTable(Struct):

@@ -17,6 +17,7 @@ _COLUMNS = {
     "zone": ("utm_zone", "zone"),
     "channel": ("channel",),
     "delay": ("delay", "delay_s"),
+    **{name: (name,) for name in ("clock_offset", "clock_drift_ppm", "clock_epoch")},
 }
 
 

@@ -48,7 +48,8 @@ def for_sensors(count: int, preset: str) -> str:
         "# min = [0.0, 0.0, 0.0]",
         "# max = [6.0, 5.0, 2.8]",
         "",
-        "# Give each sensor its position, or lat, lon and alt. With a file for each, the id is in the files' names.",
+        "# Give each sensor its position, or lat, lon and alt; or let `soundranger calibrate` find them.",
+        "# That keeps those with fixed = true. With a file for each sensor, its id is in the files' names.",
     ]
     for number in range(1, count + 1):
         lines += ["[[sensors]]", f'id = "m{number}"', "# position = [0.0, 0.0, 0.0]", f"channel = {number}", ""]

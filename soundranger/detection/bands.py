@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from soundranger.config.presets import Detection
-from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.stream import DEAF, LISTENING, MASKED, NO_ARRIVALS, ONSET, Arrivals, join
 
 UPPER_FROM = 0.4  # of the top of the whole band
 
@@ -14,8 +14,7 @@ class BandMerger:
     """Onsets of one sensor that lie within an attack of each other are the same."""
 
     def __init__(self, detection: Detection) -> None:
-        self._within_s, self._sharp_s = detection.attack_s, detection.sharp_s / 2
-        self._echoes_s = detection.attack_s + detection.background_s
+        self._within_s, self._sharp_s = detection.attack_s, detection.sharp_s
         self._whole, self._upper, self._given = NO_ARRIVALS, NO_ARRIVALS, -inf
 
     def push(self, whole: Arrivals, upper: Arrivals, watermark: float) -> tuple[Arrivals, float]:
@@ -24,18 +23,17 @@ class BandMerger:
         self._given = until
         if not (len(whole) or len(upper) or len(self._whole) or len(self._upper)):
             return NO_ARRIVALS, until
-        marks, upper = (
-            whole[whole["kind"] != ONSET],
-            upper[upper["spread"] < 4 * self._sharp_s],
-        )  # what swells is no impulse
+        marks, sharp = whole[np.isin(whole["kind"], (DEAF, LISTENING))], upper["spread"] < 2 * self._sharp_s
         whole, upper = (
-            join([old, new[new["kind"] == ONSET]]) for old, new in ((self._whole, whole), (self._upper, upper))
+            join([old, new[np.isin(new["kind"], (ONSET, MASKED))]])
+            for old, new in ((self._whole, whole), (self._upper, upper[sharp]))
         )
-        own, lags = whole["sensor"][:, None] == upper["sensor"], upper["time"] - whole["time"][:, None]
-        # The whole band times an onset best, and what follows it, unless it has begun under another sound.
-        masked = whole["spread"][:, None] > self._sharp_s
-        same = own & (-self._within_s < lags) & (lags < np.where(masked, self._within_s, self._echoes_s))
-        clearer = masked & (upper["spread"] < whole["spread"][:, None])
+        same = (whole["sensor"][:, None] == upper["sensor"]) & (
+            abs(whole["time"][:, None] - upper["time"]) < self._within_s
+        )
+        # The whole band times an onset best, unless it has begun under another sound.
+        hidden = (whole["kind"] == MASKED)[:, None] | (whole["snr"][:, None] < upper["snr"])
+        clearer = hidden & (whole["spread"][:, None] > np.maximum(upper["spread"], self._sharp_s / 2))
         kept = join([whole[~(same & clearer).any(axis=1)], upper[~(same & ~clearer).any(axis=0)]])
-        self._whole, self._upper = (one[one["time"] >= until - self._echoes_s] for one in (whole, upper))
+        self._whole, self._upper = (one[one["time"] >= until - self._within_s] for one in (whole, upper))
         return join([marks, kept[(since <= kept["time"]) & (kept["time"] < until)]]), until

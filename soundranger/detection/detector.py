@@ -13,7 +13,7 @@ from soundranger.detection.bands import UPPER_FROM, BandMerger
 from soundranger.detection.history import History
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
 from soundranger.records import columns, zeros
-from soundranger.stream import ARRIVAL, Arrivals, Block, Samples, join
+from soundranger.stream import ARRIVAL, MASKED, ONSET, Arrivals, Block, Samples, join
 
 LEAST_FRAME = 4  # samples
 DRIFT_S = 5e-4  # how far the origin of live sound may move back while an onset waits
@@ -36,7 +36,14 @@ class _Scanner:
         self.channels = zeros(Channel, len(first.sensors))
         frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
         attack, background = (max(s * first.rate / frame, 4) for s in (detection.attack_s, detection.background_s))
-        values = (10 ** (detection.threshold_db / 10), 1 / background, frame, round(attack), round(background))
+        values = (
+            10 ** (detection.threshold_db / 10),
+            1 / background,
+            frame,
+            round(attack),
+            round(background),
+            band_hz != detection.band_hz,
+        )
         self._settings = zeros(Settings)
         columns(self._settings)[0] = values
         self._sections = band_sections(band_hz, first.rate)
@@ -82,6 +89,8 @@ class _Stretch:
         if self._upper:
             upper, watermark = self._upper.push(block)[0], min(self.watermark, self._upper.watermark)
             arrivals, self.watermark = self._merger.push(arrivals, upper, inf if block.last else watermark)
+        if len(arrivals):
+            arrivals["kind"][arrivals["kind"] == MASKED] = ONSET
         return arrivals, waves
 
 

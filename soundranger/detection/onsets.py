@@ -11,7 +11,7 @@ from typing import Annotated
 from soundranger.detection.band import Band, Sections, band_pass
 from soundranger.jit import entry, inlined, kernel
 from soundranger.records import Table
-from soundranger.stream import DEAF, LISTENING, ONSET, Arrival, Samples
+from soundranger.stream import DEAF, LISTENING, MASKED, ONSET, Arrival, Samples
 
 SMOOTH = 8  # frames in the slow comparison, whose background is as many times longer
 LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them
@@ -21,6 +21,7 @@ FAINTEST = 2.0**-50  # the energy of rounding to 24 bits
 RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many times the noise, and this of its peak
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
 PRECURSOR = 250.0  # 24 dB
+MASKING = 4.0  # times the noise floor: what is louder just before an onset is another sound
 FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
 DECAY, AUDIBLE = 100.0, 1e-6  # what ends digital silence is an onset only if it dies away by this, from above that
 
@@ -31,6 +32,7 @@ class Settings:
     frame: int  # samples
     attack: int  # frames
     patience: int  # frames that a timed onset waits
+    sharp_only: bool  # what rises without a jump is one sound that swells, and its start no precursor
 
 
 class Frames:
@@ -56,6 +58,7 @@ class Onset:
     hold: int  # frames until another may trigger
     wait: int  # frames until it is given out
     doubtful: bool  # it ended digital silence
+    masked: bool
     slow_armed: bool
     noise: float  # energies: before it, its highest, that of its first frames, and its highest when smoothed
     peak: float
@@ -117,13 +120,18 @@ def _time_onset(
             sqrt(onset.noise),
         )
         onset.time, onset.wait = base + row - early, settings.patience * (2 if onset.doubtful else 1)
+        onset.masked = onset.noise > MASKING * background.floor
         onset.snr = 10.0 * log10(onset.peak / max(min(background.floor, onset.noise), FAINTEST) + 1.0)
 
 
 @kernel
 def _release(onset: Onset, out: Table[Arrival], count: int, k: int) -> int:
     waiting, onset.wait = onset.wait and not onset.doubtful, 0
-    return _emit(out, count, k, ONSET, onset.time, onset.snr, onset.spread) if waiting else count
+    return (
+        _emit(out, count, k, MASKED if onset.masked else ONSET, onset.time, onset.snr, onset.spread)
+        if waiting
+        else count
+    )
 
 
 @kernel
@@ -174,7 +182,8 @@ def _watch(
     for back in range(SMOOTH):
         smooth += frames.recent[(frames.count - back) & LAST]
     smooth /= SMOOTH
-    if (onset.trigger or onset.wait) and energy > PRECURSOR * onset.early > 0.0:
+    swelling = settings.sharp_only and not onset.trigger and energy < settings.threshold * background.level
+    if (onset.trigger or onset.wait) and energy > PRECURSOR * onset.early > 0.0 and not swelling:
         onset.wait, lead = 0, LAG
     elif onset.hold:
         onset.hold = settings.attack if smooth > 1.5 * onset.crest else onset.hold - 1

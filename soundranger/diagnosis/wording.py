@@ -26,6 +26,8 @@ def sensors_misfit(array: Array, findings: dict[int, Finding]) -> Message:
     order = sorted(findings)
     text = "; ".join(about_sensor(array, sensor, findings[sensor]) for sensor in order)
     offsets = {array.ids[sensor]: findings[sensor].offset_s for sensor in order if findings[sensor].steady}
+    sought = "clocks" if all(finding.steady for finding in findings.values()) else "positions` or `channels"
+    text += f". `soundranger calibrate --find {sought}` can measure it"
     return {"code": "misfit", "text": text, "sensors": [array.ids[sensor] for sensor in order], "offsets": offsets}
 
 
@@ -34,6 +36,7 @@ def array_misfit(array: Array, sounds: int, error_s: float, in_feet: bool) -> Me
     if array.sigma_given:
         causes += f", or a timing_sigma of {_duration(array.errors.timing_s)} that is too small"
     advice = "They fit if the positions are in feet: give them in metres" if in_feet else f"Likely causes: {causes}"
+    advice += "" if in_feet else ". `soundranger calibrate` finds channels, clocks and positions"
     text = f"{sounds} loud sounds in a row fit no place in {array.name}; their times are off by {_duration(error_s)}"
     return {"code": "misfit", "text": f"{text}. {advice}"}
 

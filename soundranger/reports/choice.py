@@ -5,33 +5,19 @@ from argparse import Namespace
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import inf
 from pathlib import Path
 
 from soundranger.errors import InputError, suggestion
 from soundranger.progress import counted
 from soundranger.publishing.log import read_log
 from soundranger.publishing.messages import Message
-from soundranger.text.times import parse_date
+from soundranger.text.times import time_of
 
 log = logging.getLogger(__name__)
 
 SOUNDS = ("event", "echo")
-
-
-def time_of(text: str, flag: str) -> float:
-    with suppress(ValueError):
-        if "_" not in text and isfinite(seconds := float(text)):
-            return seconds
-    try:
-        moment, rest = parse_date(text)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
-    if moment.tzinfo is None:
-        raise InputError(f"{flag} {text!r} has no zone; end it with Z or an offset such as +01:00")
-    return moment.timestamp() + rest
 
 
 class _Seen:

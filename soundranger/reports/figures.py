@@ -36,9 +36,13 @@ def draw_sensors(plot: Axes, ids: list[str], positions: Floats, axes: tuple[int,
     plot.set(xlabel=AXIS_NAMES[axes[0]], ylabel=AXIS_NAMES[axes[1]])
 
 
-def save(figure: Figure, path: Path, inputs: Iterable[Path]) -> None:
+def check_name(path: Path) -> None:
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"{path}: a picture's name ends in {', '.join(FORMATS)}")
+
+
+def save(figure: Figure, path: Path, inputs: Iterable[Path]) -> None:
+    check_name(path)
     with replacing(path, inputs) as draft, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of letters that the font lacks
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)

@@ -4,6 +4,7 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from math import isfinite
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from soundranger.errors import InputError
@@ -82,6 +83,19 @@ def parse_date(cell: str) -> tuple[datetime, float]:
     if not re.search(r"\d:\d\d:\d\d", text) or len(text) > 100:
         raise InputError(f"{cell[:60]!r} is neither seconds nor a date with hours, minutes and seconds")
     return _parse_spelled(text), 0.0
+
+
+def time_of(text: str, flag: str) -> float:
+    with suppress(ValueError):
+        if "_" not in text and isfinite(seconds := float(text)):
+            return seconds
+    try:
+        moment, rest = parse_date(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if moment.tzinfo is None:
+        raise InputError(f"{flag} {text!r} has no zone; end it with Z or an offset such as +01:00")
+    return moment.timestamp() + rest
 
 
 def _parse_spelled(text: str) -> datetime:

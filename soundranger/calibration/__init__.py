@@ -1,0 +1,1 @@
+"""Arrivals to a better array file: positions, clocks or channels."""

@@ -1,0 +1,147 @@
+"""Which input is which microphone."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from soundranger.calibration import frames
+from soundranger.calibration.bundle import WIDTH, Guess, Task, place_sources, unplaced
+from soundranger.calibration.outcome import (
+    ALIKE,
+    ROUGHEST,
+    Keys,
+    Outcome,
+    Refusal,
+    held_back,
+    length,
+    refuse_too_few,
+    task_for,
+    typical_error,
+)
+from soundranger.calibration.points import cauchy, distances
+from soundranger.calibration.sounds import Mark, Sounds, by_sensor, sounds_in
+from soundranger.config.array import Array
+from soundranger.config.layout import diameter
+from soundranger.progress import counted
+from soundranger.stream import Arrivals, Floats, Indexes
+
+Order = tuple[int, ...]  # for each microphone, the sensor whose input it is on
+
+FEWEST, TRIAL_SOUNDS = 6, 24
+ALL_ORDERS_UP_TO, LAYINGS = 5, 72  # sensors; and for more, the ways of laying their shape on the array that are tried
+MARK_SECONDS, MARK_SHARE = 2.0, 0.3  # a mark is only meant to tell sides apart: this near in time, and of its distance
+
+
+def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channels: bool) -> Outcome:
+    """Without `on_channels` the inputs are known by their ids, and it is the positions that change hands."""
+    if len(array.ids) < array.checkable:
+        raise Refusal(
+            f"any order of {len(array.ids)} sensors fits: tap each microphone while `soundranger check` listens"
+        )
+    sounds, task = sounds_in(array, by_sensor(arrivals, len(array.ids))), task_for(array)
+    refuse_too_few(array, sounds, FEWEST)
+    held, marked = held_back(sounds), sounds.pinned(marks, MARK_SECONDS)
+    trial, fitted = sounds[~held].thinned(TRIAL_SOUNDS), dict[Order, tuple[float, Guess]]()
+    for order in counted(list(dict.fromkeys(_starts(array, trial))), "orders"):
+        while order not in fitted:
+            fitted[order] = _fit(array, task, trial, order)
+            order = _reassigned(task, trial, fitted[order][1])
+    ranked = sorted(fitted, key=lambda order: fitted[order][0])
+    alike = [order for order in ranked if fitted[order][0] < fitted[ranked[0]][0] + ALIKE]
+    error = typical_error(task, sounds.of_sensors(np.array(ranked[0])), unplaced(array.places, task.sigma))
+    if not error < ROUGHEST * task.sigma:
+        raise Refusal(
+            f"no order fits the sounds; the best leaves {length(error)}. The positions or the clocks are off too: "
+            "--find positions needs no order"
+        )
+    if len(alike := [order for order in alike if _agrees(array, task, marked, order)]) != 1:
+        raise Refusal(_undecided(array, alike, bool(marks)))
+    chosen, plain = np.array(alike[0]), unplaced(array.places, task.sigma)
+    before, after = (typical_error(task, some, plain) for some in (sounds[held], sounds[held].of_sensors(chosen)))
+    held_out, (keys, said) = (int(held.sum()), before, after), _changes(array, chosen, on_channels)
+    next_best = next((fitted[other][0] - fitted[alike[0]][0] for other in ranked if other != alike[0]), np.inf)
+    sure = (
+        f"The next best order is less likely by {next_best:.0f} in log odds."
+        if next_best > ALIKE
+        else "The marked sound chose among orders that fit alike."
+    )
+    return Outcome(keys, said, np.zeros(len(chosen)), fitted[alike[0]][1], len(sounds), held_out, [sure])
+
+
+def _starts(array: Array, sounds: Sounds) -> Iterator[Order]:
+    """The delays give the inputs a rough shape. It is laid on the array by each three microphones that suit."""
+    count, axes, places = len(array.ids), array.dimensions, array.places
+    if count <= ALL_ORDERS_UP_TO:
+        yield from permutations(range(count))
+        return
+    yield tuple(range(count))
+    shape = frames.from_delays(sounds.ranges, axes, 1.0 if len(sounds) < 20 else 0.95)
+    shape *= np.linalg.norm(places - places.mean(axis=0)) / np.linalg.norm(shape)
+    first = int(np.linalg.norm(shape, axis=1).argmax())
+    second = int(distances(shape[first], shape).argmax())
+    third = int(np.linalg.norm(np.cross(shape - shape[first], shape[second] - shape[first]), axis=1).argmax())
+    own, apart = distances(shape[[first, second, third]], shape[[first, second, third]]), distances(places, places)
+    misfits = (apart - own[0, 1])[:, :, None] ** 2 + (apart - own[0, 2])[:, None] ** 2 + (apart - own[1, 2]) ** 2
+    for trio in np.column_stack(np.unravel_index(np.argsort(misfits, axis=None)[:LAYINGS], misfits.shape)):
+        for side in (1, -1) if axes == 3 else (0,):
+            corners = [
+                _with_apex(one, sign) for one, sign in ((shape[[first, second, third]], 1), (places[trio], side))
+            ]
+            laid = frames.rigid_move(corners[0], corners[1], np.array([1, 1, 1, 0.01 * abs(side)]), axes)(shape)
+            for _ in range(2):
+                order = linear_sum_assignment(distances(places, laid) ** 2)[1]
+                laid = frames.rigid_move(laid[order], places, np.ones(count), axes)(laid)
+            yield tuple(order.tolist())
+
+
+def _with_apex(three: Floats, side: int) -> Floats:
+    normal = np.cross(three[1] - three[0], three[2] - three[0])
+    return np.vstack([three, three.mean(axis=0) + side * normal / np.sqrt(np.linalg.norm(normal) + 1e-30)])
+
+
+def _fit(array: Array, task: Task, sounds: Sounds, order: Order) -> tuple[float, Guess]:
+    sounds = sounds.of_sensors(np.array(order))
+    guess = place_sources(task, sounds, unplaced(array.places, task.sigma), tries=2)
+    return guess.loss(task, sounds, task.sigma), guess
+
+
+def _reassigned(task: Task, sounds: Sounds, guess: Guess) -> Order:
+    """Each microphone takes the input that best fits the sources as they now lie."""
+    off = sounds.ranges[:, None] - guess.predicted(task, sounds)[:, :, None]
+    width = max(WIDTH * task.sigma, diameter(guess.places) / 20)
+    return tuple(linear_sum_assignment(cauchy(off, width).sum(axis=0))[1].tolist())
+
+
+def _agrees(array: Array, task: Task, sounds: Sounds, order: Order) -> bool:
+    """Whether the marked sounds have about the delays of their places."""
+    marked = sounds[~np.isnan(sounds.pins[:, 0])].of_sensors(np.array(order))
+    expected = distances(marked.pins, array.places)
+    return bool((np.nanstd(marked.ranges - expected, axis=1) < MARK_SHARE * expected.std(axis=1) + task.sigma).all())
+
+
+def _undecided(array: Array, orders: list[Order], marked: bool) -> str:
+    if not orders:
+        return "no order that fits the sounds puts the marked one at its place: check --source"
+    listed = "; ".join(" ".join(str(array.channels[k]) for k in order) for order in orders[:4]) + "; ..." * (
+        len(orders) > 4
+    )
+    return (
+        f"{len(orders)} orders fit alike, as in a symmetric array (channels {listed}): "
+        f"make {'another' if marked else 'a'} sound off its axes, and give its place with --source X,Y,Z@TIME"
+    )
+
+
+def _changes(array: Array, order: Indexes, on_channels: bool) -> tuple[list[Keys], list[str]]:
+    keys: list[Keys] = [{} for _ in order]
+    said = ["unchanged"] * len(order)
+    for microphone, sensor in enumerate(order.tolist()):
+        if on_channels:
+            keys[microphone] = {"channel": array.channels[sensor]}
+        if microphone != sensor and on_channels:
+            said[microphone] = f"is on channel {array.channels[sensor]}, not {array.channels[microphone]}"
+        elif microphone != sensor:
+            keys[sensor] = {"position": array.positions[microphone].tolist()}
+            said[sensor] = f"stands where {array.ids[microphone]!r} was listed"
+    return keys, said

@@ -1,0 +1,54 @@
+"""Sound fixes a layout only up to shift, turn and mirror. These choose among them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from soundranger.stream import Floats
+
+Move = Callable[[Floats], Floats]
+
+
+def rigid_move(moving: Floats, target: Floats, weights: Floats, axes: int) -> Move:
+    """The shift, turn and perhaps mirror that lays the one set on the other as nearly as it can."""
+    here, there = (weights @ one[:, :axes] / weights.sum() for one in (moving, target))
+    left, _, right = np.linalg.svd((moving[:, :axes] - here).T * weights @ (target[:, :axes] - there))
+    return lambda points: np.hstack([(points[:, :axes] - here) @ left @ right + there, points[:, axes:]])
+
+
+def conventional(places: Floats, axes: int) -> tuple[Floats, list[int]]:
+    """The places in a frame of their own, and the sensors that define it: origin, x axis, y side, z side.
+
+    Each is the first in the file that stands well off what those before it span.
+    """
+    offsets, rest, chosen, rows = places[:, :axes] - places[0, :axes], places[:, :axes] - places[0, :axes], [0], []
+    for _ in range(axes):
+        lengths = np.linalg.norm(rest, axis=1)
+        chosen.append(int(np.argmax(lengths >= lengths.max() / 3)))
+        rows.append(rest[chosen[-1]] / (lengths[chosen[-1]] + 1e-30))
+        rest = rest - np.outer(rest @ rows[-1], rows[-1])
+    return np.hstack([offsets @ np.transpose(rows), places[:, axes:]]), chosen
+
+
+def without_moves(covariance: Floats, places: Floats) -> Floats:
+    """Of the layout's shape alone: what a shift or a turn of the whole would do is taken out."""
+    (count, axes), offsets = places.shape, places - places.mean(axis=0)
+    moves = [np.tile(np.eye(axes)[i], count) for i in range(axes)]
+    for i in range(axes):
+        for j in range(i):
+            moves.append((np.outer(offsets[:, i], np.eye(axes)[j]) - np.outer(offsets[:, j], np.eye(axes)[i])).ravel())
+    rest = np.eye(count * axes) - np.linalg.pinv(np.array(moves)) @ moves
+    return rest @ covariance @ rest.T
+
+
+def from_delays(ranges: Floats, axes: int, share: float = 0.98) -> Floats:
+    """A first layout, (sensors, 3). Some sound comes nearly along each pair, whose delay is then their distance."""
+    apart = np.zeros((ranges.shape[1],) * 2)
+    for sensor, own in enumerate(ranges.T):
+        delays = np.sort(np.abs(ranges - own[:, None]), axis=0)
+        counts = (~np.isnan(delays)).sum(axis=0)
+        apart[sensor] = delays[(share * np.maximum(counts - 1, 0)).astype(int), np.arange(len(apart))]
+    squares = np.nan_to_num(apart, nan=np.nanmax(apart)) ** 2
+    values, vectors = np.linalg.eigh(-(squares - squares.mean(0) - squares.mean(1)[:, None] + squares.mean()) / 2)
+    places = vectors[:, -axes:] * np.sqrt(np.maximum(values[-axes:], values[-1] / 100))
+    return np.pad(places, ((0, 0), (0, 3 - axes)))

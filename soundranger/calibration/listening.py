@@ -1,0 +1,74 @@
+"""Arrivals for a calibration, from any input: all at once, or sound by sound."""
+
+from collections.abc import Iterable, Iterator
+from math import inf
+
+import numpy as np
+
+from soundranger import limits
+from soundranger.calibration.aligning import align
+from soundranger.calibration.snippets import Snippets
+from soundranger.calibration.sounds import by_sensor, one_at_a_time
+from soundranger.config.array import Array
+from soundranger.detection.detector import Detector
+from soundranger.detection.history import History
+from soundranger.errors import InputError
+from soundranger.localization.still_air import StillAir
+from soundranger.stream import ONSET, Arrivals, Chunk, join
+
+KEPT_S = 1.0
+
+
+class Ear:
+    """Keeps the onsets, less the sensors' delays and what the wind does."""
+
+    def __init__(self, array: Array) -> None:
+        self._array, self._history, self._parts, self._count = array, History(), list[Arrivals](), 0
+        self._detector, self._snippets = Detector(array, self._history), Snippets(array, self._history)
+        self._delays = StillAir(array).delays if array.placed.all() else array.delays
+        self.on_channels = False  # the input was sound with a channel for each sensor
+        self.last_onset = -inf
+
+    def hear(self, chunk: Chunk) -> None:
+        self.on_channels |= any(len(block.sensors) > 1 for block in chunk.blocks)
+        detected, watermark = self._detector.push(chunk.blocks, chunk.watermark)
+        self._keep(join([chunk.arrivals, detected]), chunk.watermark)
+        self._history.forget(watermark - KEPT_S)
+
+    def hear_all(self, chunks: Iterable[Chunk]) -> None:
+        for chunk in chunks:
+            self.hear(chunk)
+        self._keep(self._detector.finish(), inf)
+
+    def pauses(self, chunks: Iterable[Chunk], quiet_s: float) -> Iterator[None]:
+        """Hears them, and stops each time that it has been quiet for a while after a sound."""
+        seen = self.last_onset
+        for chunk in chunks:
+            self.hear(chunk)
+            if seen < self.last_onset < chunk.watermark - quiet_s:
+                seen = self.last_onset
+                yield
+
+    @property
+    def arrivals(self) -> Arrivals:
+        return join(self._parts)
+
+    def aligned(self) -> Arrivals:
+        """The same, with those of each sound timed by their waveforms."""
+        arrivals = np.sort(self.arrivals, order=("time", "sensor"))
+        places = {key: k for k, key in enumerate(arrivals[["time", "sensor"]].tolist())} if self._history else {}
+        for row in one_at_a_time(self._array, by_sensor(arrivals, len(self._array.ids))) if places else ():
+            rows = [places[key] for key in row[["time", "sensor"]].tolist()]
+            arrivals[rows] = align(row, self._delays, self._snippets, self._array)
+        return arrivals
+
+    def _keep(self, arrivals: Arrivals, heard_until: float) -> None:
+        self._snippets.cut(onsets := arrivals[arrivals["kind"] == ONSET], heard_until)
+        if len(onsets):
+            self.last_onset, self._count = max(self.last_onset, onsets["time"].max()), self._count + len(onsets)
+            if self._count > limits.CALIBRATION_ARRIVALS:
+                raise InputError(
+                    f"more than {limits.CALIBRATION_ARRIVALS:,} arrivals; calibrate on a part of the input"
+                )
+            onsets["time"] -= self._delays[onsets["sensor"]]
+            self._parts.append(onsets)

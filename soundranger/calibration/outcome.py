@@ -1,0 +1,104 @@
+"""What a calibration gives, and the tests that all three kinds must pass."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from soundranger.calibration.bundle import Guess, Task, place_sources
+from soundranger.calibration.points import distances
+from soundranger.calibration.sounds import Sounds
+from soundranger.config.array import Array
+from soundranger.config.layout import diameter, extents
+from soundranger.errors import InputError
+from soundranger.stream import Flags, Floats
+
+HOLD_OUT = 5  # one sound in so many
+ALIKE = 12.0  # log likelihood within which two answers fit alike; generous, since real errors are not independent
+ROUGHEST = 3.0  # times the preset's error: no right answer leaves more, or twice that in a wide array
+TAME_SHARE = 0.65  # of the arrivals, at least, must fit
+Keys = dict[str, float | int | list[float] | None]  # of one sensor in the array file; None removes one
+
+
+class Refusal(InputError):
+    """The sounds do not settle it. The message says what to record."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    keys: list[Keys]  # for each sensor, those that change
+    said: list[str]  # for each sensor: what changed, and how sure that is
+    within_m: Floats  # for each sensor: how far off what was found may be, 95 times in 100; NaN where nothing was
+    guess: Guess
+    used: int  # sounds
+    held_out: tuple[int, float, float]  # sounds, and their typical error in metres before and after; NaN if unknown
+    notes: list[str] = field(default_factory=list)
+
+
+def task_for(array: Array) -> Task:
+    sigma = array.errors.timing_s * array.speed
+    return Task(array.dimensions, float(array.region[0, 2]), sigma, pin_m=max(array.errors.position_m / 10, sigma / 10))
+
+
+def held_back(sounds: Sounds) -> Flags:
+    """Marked sounds are too precious, unless all are."""
+    unmarked = np.isnan(sounds.pins[:, 0])
+    return (np.arange(len(sounds)) % HOLD_OUT == HOLD_OUT // 2) & (unmarked | ~unmarked.any())
+
+
+def typical_error(task: Task, sounds: Sounds, guess: Guess) -> float:
+    """The median over the sounds, each placed afresh, of the error that its arrivals show; one may be wild."""
+    spare = sounds.heard.sum(axis=1) - np.where(np.isnan(sounds.pins[:, 0]), task.axes + 1, 1)
+    if not len(sounds := sounds[spare > 0]):
+        return np.nan
+    spare, guess = spare[spare > 0], replace(guess, sources=guess.sources[:0], error=max(guess.error, task.sigma))
+    squares = np.sort(np.nan_to_num(place_sources(task, sounds, guess).residuals(task, sounds)) ** 2, axis=1)
+    dropped = np.arange(squares.shape[1])[::-1] < (spare // 4)[:, None]
+    return float(np.median(np.sqrt((squares * ~dropped).sum(axis=1) / (spare - spare // 4))))
+
+
+def fits(task: Task, sounds: Sounds, guess: Guess) -> bool:
+    roughest = max(ROUGHEST * task.sigma, min(diameter(guess.places) / 60, 2 * ROUGHEST * task.sigma))
+    return guess.error < roughest and guess.tame(task, sounds).sum() > TAME_SHARE * sounds.heard.sum()
+
+
+def shares_of_places(task: Task, guess: Guess) -> Floats:
+    """Sounds from one place repeat their errors, so they count as one."""
+    return 1 / (distances(guess.sources, guess.sources) < 3 * max(task.sigma, guess.error)).sum(axis=1)
+
+
+def refuse_too_few(array: Array, sounds: Sounds, needed: int) -> None:
+    if len(sounds) < needed:
+        raise Refusal(
+            f"{len(sounds)} sounds reached {array.checkable} sensors or more, and at least {needed} are needed: "
+            "record more sharp sounds, such as claps, a second apart and from many places"
+        )
+    if (
+        np.nanmedian(np.abs(sounds.ranges - _usual(sounds))) < array.errors.timing_s * array.speed
+        and np.isnan(sounds.pins).all()
+    ):
+        raise Refusal("the sounds come from one place: record them from many, near the sensors and between them")
+
+
+def _usual(sounds: Sounds) -> Floats:
+    return np.ma.median(np.ma.masked_invalid(sounds.ranges), axis=0).filled(0)
+
+
+def where_to_record(array: Array, guess: Guess, worst: int) -> str:
+    """Advice, from how the sounds lie."""
+    near = distances(guess.sources, guess.places).min(axis=1) < 2 * np.ptp(guess.places, axis=0).max()
+    spread = extents(guess.sources[near, : array.dimensions]) if near.sum() > 3 else np.ones(3)
+    if spread[1] < 0.15 * spread[0]:
+        return "the sounds lie nearly on one line: record more from both sides of it"
+    if array.dimensions == 3 and spread[2] < 0.1 * spread[0]:
+        return "the sounds lie nearly in one plane: record more, from near the floor and from high up"
+    return f"record more sounds, above all close to {array.ids[worst]!r} and on several sides of it"
+
+
+def length(metres: float) -> str:
+    return (
+        f"{metres:.1f} m" if metres >= 1 else f"{100 * metres:.1f} cm" if metres >= 0.01 else f"{1000 * metres:.2g} mm"
+    )
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.4f} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"

@@ -1,0 +1,242 @@
+"""Where the sensors are, from rough positions or from none."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+from scipy.special import chdtri
+
+from soundranger.calibration import frames
+from soundranger.calibration.bundle import (
+    HELD,
+    OFFSET,
+    WIDTH,
+    Equations,
+    Guess,
+    Task,
+    descend,
+    narrow,
+    narrowest,
+    place_sources,
+    unplaced,
+)
+from soundranger.calibration.outcome import (
+    ALIKE,
+    Keys,
+    Outcome,
+    Refusal,
+    fits,
+    held_back,
+    length,
+    refuse_too_few,
+    shares_of_places,
+    task_for,
+    typical_error,
+    where_to_record,
+)
+from soundranger.calibration.points import settle
+from soundranger.calibration.sounds import Sounds, by_sensor, nearest_to, sounds_in
+from soundranger.config.array import Array
+from soundranger.config.layout import diameter
+from soundranger.progress import counted
+from soundranger.stream import Arrivals, Floats
+
+STARTS, TRIAL_ARRIVALS = 8, 1200  # each start sees about so many arrivals
+ROUGH = 0.1  # of the array's size: how far a rough position is taken to be off
+VAGUEST = 0.03  # of the array's size: a larger standard error is no answer
+SHARED = 0.5  # of an arrival's variance: what depends on the sensor and its surroundings, and does not average away
+CHECKS = 2.5  # arrivals to spare for each unknown, at least
+
+
+def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
+    axes, count, lists = array.dimensions, len(array.ids), by_sensor(arrivals, len(array.ids))
+    if count < array.checkable:
+        raise Refusal(f"sounds can place {array.checkable} sensors or more, not {count}: measure them")
+    sounds, unknowns = sounds_in(array, lists), axes * count - axes * (axes + 1) // 2
+    refuse_too_few(array, sounds, max(ceil(CHECKS * unknowns / (count - axes - 1)), 3 * axes + 3))
+    for sensor in np.flatnonzero(sounds.heard.sum(axis=0) < 2 * axes + 2):
+        raise Refusal(f"{array.ids[sensor]!r} heard too few of the sounds: check its level, and record more near it")
+    task, held = replace(task_for(array), free=list(range(axes))), held_back(sounds)
+    trial = sounds[~held].thinned(max(TRIAL_ARRIVALS // count, 40))
+    best, *rivals = _layouts(array, task, trial)
+    taught = narrow(task, sounds[~held], replace(best, sources=best.sources[:0]))
+    before = typical_error(task, sounds[held], unplaced(array.places, taught.error)) if array.placed.all() else np.nan
+    held_out = int(held.sum()), before, typical_error(task, sounds[held], taught)
+    guess = place_sources(task, sounds, replace(taught, sources=taught.sources[:0]))
+    sounds = nearest_to(sounds, guess.predicted(task, sounds), lists, WIDTH * guess.error, array.speed)
+    guess = narrowest(task, sounds, narrow(task, sounds, guess, 20))
+    if not fits(task, sounds, guess):
+        raise Refusal(
+            f"no layout fits the sounds; the best leaves {length(guess.error)}. Check that the sensors share a clock, "
+            "and record sharp sounds, one at a time, in sight of them all"
+        )
+    _refuse_own_clocks(array, task, trial, best)
+    guess, task, notes = _framed(array, task, sounds, guess)
+    covariances = _covariances(array, task, sounds, guess)
+    sigmas = np.sqrt(np.abs(np.linalg.eigvalsh(covariances)).max(axis=1))
+    if not sigmas.max() < VAGUEST * diameter(guess.places):
+        advice = where_to_record(array, guess, int(sigmas.argmax()))
+        raise Refusal(f"the positions stay uncertain by {length(sigmas.max())}: {advice}")
+    _refuse_rivals(array, task, trial, best, rivals + _mirrored(task, trial, best), sigmas)
+    within = _radii_95(covariances)
+    keys, said = zip(*(_change(array, sensor, guess.places[sensor], within[sensor]) for sensor in range(count)))
+    return Outcome(list(keys), list(said), within, guess, len(sounds), held_out, notes)
+
+
+def _starts(array: Array, sounds: Sounds) -> Iterator[Floats]:
+    rng, axes = np.random.default_rng(0), array.dimensions
+    first = frames.from_delays(sounds.ranges, axes)
+    first[:, axes:] = array.places[:, axes:]
+    if array.placed.all():
+        yield array.places
+    yield first
+    for number in range(STARTS - 1 - array.placed.all()):
+        around = array.places if array.placed.all() and number % 2 else first * (1.15, 1.15, 1.15 if axes == 3 else 1)
+        yield around + rng.normal(0, 0.02 * (number + 2) * diameter(around), around.shape) * (1, 1, axes == 3)
+
+
+def _layouts(array: Array, task: Task, sounds: Sounds) -> list[Guess]:
+    """Where several starts lead, the best first."""
+    found = []
+    for places in counted(list(_starts(array, sounds)), "starts"):
+        guess = descend(task, sounds, place_sources(task, sounds, unplaced(places, diameter(places) / 30)), 10)
+        found.append(narrow(task, sounds, _place_sensors(task, sounds, guess)))
+    error = max(min(guess.error for guess in found), task.sigma / 100)
+    return sorted(found, key=lambda guess: _loss(array, task, sounds, guess, error))
+
+
+def _loss(array: Array, task: Task, sounds: Sounds, guess: Guess, error: float) -> float:
+    """Rough positions count too."""
+    loss = guess.loss(task, sounds, error)
+    if array.placed.sum() > task.axes:
+        laid = frames.rigid_move(guess.places, array.places, array.placed.astype(float), task.axes)(guess.places)
+        off = np.linalg.norm(laid - array.places, axis=1)[array.placed] / (ROUGH * diameter(laid))
+        loss += float(2 * WIDTH**2 * np.log1p((off / WIDTH) ** 2).sum())
+    return loss
+
+
+def _reflections(task: Task, guess: Guess) -> Floats:
+    """Of the sensors, in the plane that the sources lie nearest to."""
+    middle = np.median(guess.sources, axis=0)
+    offsets = (guess.sources - middle)[:, : task.axes]
+    offsets /= np.maximum(np.linalg.norm(offsets, axis=1) / diameter(guess.places), 1)[:, None]
+    normal = np.pad(np.linalg.svd(offsets, full_matrices=False)[2][-1], (0, 3 - task.axes))
+    return guess.places - 2 * np.outer((guess.places - middle) @ normal, normal)
+
+
+def _settle_sensors(task: Task, sounds: Sounds, guess: Guess) -> tuple[Floats, Floats]:
+    """Each from where it is and from its reflection: the places reached, and their losses."""
+    starts, ranges = np.array([guess.places, _reflections(task, guess)]), (sounds.ranges - guess.emissions[:, None]).T
+    places, _, losses = settle(starts, guess.sources, ranges, task.axes, WIDTH * guess.error, True)
+    return places, losses * WIDTH**2 / 2
+
+
+def _place_sensors(task: Task, sounds: Sounds, guess: Guess) -> Guess:
+    places, losses = _settle_sensors(task, sounds, guess)
+    return replace(guess, sensors=unplaced(places[losses.argmin(axis=0), np.arange(places.shape[1])], 0).sensors)
+
+
+def _mirrored(task: Task, sounds: Sounds, guess: Guess) -> list[Guess]:
+    """Sounds in one plane cannot tell on which side of it a sensor is. The layouts with the likeliest on its other."""
+    places, losses = _settle_sensors(task, sounds, guess)
+    moved, rivals = np.linalg.norm(places[1] - places[0], axis=1) > 10 * guess.error, []
+    for sensor in [k for k in np.argsort(losses[1] - losses[0]) if moved[k]][:3]:
+        sensors = guess.sensors.copy()
+        sensors[sensor, :3] = places[1, sensor]
+        rivals.append(descend(task, sounds, replace(guess, sensors=sensors), 15))
+    return rivals
+
+
+def _refuse_rivals(array: Array, task: Task, sounds: Sounds, best: Guess, rivals: list[Guess], sigmas: Floats) -> None:
+    least = _loss(array, task, sounds, best, best.error)
+    for rival in rivals:
+        laid = frames.rigid_move(rival.places, best.places, np.ones(len(sigmas)), task.axes)(rival.places)
+        off = np.linalg.norm(laid - best.places, axis=1)
+        far = off > np.maximum(8 * sigmas, 0.02 * diameter(laid))
+        if far.any() and _loss(array, task, sounds, rival, best.error) < least + ALIKE:
+            worst = int(off.argmax())
+            raise Refusal(
+                f"two layouts fit alike, in which {array.ids[worst]!r} lies {length(off[worst])} apart: "
+                + where_to_record(array, best, worst)
+            )
+
+
+def _refuse_own_clocks(array: Array, task: Task, sounds: Sounds, guess: Guess) -> None:
+    """A sensor that reports late fits fairly well farther away."""
+    loose = narrow(replace(task, free=[*task.free, OFFSET]), sounds, guess, 30)
+    offsets = loose.sensors[:, OFFSET] - np.median(loose.sensors[:, OFFSET])
+    if loose.error < guess.error / 2 and np.abs(offsets).max() > 10 * max(guess.error, task.sigma):
+        worst = int(np.abs(offsets).argmax())
+        raise Refusal(
+            f"the sounds fit far better if {array.ids[worst]!r} reports {1000 * offsets[worst] / array.speed:+.2g} ms "
+            "late, so the sensors do not share a clock: record on one device, or measure them and --find clocks"
+        )
+
+
+def _framed(array: Array, task: Task, sounds: Sounds, guess: Guess) -> tuple[Guess, Task, list[str]]:
+    """In the frame of the fixed sensors, or else of the rough ones, or else in one of its own."""
+    axes, names, size = task.axes, [repr(name) for name in array.ids], diameter(guess.places)
+    target, chosen = frames.conventional(guess.places, axes)
+    weights, notes = np.ones(len(names)), list[str]()
+    if array.placed.any():
+        target, weights = np.where(array.placed[:, None], array.places, target), 1e-6 + array.placed + 1e6 * array.fixed
+    else:
+        notes.append(f"The frame is arbitrary: {names[0]} is at the origin and {names[chosen[1]]} on the x axis.")
+        notes.append(" and ".join(f"{names[k]} has {axis} > 0" for k, axis in zip(chosen[2:], "yz")) + ".")
+    if array.placed.sum() <= axes:
+        notes.append(f"Its mirror image fits as well; rough positions of {axes + 1} sensors would choose the frame.")
+    move = frames.rigid_move(guess.places, target, weights, axes)
+    guess = replace(guess, sensors=unplaced(move(guess.places), 0).sensors, sources=move(guess.sources))
+    means = np.where(array.fixed[:, None], array.places, guess.places)[:, :axes]
+    precisions = np.where(array.fixed[:, None], HELD, size**-2) * np.ones(axes)
+    task = replace(task, means=means, precisions=precisions, speed_share=2 * array.errors.speed_share)
+    if not array.fixed.any():
+        return guess, task, notes
+    sensors = guess.sensors.copy()
+    sensors[:, :axes] = means
+    held = narrow(
+        task,
+        sounds,
+        replace(guess, sensors=sensors, error=max(guess.error, float(np.abs(sensors - guess.sensors).max()))),
+    )
+    if held.error > 2 * max(guess.error, task.sigma) or not fits(task, sounds, held):
+        off = np.linalg.norm(guess.places - array.places, axis=1) * array.fixed
+        raise Refusal(
+            f"the sounds put the fixed sensors up to {length(off.max())} from their positions, "
+            f"{names[off.argmax()]} most: measure them again, check the speed of sound, or fix fewer"
+        )
+    return held, task, notes
+
+
+def _covariances(array: Array, task: Task, sounds: Sounds, guess: Guess) -> Floats:
+    """Of each sensor. Where too few are fixed to hold the frame, they are those of the shape alone."""
+    axes, count = task.axes, len(array.ids)
+    if array.fixed.sum() < axes:
+        task = replace(task, precisions=np.full((count, axes), diameter(guess.places) ** -2))
+    whole = Equations(task, sounds, guess, shares_of_places(task, guess)).covariance()[:-1, :-1]
+    whole = frames.without_moves(whole, guess.places[:, :axes]) if array.fixed.sum() < axes else whole
+    shared = 0.0 if array.sigma_given else SHARED * guess.error**2
+    return whole.reshape(count, axes, count, axes)[range(count), :, range(count)] + shared * np.eye(axes)
+
+
+def _radii_95(covariances: Floats) -> Floats:
+    """Of the balls that hold the errors, by Satterthwaite's chi-square with the same mean and variance."""
+    mean, squares = np.einsum("kii->k", covariances), (covariances**2).sum(axis=(1, 2)) + 1e-60
+    return np.sqrt(np.abs(squares / mean * chdtri(np.maximum(mean**2 / squares, 1), 0.05)))
+
+
+def _change(array: Array, sensor: int, place: Floats, within_m: float) -> tuple[Keys, str]:
+    if array.fixed[sensor]:
+        return {}, "fixed"
+    within, position = (
+        length(within_m),
+        np.append(place[: array.dimensions], array.positions[sensor, array.dimensions :]),
+    )
+    where = ", ".join(f"{value:z.3f}" for value in position[: array.dimensions])
+    moved = (
+        f"moved {length(float(np.linalg.norm(position - array.positions[sensor])))} to"
+        if array.placed[sensor]
+        else "at"
+    )
+    return {"position": position.tolist()}, f"{moved} ({where}), within {within}"

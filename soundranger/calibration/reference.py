@@ -1,0 +1,69 @@
+"""Sounds give only the differences between clocks. This chooses the one that is right, and says what the others do."""
+
+import numpy as np
+
+from soundranger.calibration.bundle import DRIFT, OFFSET, Guess, Task
+from soundranger.calibration.outcome import Keys, Outcome, Refusal, duration, where_to_record
+from soundranger.calibration.sounds import Sounds
+from soundranger.config.array import Array
+from soundranger.config.clocks import Clock
+from soundranger.config.layout import diameter
+from soundranger.stream import Flags, Floats
+
+SURE = 4.0  # standard errors from which on a clock is taken to differ from those that agree
+VAGUEST = 0.03  # of the array's size: a larger standard error is no answer
+
+
+def _against(values: Floats, covariance: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """The values less their weighted mean, and the standard errors of that."""
+    less = np.eye(len(values)) - weights / weights.sum()
+    return less @ values, np.sqrt(np.abs(((less @ covariance) * less).sum(axis=1)))
+
+
+def _agreeing(offsets: Floats, covariance: Floats, found: Flags) -> Flags:
+    """The most clocks that one of them cannot be told from."""
+    variances = covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance
+    alike = ((offsets[:, None] - offsets) ** 2 <= (SURE - 1) ** 2 * np.abs(variances)) & found & found[:, None]
+    return alike[alike.sum(axis=1).argmax()]
+
+
+def conclude(
+    array: Array, task: Task, sounds: Sounds, guess: Guess, covariance: Floats, held_out: tuple[int, float, float]
+) -> Outcome:
+    speed, offsets, drifts = array.speed, guess.sensors[:, OFFSET], guess.sensors[:, DRIFT]
+    heard, of_offsets = guess.tame(task, sounds).sum(axis=0), covariance[::2, ::2]
+    sigmas = _against(offsets, of_offsets, 1.0 * (heard >= max(np.median(heard), 1)))[1]
+    found = (heard >= min(3, len(sounds))) & (sigmas < VAGUEST * min(diameter(array.places), array.max_range))
+    if 2 * found.sum() <= np.count_nonzero(heard) or found.sum() < 2:
+        advice = where_to_record(array, guess, int(np.where(heard, sigmas, 0).argmax()))
+        raise Refusal(f"the clocks stay uncertain by {duration(np.median(sigmas) / speed)}: {advice}, or give --source")
+    right = _agreeing(offsets, of_offsets, found)
+    most = 2 * right.sum() > found.sum()
+    weights = right / (sigmas + sigmas[found].min()) ** 2 if most else np.eye(len(found))[found.argmax()]
+    (offsets, sigmas), (drifts, drift_sigmas) = (
+        _against(offsets, of_offsets, weights),
+        _against(drifts, covariance[1::2, 1::2], weights),
+    )
+    keys, said = list[Keys](), list[str]()
+    for sensor, (offset, sigma, drift, drift_sigma) in enumerate(
+        np.array([offsets, sigmas, drifts, drift_sigmas]).T / speed
+    ):
+        # Beside clocks that agree, a difference needs proof. Among free ones, the estimate is the best guess.
+        drifting, late = abs(drift) > (SURE if most else 1) * drift_sigma, abs(offset) > SURE * most * sigma
+        changed = found[sensor] and (late or drifting)
+        clock = array.clocks[sensor].then(Clock(offset, drift * drifting, task.epoch))
+        keys.append(clock.keys() if changed else {})
+        text = f"{duration(abs(offset))} {'late' if offset > 0 else 'early'}, within {duration(2 * sigma)}"
+        text += f"; drifts {1e6 * drift:+.2f} ppm, within {2e6 * drift_sigma:.2g}" * bool(drifting)
+        kept = (
+            "the reference"
+            if weights[sensor] and not most
+            else f"unchanged: right within {duration(abs(offset) + 2 * sigma)}"
+        )
+        said.append(text if changed else kept if found[sensor] else "unchanged: the sounds do not show its clock")
+    note = f"The {right.sum()} clocks that agree are" if most else f"The clock of {array.ids[found.argmax()]!r} is"
+    sensors = np.column_stack([guess.places, offsets, drifts])
+    guess = Guess(sensors, guess.sources, guess.emissions, guess.error)
+    return Outcome(
+        keys, said, np.where(found, 2 * sigmas, np.nan), guess, len(sounds), held_out, [f"{note} taken to be right."]
+    )
