@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from soundranger.acquisition.inputs import are_tables, open_inputs
+from soundranger import limits
+from soundranger.acquisition.inputs import open_inputs
 from soundranger.config.array import Array
 from soundranger.config.loader import load_array
 from soundranger.errors import InputError
@@ -21,12 +22,16 @@ def locate(
     timezone: str | None = None,
     name_format: str | None = None,
     windows: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Iterator[Message]:
     """The messages that `soundranger locate` prints, as dictionaries, each as soon as it is final.
 
     `array` comes from `load_array`, or is the path of an array file. `inputs` are audio files, folders or tables.
     `timezone` applies to times that state none. `name_format` is a `strptime` pattern for the start in files' names.
     `windows` is a Raven, BirdNET or Audacity table of the sounds to locate.
+    `jobs` starts so many Dask workers, which import the main script: keep its work under `if __name__ == "__main__"`.
+    `scheduler` is the address of a Dask cluster that runs.
     Bad input raises `InputError`.
     """
     if not inputs:
@@ -34,7 +39,15 @@ def locate(
     settings = array if isinstance(array, Array) else load_array(array)
     zone = parse_zone(timezone) if timezone else None
     paths, marked = [Path(path) for path in inputs], Path(windows) if windows else None
+    if jobs is not None and (scheduler or not 1 <= jobs <= limits.JOBS):
+        raise InputError(f"jobs must lie from 1 to {limits.JOBS}, and cannot go with a scheduler")
+    opened = open_inputs(paths, settings, zone, name_format=name_format, windows=marked)
+    if scheduler or (jobs or 1) > 1:
+        if walls:
+            raise InputError("walls need one unbroken run, and cannot go with jobs or a scheduler")
+        from soundranger.archive.season import Season
+
+        return Season(opened, jobs, scheduler).messages()
     followers = chosen_followers(settings, walls, windows=bool(marked))
-    chunks = open_inputs(paths, settings, zone, name_format=name_format, windows=marked)
-    hearing = hearing_for(settings, bool(marked), settings.sustained and are_tables(paths, settings))
-    return Pipeline(settings, followers, hearing).messages(chunks)
+    hearing = hearing_for(settings, bool(marked), opened.recordings is None)
+    return Pipeline(settings, followers, hearing).messages(opened.chunks())

@@ -10,6 +10,7 @@ TABLE_LINE_CHARACTERS = 64 << 10
 WINDOWS, WINDOW_S, LABEL_CHARACTERS = 1_000_000, 20.0, 1000  # in a table of windows; a longer window gives a notice
 CLOCK_OFFSET_S = 1e6
 CALIBRATION_ARRIVALS = 2_000_000
+JOBS = 512
 HERTZ = 1e6
 MESSAGE_BYTES = 4 << 20  # a published message or a line of a log; the `array` message of the largest array fits
 FRAME_BYTES = 1 << 20  # one report from a sensor node

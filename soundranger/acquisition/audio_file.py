@@ -18,6 +18,8 @@ from soundranger.stream import Samples
 
 log = logging.getLogger(__name__)
 
+SKIPS_S = (1, 10, 100)  # past damage, to where decoding is tried again
+MARKED = 64  # one frame in so many shows whether the decoder came that far
 _UNKNOWN_FRAMES = 1 << 60  # libsndfile's length of a FLAC stream that was never closed lies above this
 
 
@@ -31,6 +33,12 @@ def _hushed(wanted: bool) -> Iterator[None]:
             with open(os.devnull, "wb") as nowhere:
                 os.dup2(nowhere.fileno(), 2)
         yield
+
+
+class _Onward(soundfile.SoundFile):
+    def seekable(self) -> bool:
+        """Else soundfile seeks after every read, which makes FLAC search for its frame and decode that again."""
+        return False
 
 
 class AudioFile:
@@ -117,22 +125,41 @@ class AudioFile:
             begin, added = end + BLOCK_FRAMES, added + silence - BLOCK_FRAMES
 
     def _decoded(self, frames: int, first: int, last: int) -> Iterator[Samples]:
+        """Where the decoder fails and can go on a little later, what lies between is silence."""
+        done, skips = first, iter(SKIPS_S)
+        while first < last:
+            for block in self._until_damage(frames, first, last):
+                if done < first and len(block):
+                    log.warning("%s: damaged from %.2f s to %.2f s", self.path, done / self.rate, first / self.rate)
+                    yield from (
+                        np.zeros((min(frames, first - k), self.channels), np.float32)
+                        for k in range(done, first, frames)
+                    )
+                    done, skips = first, iter(SKIPS_S)
+                done += len(block)
+                yield block
+            first = done + (skip := next(skips, 0)) * self.rate
+            if not skip or self._mp3 or last > _UNKNOWN_FRAMES:
+                return
+
+    def _until_damage(self, frames: int, first: int, last: int) -> Iterator[Samples]:
         block = np.zeros((0, self.channels), np.float32)
         try:
             with _hushed(self._mp3):
-                file = soundfile.SoundFile(self.path)
+                file = _Onward(self.path)
             with file:
                 if first:
                     file.seek(first)
                 for done in range(first, last, frames):
-                    block = np.full((min(frames, last - done), self.channels), np.nan, np.float32)
+                    block = np.empty((min(frames, last - done), self.channels), np.float32)
+                    block[MARKED - 1 :: MARKED, -1] = np.nan
                     with _hushed(self._mp3):
                         read = len(file.read(out=block))
                     yield block[:read]
                     if read < len(block):
                         return
-        except soundfile.SoundFileError:
-            yield block[: int(np.isfinite(block[:, -1]).sum())]  # as far as the decoder came
+        except soundfile.SoundFileError:  # as far as the decoder came
+            yield block[: MARKED * int(np.isfinite(block[MARKED - 1 :: MARKED, -1]).sum())]
 
     def _warn_short(self, present: int, declared: int) -> None:
         log.warning("%s: cut short; it holds %.2f s of %.2f s", self.path, present / self.rate, declared / self.rate)

@@ -20,8 +20,6 @@ from soundranger.progress import counted
 
 log = logging.getLogger(__name__)
 
-WARNINGS = 5
-
 
 def _natural(path: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path)
@@ -58,10 +56,7 @@ def _opened(paths: list[Path], named: set[Path], array: Array, name_format: Name
         if said.folded:
             file.unfold()
         yield file, said
-    for stub in unread[:WARNINGS]:
-        log.warning("%s; left out", stub)
-    if len(unread) > WARNINGS:
-        log.warning("%d more files cannot be read, and are left out", len(unread) - WARNINGS)
+    recordings.warn_of_unread(unread)
 
 
 def gather(kinds: dict[Path, str], array: Array, zone: tzinfo | None, name_format: str | None) -> list[Recording]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import tzinfo
 from functools import partial
 from math import inf
@@ -14,7 +15,7 @@ from soundranger.acquisition.corrections import corrected_chunks, corrected_reco
 from soundranger.acquisition.formats import is_audio
 from soundranger.config.array import Array
 from soundranger.errors import InputError, reason
-from soundranger.stream import Chunk
+from soundranger.stream import Chunk, Window
 from soundranger.text.table import open_table
 
 if TYPE_CHECKING:
@@ -47,11 +48,6 @@ def _kind(path: Path, array: Array) -> str:
         quiet.setLevel(logging.NOTSET)
 
 
-def are_tables(paths: Sequence[Path], array: Array) -> bool:
-    """Of arrivals."""
-    return all(_kind(path, array) == "arrivals" for path in paths)
-
-
 def list_recordings(
     paths: Sequence[Path],
     array: Array,
@@ -70,28 +66,47 @@ def list_recordings(
     return gather(kinds, array, zone, name_format)
 
 
+@dataclass(frozen=True)
+class Inputs:
+    array: Array
+    paths: list[Path]
+    zone: tzinfo | None
+    recordings: "list[Recording] | None"  # None where the paths are arrival tables
+    windows: list[Window] | None
+    as_recorded: bool
+
+    def chunks(self, step_s: float = inf) -> Iterator[Chunk]:
+        """Each spans at most `step_s`."""
+        if self.recordings is None:
+            chunks = table_chunks(self.paths, self.array, self.zone, step_s)
+            return chunks if self.as_recorded else corrected_chunks(chunks, self.array)
+        if self.windows is not None:
+            from soundranger.acquisition.windows import window_chunks
+
+            return window_chunks(self.windows, self.recordings, self.array)
+        from soundranger.acquisition.playback import recording_chunks
+
+        return recording_chunks(self.recordings, step_s)
+
+
 def open_inputs(
     paths: Sequence[Path],
     array: Array,
     zone: tzinfo | None = None,
-    step_s: float = inf,
     audio_only: bool = False,
     name_format: str | None = None,
     windows: Path | None = None,
     as_recorded: bool = False,
-) -> Iterator[Chunk]:
-    """Chunks that span at most `step_s` each. Headers are checked now; the rest as it is read.
+) -> Inputs:
+    """Headers are checked now; the rest as it is read.
 
     Times are corrected by the array file's clocks, unless they are wanted `as_recorded`.
     """
-    if (recordings := list_recordings(paths, array, zone, name_format, audio_only or bool(windows))) is None:
-        chunks = table_chunks(list(dict.fromkeys(paths)), array, zone, step_s)
-        return chunks if as_recorded else corrected_chunks(chunks, array)
-    recordings = recordings if as_recorded else corrected_recordings(recordings, array)
-    if windows:
-        from soundranger.acquisition.windows import list_windows, window_chunks
+    recordings, marked = list_recordings(paths, array, zone, name_format, audio_only or bool(windows)), None
+    if recordings is not None and not as_recorded:
+        recordings = corrected_recordings(recordings, array)
+    if recordings is not None and windows:
+        from soundranger.acquisition.windows import list_windows
 
-        return window_chunks(list_windows(windows, recordings), recordings, array)
-    from soundranger.acquisition.playback import recording_chunks
-
-    return recording_chunks(recordings, step_s)
+        marked = list_windows(windows, recordings)
+    return Inputs(array, list(dict.fromkeys(paths)), zone, recordings, marked, as_recorded)

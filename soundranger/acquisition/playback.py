@@ -13,11 +13,11 @@ from soundranger.stream import Block, Chunk
 log = logging.getLogger(__name__)
 
 BLOCK_SAMPLES = 1 << 17  # of all channels; stays in the processor's cache
-LONGEST_BLOCK_S = 1.0
+ALL_SAMPLES = 1 << 21  # in the blocks of all files together, unless those would be shorter than a second
 SEAM_S = 4e-4  # by which the stated end of one file and start of the next may differ
 
 
-def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
+def _blocks(recordings: Sequence[Recording], step_s: float, sensors: int) -> Iterator[Block]:
     """The recordings of one group of sensors. A file that starts where the last ended continues it."""
     held: Block | None = None  # kept back until it is known whether the recording ends with it
     for recording in recordings:
@@ -36,7 +36,9 @@ def _blocks(recordings: Sequence[Recording], step_s: float) -> Iterator[Block]:
                 origin += skip / rate
                 if early > 0.01:
                     log.warning("%s: its first %.3f s overlap the file before and are left out", file.path, early)
-        frames = max(1, round(min(step_s * file.rate, LONGEST_BLOCK_S * file.rate, BLOCK_SAMPLES / file.channels)))
+        frames = max(
+            1, round(min(step_s * file.rate, max(ALL_SAMPLES / sensors, file.rate), BLOCK_SAMPLES / file.channels))
+        )
         for samples in file.blocks(frames, first, last):
             samples, skip = samples[skip:], max(0, skip - len(samples))
             if not len(samples):
@@ -61,7 +63,7 @@ def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> It
     for recording in sorted(recordings, key=lambda recording: recording.start):
         groups.setdefault(recording.sensors, []).append(recording)
     total = sum(one.part[1] - one.part[0] if one.part else one.file.frames for one in recordings)
-    streams = [_blocks(group, step_s) for group in groups.values()]
+    streams = [_blocks(group, step_s, sum(map(len, groups))) for group in groups.values()]
     heads = deque((block, stream) for stream in streams if (block := next(stream, None)))
     done = 0
     while heads:

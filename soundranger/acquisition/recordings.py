@@ -20,6 +20,7 @@ from soundranger.text.times import unix_time
 
 log = logging.getLogger(__name__)
 
+WARNINGS = 5
 LARGEST_DRIFT = 1e-3  # no crystal is off by more
 Described = tuple[AudioFile, Statement]
 
@@ -53,8 +54,15 @@ def _true_rate(file: AudioFile, seconds: float | None) -> float:
     return file.meant_frames / seconds
 
 
+def warn_of_unread(errors: Sequence[InputError]) -> None:
+    for error in errors[:WARNINGS]:
+        log.warning("%s; left out", error)
+    if len(errors) > WARNINGS:
+        log.warning("%d more files cannot be read, and are left out", len(errors) - WARNINGS)
+
+
 def from_table(path: Path, array: Array, zone: tzinfo | None) -> list[Recording]:
-    recordings = []
+    recordings, unread = list[Recording](), list[InputError]()
     with open_table(path, RECORDING_COLUMNS, required=[("sensor", "file", "start")]) as table:
         clock = Clock(table, path, zone)
         for row in counted(table, "files"):
@@ -64,13 +72,23 @@ def from_table(path: Path, array: Array, zone: tzinfo | None) -> list[Recording]
             place = path.parent / name
             if "\\" in name and not place.exists():  # a table made on Windows
                 place = path.parent / name.replace("\\", "/")
-            file, sensor, start = AudioFile(place), array.index(cells["sensor"]), clock.read(cells["start"], "start")
+            sensor, start = array.index(cells["sensor"]), clock.read(cells["start"], "start")
+            try:
+                file = AudioFile(place)
+            except InputError as error:
+                if not place.is_file():
+                    raise
+                unread.append(InputError(f"{path}, line {table.line}: {error}"))
+                continue
             if describe(file, bool).folded:
                 file.unfold()
             rate = _true_rate(file, clock.read(cells["end"], "end") - start if cells.get("end") else None)
             recordings.append(
                 Recording(file, (sensor,), (column_of(file, sensor, array),), start, rate, path.name, True)
             )
+    if unread and not recordings:
+        raise unread[0]
+    warn_of_unread(unread)
     return recordings
 
 

@@ -49,7 +49,7 @@ def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
     for sensor, own in enumerate(retiming.direct):
         lags = differences(own["time"], np.sort(due[:, sensor]), retiming.search_s)
         (lag, pairs), in_time = common_lag(lags, width, retiming.search_s), sounds.heard[:, sensor].sum()
-        offsets[sensor] = lag if pairs > 1.3 * in_time + 2 and abs(lag) > width else 0.0 if in_time > 2 else np.nan
+        offsets[sensor] = lag if pairs > 2 * in_time + 2 and abs(lag) > width else 0.0 if in_time > 2 else np.nan
         heard = (
             np.abs(own["time"] - due[:, sensor, None] - np.nan_to_num(offsets[sensor])).min(axis=1, initial=np.inf)
             < width

@@ -97,6 +97,9 @@ def _locate(command: Parser) -> None:
     _inputs(command)
     _results(command)
     command.add_argument("--windows", metavar="FILE", type=Path, help="only these: Raven, BirdNET or Audacity labels")
+    command.add_argument("--jobs", metavar="N", type=_between(1, limits.JOBS, int), help="share it among N workers")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="share it on a Dask cluster that runs")
+    command.add_argument("--resume", action="store_true", help="go on where the log of --output ends")
     command.add_argument("--realtime", action="store_true", help="go at the pace of the sound")
     command.add_argument(
         "--publish", metavar="ENDPOINT", nargs="?", const=DEFAULT_ENDPOINT, help="publish too; default: %(const)s"

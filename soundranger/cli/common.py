@@ -4,40 +4,63 @@ import logging
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import tzinfo
 from math import inf
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
-from soundranger.acquisition.inputs import open_inputs
+from soundranger.acquisition.inputs import Inputs, open_inputs
 from soundranger.acquisition.pacing import paced
 from soundranger.config.array import Array
 from soundranger.errors import InputError
 from soundranger.progress import PROGRESS_AFTER_S
 from soundranger.publishing.console import Console, Relay
+from soundranger.publishing.outlets import Outlets
 from soundranger.stream import Chunk
 from soundranger.text.times import parse_zone
 
 log = logging.getLogger(__name__)
 
 REALTIME_STEP_S = 0.02
+SUBSCRIBER_WAIT_S = 5.0
 
 
 def zone_of(options: Namespace) -> tzinfo | None:
     return parse_zone(options.timezone) if options.timezone else None
 
 
-def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:
-    realtime = getattr(options, "realtime", False)
+def inputs_of(options: Namespace, array: Array, audio_only: bool = False) -> Inputs:
     windows = getattr(options, "windows", None)
     as_recorded = options.command in ("detect", "sensor")  # clocks are corrected where the arrivals are matched
-    step_s = REALTIME_STEP_S if realtime else inf
-    chunks = open_inputs(
-        options.inputs, array, zone_of(options), step_s, audio_only, options.name_format, windows, as_recorded
-    )
-    return paced(chunks, REALTIME_STEP_S) if realtime else chunks
+    return open_inputs(options.inputs, array, zone_of(options), audio_only, options.name_format, windows, as_recorded)
+
+
+def chunks_of(options: Namespace, inputs: Inputs) -> Iterator[Chunk]:
+    realtime = getattr(options, "realtime", False)
+    return paced(inputs.chunks(REALTIME_STEP_S), REALTIME_STEP_S) if realtime else inputs.chunks()
+
+
+def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> Iterator[Chunk]:
+    return chunks_of(options, inputs_of(options, array, audio_only))
+
+
+def open_outlets(stack: ExitStack, options: Namespace) -> Outlets:
+    """Of `locate`. Its messages are not sent again, so it waits a while for a subscriber."""
+    outlets = Outlets(Console())
+    if options.publish:
+        from soundranger.network.keys import ServerKeys
+        from soundranger.publishing.publisher import Publisher
+
+        keys = ServerKeys.load(options.key, options.allow) if options.key else None
+        outlets.publisher = stack.enter_context(closing(Publisher(options.publish, keys, patient=not options.realtime)))
+    if options.output:
+        from soundranger.publishing.log import LogWriter
+
+        outlets.log = stack.enter_context(closing(LogWriter(options.output)))
+    if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):
+        log.warning("nobody subscribed within %g s; a later subscriber misses the start", SUBSCRIBER_WAIT_S)
+    return outlets
 
 
 def warn_of_log_name(path: Path | None) -> None:
@@ -51,7 +74,7 @@ def with_progress(chunks: Iterator[Chunk], console: Console | None = None) -> It
     """Shows a bar on a terminal, once the input has proved long."""
     due = monotonic() + PROGRESS_AFTER_S if sys.stderr and sys.stderr.isatty() else inf
     with ExitStack() as stack:
-        bar: Any = None
+        bar = None
         for chunk in chunks:
             if bar is None and monotonic() > due:
                 from tqdm import tqdm

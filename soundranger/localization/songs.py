@@ -11,9 +11,9 @@ from soundranger.stream import Extent, Floats, Indexes
 
 LONGEST_S = 4.0  # of one event, so that a sound that goes on is heard of again
 SAME_PLACE = 3.0  # timing errors by which two patches' delays differ, root mean square, at the most
-IN_A_ROOM = 8.0  # the evidence that a song needs where some sensors' peaks can agree on a wall's image of the source
-OFF_WALLS, OFF_TREES = 0.8, 0.4  # of a surer song's best score: what its echoes may earn elsewhere
-REVERBERATION_S = 0.5
+IN_A_ROOM = 9.0  # the evidence that a song needs where some sensors' peaks can agree on a wall's image of the source
+OFF_WALLS, OFF_TREES = 1.0, 0.4  # of a surer song's best score: what its echoes may earn elsewhere
+REVERBERATION_S = 1.0
 GAP_S, FAINT = 0.1, 0.1  # between two notes; and of a patch's weight, what its reverberation has at most
 
 

@@ -4,11 +4,11 @@ from math import isnan
 from typing import TYPE_CHECKING
 
 from soundranger.config.array import Array
-from soundranger.localization.bearing import Bearing
-from soundranger.localization.locator import Fix, Spot
 from soundranger.publishing.messages import Message
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a process that only joins spans loads no kernels
+    from soundranger.localization.bearing import Bearing
+    from soundranger.localization.locator import Fix, Spot
     from soundranger.walls.survey import Wall
 
 LISTED_ECHOES = 100
@@ -33,7 +33,7 @@ def array_fields(array: Array) -> Message:
     return fields
 
 
-def _bearing(bearing: Bearing) -> Message:
+def _bearing(bearing: "Bearing") -> Message:
     fields: Message = {
         "origin": bearing.origin,
         "azimuth_deg": bearing.azimuth_deg,
@@ -45,7 +45,7 @@ def _bearing(bearing: Bearing) -> Message:
     return fields
 
 
-def _spot(spot: Spot, array: Array) -> Message:
+def _spot(spot: "Spot", array: Array) -> Message:
     size = array.dimensions
     fields = {"time": spot.time, "position": spot.position, "covariance": spot.covariance[:size, :size].tolist()}
     if spot.bearing:
@@ -53,7 +53,7 @@ def _spot(spot: Spot, array: Array) -> Message:
     return fields | _degrees(array, spot.position) if array.projection else fields
 
 
-def sound_fields(number: int, fix: Fix, array: Array) -> Message:
+def sound_fields(number: int, fix: "Fix", array: Array) -> Message:
     ids = array.ids
     arrivals = [
         {"sensor": ids[sensor], "time": time, "residual": residual}

@@ -25,7 +25,7 @@ def read(tmp_path_factory):
 
     def read(content, zone=None):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        chunks = list(open_inputs([path], ARRAY, zone and parse_zone(zone)))
+        chunks = list(open_inputs([path], ARRAY, zone and parse_zone(zone)).chunks())
         for before, after in pairwise(chunks):
             assert (after.arrivals["time"] >= before.watermark).all()
         arrivals = join([chunk.arrivals for chunk in chunks])

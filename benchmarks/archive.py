@@ -1,0 +1,50 @@
+"""Recorders' files: one process beside mere decoding, two workers beside one process, and memory with length."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks.common import locate, measure, resident_megabytes, warm_up
+from tests.support.archives import POSITIONS, RATE, TAKE_S, archive
+from tests.support.commands import COMMAND
+
+DECODE = """
+import csv, pathlib, sys, soundfile
+for row in csv.DictReader(open(sys.argv[1])):
+    soundfile.read(pathlib.Path(sys.argv[1]).with_name(row["file"]), dtype="float32")
+"""
+HOURS = 12
+
+
+def with_workers(inputs):
+    """Seconds, and the peak megabytes of the joining process and of the largest worker."""
+    began, peaks = time.perf_counter(), {}
+    process = psutil.Popen(
+        [*COMMAND, "locate", *inputs, "--jobs", "2"], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        for member in (process, *process.children()):
+            peaks[member.pid] = max(peaks.get(member.pid, 0), resident_megabytes(member.pid, "VmHWM"))
+        time.sleep(0.1)
+    return time.perf_counter() - began, peaks.pop(process.pid), max(peaks.values())
+
+
+if __name__ == "__main__":
+    warm_up()
+    with tempfile.TemporaryDirectory() as name:
+        for ending in ("wav", "flac"):
+            inputs = archive(Path(name), HOURS * 3600 // TAKE_S, ending)
+            ours, plain = locate(*inputs), measure([sys.executable, "-c", DECODE, inputs[1]])
+            each = 1e9 * ours.seconds / (HOURS * 3600 * RATE * len(POSITIONS))
+            ratio = ours.seconds / plain.seconds
+            print(f"{ending}: {ratio:.2f} times decoding, {each:.1f} ns a sample, {ours.megabytes:.0f} MB")
+        for hours in (HOURS, HOURS / 10):
+            seconds, joining, worker = with_workers(archive(Path(name), round(hours * 3600 / TAKE_S)))
+            speed = ours.seconds * hours / HOURS / seconds
+            print(
+                f"{hours} h on two workers: {speed:.2f} times as fast; joining {joining:.0f} MB, worker {worker:.0f} MB"
+            )

@@ -1,0 +1,1 @@
+"""Long inputs: spans of time, each through the pipeline, joined into one ordered stream."""

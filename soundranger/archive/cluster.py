@@ -1,0 +1,138 @@
+"""Spans on a Dask cluster: one of our own on loopback, or one that runs. Only this module imports Dask."""
+
+import logging
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
+
+import dask
+import distributed
+
+from soundranger.archive.plan import Span
+from soundranger.archive.worker import Result, compile_for, identity, work
+from soundranger.errors import Failure, InputError
+
+CONNECT_S, WORKERS_S, POLL_S = 8.0, 60.0, 0.2
+AHEAD = 3  # spans for each thread that may be under way or wait their turn
+LOOPBACK = "127.0.0.1"
+
+_LOCAL = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # Dask has the C library give memory back at once, which would cost a page fault for every thousand samples.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 24,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Workers inherit this, and leave Ctrl-C to the process that started them."""
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        yield
+
+
+@contextmanager
+def connected(jobs: int | None, address: str | None) -> Iterator[distributed.Client]:
+    with ExitStack() as stack:
+        for quiet in map(logging.getLogger, ("distributed", "tornado", "asyncio")):  # failures are told in one line
+            stack.callback(quiet.setLevel, quiet.level)
+            quiet.setLevel(logging.CRITICAL + 1)
+        if address is None:
+            stack.enter_context(dask.config.set(_LOCAL))
+            with _deaf_to_interrupts():
+                cluster = distributed.LocalCluster(
+                    n_workers=jobs,
+                    threads_per_worker=1,
+                    memory_limit=0,
+                    host=LOOPBACK,
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+                    silence_logs=logging.CRITICAL,
+                )
+            stack.enter_context(cluster)
+        try:
+            client = distributed.Client(address or cluster, timeout=CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = f"no answer within {CONNECT_S:g} s" if isinstance(error, OSError) else str(error).splitlines()[0]
+            raise Failure(f"the Dask scheduler at {address} cannot be reached: {cause}") from None
+        yield stack.enter_context(client)
+
+
+def examine(client: distributed.Client, files: dict[str, int]) -> None:
+    """Name the workers that cannot do the work, before any is done."""
+
+    def report() -> tuple[str, str]:
+        """It is sent whole, since a worker may lack soundranger or have another."""
+        import importlib
+        import os
+
+        version = ""
+        with suppress(ImportError):
+            version = importlib.import_module("soundranger").__version__
+            version = importlib.import_module("soundranger.archive.worker").identity()
+        unseen = (path for path, size in files.items() if not os.access(path, os.R_OK) or os.path.getsize(path) != size)
+        return version, next(unseen, "")
+
+    if not client.nthreads():
+        logging.getLogger(__name__).warning("the Dask cluster has no workers; waiting %g s for one", WORKERS_S)
+        try:
+            client.wait_for_workers(1, WORKERS_S)
+        except TimeoutError:
+            raise Failure("the Dask cluster has no workers") from None
+    faults = []
+    for worker, (version, unseen) in client.run(report).items():
+        if version != identity():
+            faults.append(
+                f"worker {worker} "
+                + (f"runs soundranger {version}, not {identity()}" if version else "has no soundranger")
+            )
+        elif unseen:
+            faults.append(f"worker {worker} cannot see {unseen}; all need the files under the same paths")
+    if faults:
+        raise InputError("; ".join(faults[:3]) + f"; and {len(faults) - 3} more" * (len(faults) > 3))
+
+
+def _compile_once(client: distributed.Client, span: Span) -> None:
+    """On one worker of each machine."""
+    workers = client.scheduler_info(n_workers=-1)["workers"]
+    firsts = {about["host"]: worker for worker, about in workers.items()}.values()
+    tasks = [client.submit(compile_for, span, workers=[one], allow_other_workers=True, pure=False) for one in firsts]
+    client.gather(tasks)
+
+
+def results(client: distributed.Client, spans: Iterator[Span], stopped: Callable[[], bool]) -> Iterator[Result]:
+    """In order. Dask gives the spans of a worker that dies to another."""
+    try:
+        if (first := next(spans, None)) is None:
+            return
+        _compile_once(client, first)
+        yield from _in_order(client, chain([first], spans), stopped)
+    except distributed.KilledWorker:
+        raise Failure(
+            "workers keep dying on one span, perhaps for lack of memory; --resume goes on from there"
+        ) from None
+    except (OSError, distributed.CancelledError) as error:
+        raise Failure(f"the Dask cluster failed: {error or 'it is gone'}; --resume goes on from here") from None
+
+
+def _in_order(client: distributed.Client, spans: Iterator[Span], stopped: Callable[[], bool]) -> Iterator[Result]:
+    running, number = deque[distributed.Future](), 0
+    while not stopped():
+        room = AHEAD * max(sum(client.nthreads().values()), 1)
+        while len(running) < room and (span := next(spans, None)):
+            running.append(client.submit(work, span, identity(), pure=False, priority=(number := number - 1)))
+        if not running:
+            return
+        while not running[0].done() and not stopped():
+            with suppress(TimeoutError):
+                running[0].exception(POLL_S)
+        if running[0].done():
+            yield running.popleft().result()

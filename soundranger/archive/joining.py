@@ -1,0 +1,100 @@
+"""The spans' messages as one stream: numbered in order, and each sound once."""
+
+from bisect import bisect_left, insort
+from collections import Counter
+from dataclasses import dataclass
+from operator import attrgetter
+from statistics import median
+
+from soundranger.archive.plan import Plan
+from soundranger.publishing.messages import Message, Stamper, first_heard
+
+STAMP = ("v", "type", "stream", "seq")
+SAME = 4.0  # timing errors, within which two spans time one arrival
+
+
+@dataclass(frozen=True)
+class _Told:
+    first: float
+    kind: str
+    id: int
+    times: dict[str, float]
+    duration: float
+
+
+def _told(sound: Message) -> _Told:
+    times = {arrival["sensor"]: arrival["time"] for arrival in sound["arrivals"]}
+    return _Told(first_heard(sound), sound["type"], sound["id"], times, sound.get("duration", 0.0))
+
+
+class Joiner(Stamper):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self.found, self.windows_done = Counter[str](), 0
+        self._plan, self._recent, self._standing = plan, list[_Told](), set[tuple[str, tuple[str, ...]]]()
+        self._same_s = SAME * plan.array.errors.timing_s
+
+    def recall(self, message: Message) -> None:
+        """One that has been told, in this run or in the log that it goes on from."""
+        kind = message["type"]
+        self.stream, self.sent[kind] = message["stream"], max(self.sent[kind], message["seq"])
+        self.windows_done += kind == "event" or message.get("code") == "window"
+        if kind in ("event", "echo"):
+            self.found[kind] = max(self.found[kind], message["id"])
+            insort(self._recent, _told(message), key=attrgetter("first"))
+            if self._recent[-1].first - self._recent[0].first > 3 * self._plan.span_s:
+                del self._recent[
+                    : bisect_left(self._recent, self.latest - 2 * self._plan.span_s, key=attrgetter("first"))
+                ]
+        elif kind == "notice" and message.get("code") == "fits_again":
+            self._standing = {one for one in self._standing if one != ("misfit", _concerns(message)[1])}
+        elif kind == "notice" and message.get("code") != "window":
+            self._standing.add(_concerns(message))
+
+    @property
+    def latest(self) -> float:
+        """When the last sound that has been told was first heard."""
+        return self._recent[-1].first if self._recent else -float("inf")
+
+    def join(self, messages: list[Message]) -> list[Message]:
+        """One span's."""
+        joined, ids, found = [], dict[int, int](), self.found.copy()
+        for message in messages:
+            kind, fields = message["type"], {key: value for key, value in message.items() if key not in STAMP}
+            if kind == "notice":
+                joined += [self.stamp(kind, fields)] if self._is_news(message) else []
+            else:
+                before = None if self._plan.inputs.windows else self._told_before(_told(message))
+                found[kind] += before is None
+                if kind == "event":
+                    ids[message["id"]] = before or found[kind]
+                if before is None:
+                    fields |= {"id": found[kind]} | ({"of": ids[message["of"]]} if kind == "echo" else {})
+                    joined.append(self.stamp(kind, fields))
+        for message in joined:
+            self.recall(message)
+        return joined
+
+    def _is_news(self, notice: Message) -> bool:
+        """Each span finds a wrong array file anew."""
+        code, sensors = _concerns(notice)
+        return ("misfit", sensors) in self._standing if code == "fits_again" else (code, sensors) not in self._standing
+
+    def _told_before(self, sound: _Told) -> int | None:
+        reach = self._plan.tail_s if sound.duration else self._plan.seam_s
+        low, high = (bisect_left(self._recent, sound.first + way, key=attrgetter("first")) for way in (-reach, reach))
+        return next((one.id for one in self._recent[low:high] if self._are_one(one, sound)), None)
+
+    def _are_one(self, one: _Told, other: _Told) -> bool:
+        """An impulse has the same arrivals. A song has the same delays, and mostly the same time."""
+        lags = [time - other.times[sensor] for sensor, time in one.times.items() if sensor in other.times]
+        if one.kind != other.kind or 2 * len(lags) <= min(len(one.times), len(other.times)):
+            return False
+        later = median(lags) if one.duration else 0.0
+        shared = min(later + one.duration, other.duration) - max(later, 0.0)
+        alike = median(abs(lag - later) for lag in lags) < self._same_s
+        return alike and 2 * shared >= min(one.duration, other.duration)
+
+
+def _concerns(notice: Message) -> tuple[str, tuple[str, ...]]:
+    return str(notice.get("code", notice["text"])), tuple(notice.get("sensors", ()))

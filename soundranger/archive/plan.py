@@ -1,0 +1,105 @@
+"""Cut the inputs into spans that can be worked on apart. The cuts depend on the inputs alone, not on the workers."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, field, replace
+from math import floor, inf
+
+import numpy as np
+
+from soundranger import limits
+from soundranger.acquisition.inputs import Inputs
+from soundranger.acquisition.recordings import Recording
+from soundranger.acquisition.spans import Shelf
+from soundranger.config.array import Array
+from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Window, join
+
+LEAD_S, LEAD_CROSSINGS = 30.0, 20  # before a span, in which backgrounds settle and rates are learnt
+SONG_S = 8.0  # the longest that a sustained sound can take to be told
+FEWEST_LEADS, SPANS = 10, 16  # a span lasts so many leads, or such a share of all; whichever is longer
+MOST_SAMPLES = 1e9  # in a span, beyond that: a minute or two of work, which is all that an interruption costs
+TABLE_LEADS = 40
+WINDOWS, LEAD_WINDOWS = 200, 10
+
+
+@dataclass(frozen=True)
+class Span:
+    """What one task needs. Its sounds are those that are first heard from `start` to before `end`."""
+
+    array: Array
+    start: float
+    end: float
+    progress: float  # the share of the inputs that is done with it
+    recordings: list[Recording] = field(default_factory=list)
+    arrivals: Arrivals = field(default_factory=lambda: NO_ARRIVALS)
+    windows: list[Window] = field(default_factory=list)
+    lead_windows: int = 0  # the first so many only teach
+
+
+class Plan:
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.array = inputs, (array := inputs.array)
+        self.lead_s = max(LEAD_S, LEAD_CROSSINGS * array.crossing_s)
+        self.tail_s = 5 * array.crossing_s + array.echo_s + SONG_S
+        self.seam_s = array.crossing_s + 1.0  # two spans both report what is first heard so near to their seam
+        self.recordings = [_from_anywhere(one) for one in inputs.recordings or ()]
+        self.start = min((one.start for one in self.recordings), default=0.0)
+        self.seconds = max((one.end for one in self.recordings), default=0.0) - self.start
+        self.span_s = TABLE_LEADS * self.lead_s
+        if self.recordings:
+            per_second = sum(one.file.frames * one.file.channels for one in self.recordings) / (self.seconds or 1)
+            self.span_s = max(min(self.seconds / SPANS, MOST_SAMPLES / (per_second or 1)), FEWEST_LEADS * self.lead_s)
+
+    def spans(self, since: float = -inf, windows_done: int = 0) -> Iterator[Span]:
+        """From the one that holds `since`, or after so many windows."""
+        if self.inputs.windows is not None:
+            return self._of_windows(self.inputs.windows, windows_done)
+        return (span for span in (self._of_sound() if self.recordings else self._of_tables()) if span.end > since)
+
+    def _of_sound(self) -> Iterator[Span]:
+        shelf, count = Shelf(self.recordings), int(np.ceil(self.seconds / self.span_s - 1e-9))
+        for number in range(count):
+            start, end = (self.start + k * self.span_s for k in (number, number + 1))
+            if shelf.between(start, end):
+                parts, last = shelf.between(start - self.lead_s, end + self.tail_s), number == count - 1
+                yield Span(self.array, start - self.seam_s, inf if last else end, (number + 1) / count, parts)
+
+    def _of_windows(self, windows: list[Window], done: int) -> Iterator[Span]:
+        shelf = Shelf(self.recordings)
+        for first in range(done - done % WINDOWS, len(windows), WINDOWS):
+            lead = max(first - LEAD_WINDOWS, 0)
+            own, near = windows[lead : first + WINDOWS], dict[int, Recording]()
+            for window in own:
+                end = min(window.end, window.start + limits.WINDOW_S)
+                near |= {id(one): one for one in shelf.touching(window.start - self.lead_s, end + self.lead_s)}
+            progress = min(first + WINDOWS, len(windows)) / len(windows)
+            yield Span(self.array, -inf, inf, progress, [*near.values()], NO_ARRIVALS, own, max(first, done) - lead)
+
+    def _of_tables(self) -> Iterator[Span]:
+        """Their rows are read here, and sent along."""
+        marks, held, start = NO_ARRIVALS, NO_ARRIVALS, -inf
+        for chunk in self.inputs.chunks():
+            onsets = chunk.arrivals["kind"] == ONSET
+            marks, held = join([marks, chunk.arrivals[~onsets]]), join([held, chunk.arrivals[onsets]])
+            while (end := self._next_seam(held, start)) + self.tail_s < chunk.watermark:
+                yield self._of_rows(marks, held, start, end, chunk.progress)
+                start, held = end, held[held["time"] >= end - self.lead_s]
+        if len(held):
+            yield self._of_rows(marks, held, start, inf, 1.0)
+
+    def _next_seam(self, held: Arrivals, start: float) -> float:
+        first = held["time"][held["time"] >= start].min(initial=inf)
+        return (floor(first / self.span_s + 1e-9) + 1) * self.span_s if first < inf else inf
+
+    def _of_rows(self, marks: Arrivals, held: Arrivals, start: float, end: float, progress: float) -> Span:
+        marks = marks[marks["time"] < end + self.tail_s]
+        marks["time"] = np.maximum(marks["time"], start - self.lead_s)
+        rows = join([marks, held[held["time"] < end + self.tail_s]])
+        return Span(self.array, start - self.seam_s, end, progress, arrivals=rows)
+
+
+def _from_anywhere(recording: Recording) -> Recording:
+    """A worker has a working folder of its own."""
+    file = copy(recording.file)
+    file.path = file.path.absolute()
+    return replace(recording, file=file)

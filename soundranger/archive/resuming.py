@@ -1,0 +1,95 @@
+"""Going on from a log: whether it is of the same work, and how far that had come."""
+
+import hashlib
+import os
+from collections import deque
+from contextlib import suppress
+from dataclasses import fields
+from math import inf
+from pathlib import Path
+from time import monotonic
+
+import msgspec
+import numpy as np
+
+from soundranger import limits
+from soundranger.acquisition.inputs import Inputs
+from soundranger.errors import InputError, reason
+from soundranger.publishing.log import read_log
+from soundranger.publishing.messages import Message
+
+EVERY_S = 2.0
+
+
+def _digest(*things: object) -> str:
+    return hashlib.sha256(repr(things).encode(errors="replace")).hexdigest()[:16]
+
+
+def _about(path: Path) -> tuple[str, int, int]:
+    status = path.stat()
+    return path.name, status.st_size, status.st_mtime_ns
+
+
+def fingerprints(inputs: Inputs) -> Message:
+    """The array file counts by what it means, so its comments may change. Files count by name, size and date."""
+    array = inputs.array
+    values = [getattr(array, one.name) for one in fields(array) if one.name not in ("name", "projection")]
+    origin = array.projection and (array.projection.lat, array.projection.lon)
+    recordings = [(_about(one.file.path), one.sensors, one.start, one.rate) for one in inputs.recordings or ()]
+    tables = [] if inputs.recordings is not None else [(_about(path), str(inputs.zone)) for path in inputs.paths]
+    return {
+        "array": _digest([value.tolist() if isinstance(value, np.ndarray) else value for value in values], origin),
+        "inputs": _digest(recordings, tables, inputs.windows),
+    }
+
+
+class Bookmark:
+    """A file beside the log, for as long as it is unfinished: a quiet stretch leaves no other sign of being done."""
+
+    def __init__(self, log: Path, stream: str) -> None:
+        self._path, self._stream, self._due = log.with_name(f"{log.name}.resume"), stream, monotonic() + EVERY_S
+
+    def read(self) -> float:
+        with suppress(OSError, msgspec.DecodeError):
+            stream, until = msgspec.json.decode(self._path.read_bytes()[:200], type=tuple[str, float])
+            return until if stream == self._stream else -inf
+        return -inf
+
+    def write(self, until: float) -> None:
+        """All that was first heard before this time is in the log."""
+        if monotonic() > self._due and abs(until) < inf:
+            self._due = monotonic() + EVERY_S
+            with suppress(OSError):
+                self._path.write_bytes(msgspec.json.encode((self._stream, float(until))))
+
+    def remove(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()
+
+
+def last_run(log: Path, inputs: Inputs) -> Message | None:
+    """Its `array` message; None if there is no log yet. Takes off a line that a crash has torn."""
+    if not log.is_file() or not log.stat().st_size:
+        return None
+    _mend(log)
+    if not log.stat().st_size:
+        return None
+    last = next(iter(deque((message for message in read_log(log) if message["type"] == "array"), 1)), {})
+    if not isinstance(theirs := last.get("fingerprints"), dict):
+        raise InputError(f"{log}: its last run is no `locate --output` that can be resumed; name another file")
+    for name, ours in fingerprints(inputs).items():
+        if theirs.get(name) != ours:
+            what = f"{inputs.array.name} has" if name == "array" else "the inputs have"
+            raise InputError(f"{log}: {what} changed since it was begun, so it cannot be resumed; name another file")
+    return last
+
+
+def _mend(log: Path) -> None:
+    try:
+        with log.open("r+b") as file:
+            start = file.seek(max(file.seek(0, os.SEEK_END) - limits.MESSAGE_BYTES, 0))
+            whole, newline, torn = file.read().rpartition(b"\n")
+            if torn and b'{"v":1,'.startswith(torn.strip(b"\0")[:7]):
+                file.truncate(start + len(whole) + len(newline))
+    except OSError as error:
+        raise InputError(f"{log}: {reason(error)}") from None

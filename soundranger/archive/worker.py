@@ -1,0 +1,97 @@
+"""One span through the pipeline. This is what runs on a worker."""
+
+import logging
+import threading
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from math import inf
+from pathlib import Path
+
+from soundranger import __version__
+from soundranger.acquisition.playback import recording_chunks
+from soundranger.acquisition.windows import window_chunks
+from soundranger.archive.plan import Span
+from soundranger.compile_cache import cache_folder
+from soundranger.errors import Failure
+from soundranger.publishing.messages import Message, first_heard, to_json_lines
+from soundranger.stream import Chunk
+
+
+@dataclass(frozen=True)
+class Result:
+    lines: bytes  # its messages as JSON Lines, numbered within the span
+    warnings: list[str]
+    summary: list[str]
+    arrivals: int
+    end: float
+    progress: float
+
+
+class _Warnings(logging.Handler):
+    """Of one thread, since a worker may run several spans at once."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.said, self._thread = list[str](), threading.get_ident()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.said.append(record.getMessage())
+
+
+@cache
+def identity() -> str:
+    """Tells checkouts apart that call themselves by one version."""
+    sources = (path.read_bytes().replace(b"\r", b"") for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return f"{__version__} ({zlib.crc32(b''.join(sources)):08x})"
+
+
+def _mark(span: Span) -> Path | None:
+    folder = cache_folder()
+    return Path(folder, "correlating" if span.windows or span.array.sustained else "detecting") if folder else None
+
+
+def compile_for(span: Span) -> None:
+    """Into the cache, from which the machine's other workers load."""
+    if (mark := _mark(span)) and not mark.exists():
+        from soundranger.pipeline import hearing_for
+
+        hearing_for(span.array, bool(span.windows)).warm_up()
+        mark.touch()
+
+
+def _chunks(span: Span) -> Iterator[Chunk]:
+    if span.windows:
+        return window_chunks(span.windows, span.recordings, span.array)
+    return recording_chunks(span.recordings) if span.recordings else iter([Chunk(inf, arrivals=span.arrivals)])
+
+
+def _own(span: Span, messages: Iterator[Message]) -> Iterator[Message]:
+    """An echo goes with its event, wherever it is heard."""
+    kept, leading = set[int](), span.lead_windows
+    for message in messages:
+        kind = message["type"]
+        if leading and (kind == "event" or message.get("code") == "window"):
+            leading -= 1
+        elif kind == "event" and span.start <= first_heard(message) < span.end:
+            kept.add(message["id"])
+            yield message
+        elif kind == "notice" or (kind == "echo" and message["of"] in kept):
+            yield message
+
+
+def work(span: Span, expected: str) -> Result:
+    from soundranger.pipeline import Pipeline, hearing_for
+
+    if identity() != expected:
+        raise Failure(f"a worker that joined later runs soundranger {identity()}, and this is {expected}")
+    logger, warnings = logging.getLogger("soundranger.acquisition"), _Warnings()
+    logger.addHandler(warnings)
+    try:
+        pipeline = Pipeline(span.array, hearing=hearing_for(span.array, bool(span.windows), not span.recordings))
+        lines = b"".join(to_json_lines([message]) for message in _own(span, pipeline.messages(_chunks(span))))
+    finally:
+        logger.removeHandler(warnings)
+    return Result(lines, warnings.said, pipeline.summary()[1:], sum(pipeline.hearing.arrivals), span.end, span.progress)
