@@ -1,12 +1,17 @@
 import os
 import signal
+import subprocess
+from contextlib import closing
+from urllib.parse import urlsplit
 
 import pytest
 import soundfile
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import expect
 
 from soundranger.simulation.scenes import array_keys, claps_in_a_room
 from soundranger.simulation.sound import RATE
+from tests.support.browser import CHROMIUM, PHONE, WIDE, address_of, chromium
 from tests.support.commands import Processes, write_array
 
 settings.register_profile(
@@ -46,3 +51,41 @@ def pytest_sessionstart():
     """A shell's background job ignores SIGINT, and so would the commands that tests stop with it."""
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not CHROMIUM:
+        pytest.skip("needs Chromium")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, start, request):
+    """No script may fail, and nothing is asked of another machine. SOUNDRANGER_SCREENSHOTS names a folder for them."""
+    expect.set_options(timeout=int(os.environ.get("QQ", 90_000)))
+    with closing(browser.new_page(viewport=WIDE)) as page:
+        errors, hosts = [], set()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: hosts.add(urlsplit(request.url.removeprefix("blob:")).hostname))
+        yield page
+        for name, size in (("wide", WIDE), ("phone", PHONE)):
+            page.set_viewport_size(size)
+            assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
+            if folder := os.environ.get("SOUNDRANGER_SCREENSHOTS"):
+                page.wait_for_timeout(700)
+                page.screenshot(path=f"{folder}/{request.node.name[5:45]}-{name}.png", full_page=True)
+        assert (errors, hosts - {"127.0.0.1", None}) == ([], set())
+
+
+@pytest.fixture
+def view(page, start):
+    """Opens `view` with these arguments in the page, and returns its process."""
+
+    def view(*arguments, port=0):
+        server = start("view", *arguments, "--port", port, stdout=subprocess.PIPE)
+        page.goto(address_of(server))
+        return server
+
+    return view

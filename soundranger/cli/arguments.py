@@ -48,6 +48,7 @@ def _results(command: Parser) -> None:
     command.add_argument("--walls", action="store_true", help="find walls from echoes")
     command.add_argument("--output", metavar="FILE", type=Path, help="append the messages to this JSON Lines log")
     command.add_argument("--clips", metavar="FOLDER", type=Path, help="save the audio around each event here")
+    _echoes(command)
 
 
 def _server_keys(command: Parser) -> None:
@@ -62,10 +63,20 @@ def _client_keys(command: Parser) -> None:
     command.add_argument("--server-key", metavar="FILE", type=Path, help="the other side's .key")
 
 
+def _page(command: Parser) -> None:
+    command.add_argument("--port", type=_between(0, 65535, int), help="of the page; default: 8556, or any that is free")
+    command.add_argument("--no-browser", action="store_true", help="only print the page's address")
+
+
+def _echoes(command: Parser) -> None:
+    command.add_argument("--echoes", action="store_true", help="on a terminal, list each echo and not their count")
+
+
 def _demo(command: Parser) -> None:
     command.add_argument("--scene", choices=("claps", "birds"), default="claps", help="default: %(default)s")
     command.add_argument("--walls", action="store_true", help="find the room's walls too")
     command.add_argument("--view", action="store_true", help="show it in a browser, as it happens")
+    _page(command)
     command.add_argument("--seed", type=_between(0, 1 << 32, int), default=1, help="of the scene")
 
 
@@ -111,6 +122,7 @@ def _listen(command: Parser) -> None:
     command.add_argument(
         "endpoint", metavar="ENDPOINT", nargs="?", default=DEFAULT_ENDPOINT, help="default: %(default)s"
     )
+    _echoes(command)
     _client_keys(command)
 
 
@@ -162,6 +174,7 @@ def _clips(command: Parser) -> None:
 
 
 def _choice(command: Parser) -> None:
+    command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
     command.add_argument("--from", dest="since", metavar="TIME", help="seconds, or as in 2026-12-18T21:05:00Z")
     command.add_argument("--until", metavar="TIME", help="leave out sounds from this time on")
     command.add_argument("--min-score", metavar="SCORE", type=_between(-1e9, 1e9), help="leave out sounds under it")
@@ -169,8 +182,11 @@ def _choice(command: Parser) -> None:
 
 def _view(command: Parser) -> None:
     command.add_argument("source", metavar="ENDPOINT_OR_LOG", nargs="?", default=DEFAULT_ENDPOINT)
-    command.add_argument("--port", type=_between(0, 65535, int), help="default: 8556, or any that is free")
-    command.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    _page(command)
+    command.add_argument("--tiles", metavar="URL", help="a map under it, as in https://HOST/{z}/{x}/{y}.png")
+    command.add_argument("--picture", metavar="FILE", type=Path, help="a floor plan or aerial picture under it")
+    command.add_argument("--corners", metavar='"X,Y X,Y"', help="its top left and bottom right, or LAT,LON of each")
+    command.add_argument("--credit", metavar="TEXT", help="whose the tiles or the picture are")
     _choice(command)
     _clips(command)
     _client_keys(command)
@@ -180,7 +196,6 @@ def _plot(command: Parser) -> None:
     command.add_argument("log", metavar="LOG", type=Path)
     command.add_argument("--output", metavar="FILE", type=Path, required=True, help=".png, .svg or .pdf")
     command.add_argument("--event", metavar="ID", type=int, help="draw this event and its evidence")
-    command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
     _choice(command)
     _clips(command)
 
@@ -192,7 +207,6 @@ def _export(command: Parser) -> None:
         help=".csv, .geojson, .txt (Audacity) or .selections.txt (Raven)",
     )  # fmt: skip
     command.add_argument("--start", metavar="TIME", help="when the audio that labels are for begins")
-    command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
     _choice(command)
 
 

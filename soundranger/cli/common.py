@@ -47,7 +47,7 @@ def input_chunks(options: Namespace, array: Array, audio_only: bool = False) -> 
 
 def open_outlets(stack: ExitStack, options: Namespace) -> Outlets:
     """Of `locate`. Its messages are not sent again, so it waits a while for a subscriber."""
-    outlets = Outlets(Console())
+    outlets = Outlets(stack.enter_context(closing(Console(echoes=options.echoes))))
     if options.publish:
         from soundranger.network.keys import ServerKeys
         from soundranger.publishing.publisher import Publisher

@@ -10,6 +10,7 @@ from math import dist
 from pathlib import Path
 
 from soundranger.acquisition.pacing import paced
+from soundranger.cli.common import refuse_unless
 from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.console import Console
@@ -22,6 +23,7 @@ VIEW_CLAPS, VIEW_EVERY_S, VIEW_STEP_S, VIEW_BIRDS_S = 20, 1.0, 0.02, 30
 
 
 def main(options: Namespace) -> None:
+    refuse_unless(options.view, options, "port no_browser", "goes with --view")
     scene: RoomScene | VoiceScene
     if options.scene == "birds":
         scene = birds_in_a_wood(options.seed, VIEW_BIRDS_S if options.view else 10)
@@ -32,7 +34,7 @@ def main(options: Namespace) -> None:
             else claps_in_a_room(options.seed)
         )
     if options.view:
-        _show(scene, options.walls)
+        _show(scene, options)
         return
     pipeline, console = Pipeline(scene.array, chosen_followers(scene.array, options.walls)), Console()
     messages = list(pipeline.messages(sound_chunks(scene.samples, scene.rate, scene.rate // 2)))
@@ -45,7 +47,7 @@ def main(options: Namespace) -> None:
     print("\n".join(lines), file=sys.stdout if console.table else sys.stderr)
 
 
-def _point(position: Sequence[float], form: str = "5.2f") -> str:
+def _point(position: Sequence[float], form: str = "z5.2f") -> str:
     return " ".join(format(value, form) for value in position)
 
 
@@ -78,9 +80,9 @@ def _compare_songs(scene: VoiceScene, messages: list[Message]) -> list[str]:
         found = "missed"
         if event := score.found.get(number):
             band = " to ".join(f"{hertz / 1000:.1f}" for hertz in event["band_hz"])
-            found = f"{_point(event['position'], '5.1f')}   {dist(place, event['position']):4.1f} m"
+            found = f"{_point(event['position'], 'z5.1f')}   {dist(place, event['position']):4.1f} m"
             found += f"   {event['duration']:.1f} s   {band}"
-        lines.append(f"{when:7.3f}   {_point(place, '5.1f')}   {found}")
+        lines.append(f"{when:7.3f}   {_point(place, 'z5.1f')}   {found}")
     return [
         *lines,
         "",
@@ -101,15 +103,19 @@ def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
     ]
 
 
-def _show(scene: RoomScene | VoiceScene, walls: bool) -> None:
+def _show(scene: RoomScene | VoiceScene, options: Namespace) -> None:
     from soundranger.web.feed import Feed
     from soundranger.web.server import serve
+    from soundranger.web.site import Showing
 
     with tempfile.TemporaryDirectory() as clips, ThreadPoolExecutor(1) as worker:
-        pipeline = Pipeline(scene.array, chosen_followers(scene.array, walls, Path(clips), worker))
+        feed, pipeline = (
+            Feed(),
+            Pipeline(scene.array, chosen_followers(scene.array, options.walls, Path(clips), worker)),
+        )
         pipeline.warm_up()
 
-        def play(feed: Feed) -> None:
+        def play() -> None:
             feed.add([pipeline.describe()])
             status_at = 0.0
             for chunk in paced(sound_chunks(scene.samples, scene.rate, round(VIEW_STEP_S * scene.rate)), VIEW_STEP_S):
@@ -121,4 +127,4 @@ def _show(scene: RoomScene | VoiceScene, walls: bool) -> None:
                     feed.add([pipeline.status({"time": time.time(), "overflows": 0, "lag": 0.0})])
             feed.add(pipeline.finish())
 
-        serve("demo", play, [Path(clips)], live=False)
+        serve(Showing("demo", False, [Path(clips)]), feed, play, options.port, not options.no_browser)

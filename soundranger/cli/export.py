@@ -10,6 +10,7 @@ from soundranger.publishing.messages import Message
 from soundranger.reports import exports
 from soundranger.reports.choice import Choice
 from soundranger.reports.geojson import write_geojson
+from soundranger.reports.incidents import with_incidents
 from soundranger.text.times import time_of
 from soundranger.text.writing import replacing
 
@@ -27,7 +28,7 @@ def main(options: Namespace) -> None:
         raise InputError(
             f"{options.output}: the name must end in .csv, .geojson, .txt (Audacity) or .selections.txt (Raven)"
         )
-    messages = Choice.of(options).read(options.log)
+    messages = with_incidents(Choice.of(options).read(options.log))
     with replacing(options.output, [options.log]) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         try:
             writers[ending](messages, file)

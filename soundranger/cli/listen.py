@@ -17,8 +17,8 @@ HINT_AFTER_S = 3.0
 
 def main(options: Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    console, hint_at = Console(), monotonic() + HINT_AFTER_S
-    with closing(Subscriber(options.endpoint, options.key, options.server_key)) as subscriber:
+    console, hint_at = Console(echoes=options.echoes), monotonic() + HINT_AFTER_S
+    with closing(console), closing(Subscriber(options.endpoint, options.key, options.server_key)) as subscriber:
         while not console.closed:
             if message := subscriber.receive():
                 console.show([message], to_json_lines([message]))

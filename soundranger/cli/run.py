@@ -47,7 +47,7 @@ def main(options: Namespace) -> None:
         pipeline = Pipeline(array, chosen_followers(array, options.walls, options.clips, worker))
         pipeline.warm_up()
         never_wait_for_warnings(stack)
-        outlets = Outlets(stack.enter_context(closing(Console(live=True))), writer, publisher)
+        outlets = Outlets(stack.enter_context(closing(Console(live=True, echoes=options.echoes))), writer, publisher)
         stack.enter_context(source)
         if isinstance(source, Capture):
             log.info("capturing %r at %g Hz, publishing on %s", source.device.name, source.rate, publisher.endpoint)

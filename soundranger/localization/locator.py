@@ -41,6 +41,7 @@ class Fix(Spot):
     residuals: list[float]  # s, heard minus predicted
     alternatives: list[Spot]
     rungs: Floats | None = None  # the log density of its times at each scale of the timing error, unless that is stated
+    timing_error: float | None = None  # s: of one arrival, as the fit assumed
     extent: Extent | None = None
     label: str | None = None
 
@@ -82,7 +83,8 @@ class Locator:
             arrivals["time"] += self._air.delays[arrivals["sensor"]]
         residuals = (found["residuals"][: len(arrivals)] / speed).tolist()
         rungs = None if self._fixed else found["rungs"].copy()
-        return Fix(*spot, match.score, arrivals, residuals, [Spot(*one) for one in alternatives], rungs)
+        others, error = [Spot(*one) for one in alternatives], float(found["error"]) / speed
+        return Fix(*spot, match.score, arrivals, residuals, others, rungs, error)
 
     def lies_beyond_region(self, match: Match, fix: Fix) -> bool:
         if not (self._array.region_given and fix.bearing):

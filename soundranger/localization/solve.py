@@ -60,6 +60,7 @@ class Solution:
     evidence: float  # log density of the times
     merit: float  # the same with the prior of the place
     count: int
+    error: float  # m: the standard error of one arrival that the fit assumed
     state: Annotated[Floats, FULL]  # at the error that the residuals show
     covariance: Annotated[Floats, (FULL, FULL)]  # with the hidden error
     broad: Annotated[Floats, FULL]  # at the whole error, as `points` are weighted
@@ -123,8 +124,12 @@ def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
         solution.broad[i] = state[i]
         for j in range(model.size):
             solution.broad_covariance[i, j] = solution.covariance[i, j]
+    scale, variance = 1.0 if model.fixed else typical_scale(ladder), 0.0
+    for point in points:
+        variance += point.variance / len(points)
+    solution.error = scale * sqrt(variance)
     if model.hidden:
-        _broaden(model, prior, solution, 1.0 if model.fixed else typical_scale(ladder))
+        _broaden(model, prior, solution, scale)
     x, y, z = state[0], state[1], state[2]
     upper = x * model.normal[0] + y * model.normal[1] + z * model.normal[2] > 0.0
     solution.merit = solution.evidence + log(source_density(model.expected, x, y, z)) + UPWARD * upper

@@ -2,6 +2,7 @@
 
 import os
 import queue
+import shutil
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -54,9 +55,10 @@ class Relay:
 class Console:
     """A `live` console never makes its caller wait."""
 
-    def __init__(self, live: bool = False) -> None:
+    def __init__(self, live: bool = False, echoes: bool = False) -> None:
         self.closed = sys.stdout is None  # nobody reads any more
-        self.table = TerminalTable() if not self.closed and sys.stdout.isatty() else None
+        on_terminal = not self.closed and sys.stdout.isatty()
+        self.table = TerminalTable(echoes, shutil.get_terminal_size().columns) if on_terminal else None
         self.before_write: Callable[[], object] | None = None
         self._relay = Relay(sys.stdout.fileno()) if live and not self.closed else None
 
@@ -65,12 +67,18 @@ class Console:
         return self._relay.dropped if self._relay else 0
 
     def show(self, messages: Sequence[Message], json_lines: bytes) -> None:
-        data = json_lines
         if self.table:
-            text = "".join(f"{line}\n" for message in messages for line in self.table.lines(message))
-            data = text.encode(sys.stdout.encoding, errors="replace")
-            if data and self.before_write:
+            self._print([line for message in messages for line in self.table.lines(message)])
+        else:
+            self._write(json_lines)
+
+    def _print(self, lines: Sequence[str]) -> None:
+        if lines:
+            if self.before_write:
                 self.before_write()
+            self._write("".join(f"{line}\n" for line in lines).encode(sys.stdout.encoding, errors="replace"))
+
+    def _write(self, data: bytes) -> None:
         if self._relay:
             self._relay.write(data)
         elif not self.closed:
@@ -82,5 +90,7 @@ class Console:
                 self.closed = True
 
     def close(self) -> None:
+        if self.table:
+            self._print(self.table.folded())
         if self._relay:
             self._relay.close()

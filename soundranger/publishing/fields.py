@@ -66,6 +66,7 @@ def sound_fields(number: int, fix: "Fix", array: Array) -> Message:
         **_spot(fix, array),
         "score": round(fix.score, 2),
         "arrivals": arrivals,
+        **({} if fix.timing_error is None else {"timing_error": round(fix.timing_error, 9)}),
         "alternatives": [_spot(other, array) for other in fix.alternatives],
         **({"duration": fix.extent.duration, "band_hz": list(fix.extent.band_hz)} if fix.extent else {}),
         **({} if fix.label is None else {"label": fix.label}),

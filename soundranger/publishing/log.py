@@ -5,6 +5,7 @@ import os
 import stat
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 import msgspec
 
@@ -67,26 +68,39 @@ class LogWriter:
             raise Failure(f"{self._path}: {lost} messages could not be written: {self.error or 'the disk was full'}")
 
 
+def parse_line(line: str) -> Message | None:
+    """None for a blank line."""
+    if not (line := line.strip("\ufeff\x1a\0 \t\r\n")):
+        return None
+    try:
+        message = msgspec.json.decode(line)
+    except (ValueError, msgspec.DecodeError, RecursionError):
+        raise InputError("not whole JSON") from None
+    return checked(message)
+
+
 def read_log(path: Path) -> Iterator[Message]:
     """The messages of a log. A line that is none, as after a crash, is passed over with a warning."""
-    good, faults, bad = 0, 0, []
     with open_text(path, torn=True) as file:
-        number = 0
-        while line := file.readline(limits.MESSAGE_BYTES):
-            number += 1
-            if len(line) == limits.MESSAGE_BYTES:
-                raise InputError(f"{path}, line {number}: longer than {limits.MESSAGE_BYTES >> 20} MB; is this a log?")
-            if not (line := line.strip("\ufeff\x1a\0 \t\r\n")):
-                continue
-            try:
-                message = checked(msgspec.json.decode(line))
-            except (ValueError, msgspec.DecodeError, RecursionError) as error:
-                faults += 1
-                if faults <= WARNINGS:
-                    bad.append(f"{path}, line {number}: {error if isinstance(error, InputError) else 'not whole JSON'}")
-                elif not good:
-                    break
-            else:
+        yield from messages_in(file, path)
+
+
+def messages_in(file: TextIO, path: Path) -> Iterator[Message]:
+    good, faults, bad, number = 0, 0, [], 0
+    while line := file.readline(limits.MESSAGE_BYTES):
+        number += 1
+        if len(line) == limits.MESSAGE_BYTES:
+            raise InputError(f"{path}, line {number}: longer than {limits.MESSAGE_BYTES >> 20} MB; is this a log?")
+        try:
+            message = parse_line(line)
+        except InputError as error:
+            faults += 1
+            if faults <= WARNINGS:
+                bad.append(f"{path}, line {number}: {error}")
+            elif not good:
+                break
+        else:
+            if message:
                 good += 1
                 yield message
     if not good:

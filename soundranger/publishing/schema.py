@@ -1,6 +1,7 @@
 """Checks a message from a socket or a log before anything relies on its fields. Unknown fields and types pass."""
 
-from typing import Annotated, Any
+from math import nan
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -11,6 +12,7 @@ from soundranger.publishing.messages import VERSION, Message
 Number = Annotated[float, Meta(ge=-1e15, le=1e15)]  # also refuses NaN
 Time = Annotated[float, Meta(ge=-1e11, le=1e11)]
 Point = tuple[Number, Number, Number]
+Covariance = Annotated[list[list[Number]], Meta(min_length=2, max_length=3)]
 
 
 class _Header(Struct):
@@ -22,8 +24,8 @@ class _Header(Struct):
 
 class _Place(Struct, kw_only=True):
     position: Point
-    lat: Number = 0.0
-    lon: Number = 0.0
+    lat: Number = nan
+    lon: Number = nan
 
 
 class _Sensor(_Place):
@@ -55,18 +57,20 @@ class _Arrival(Struct):
     snr_db: Number = 0.0
 
 
-class _Bearing(Struct):
+class BriefBearing(Struct):
     origin: Point
     azimuth_deg: Number
     elevation_deg: Number
     sigma_deg: Number
+    axis: Point | None = None
     axis_angle_deg: Number = 0.0
     axis_sigma_deg: Number = 0.0
 
 
 class _Alternative(_Place):
     time: Time
-    bearing: _Bearing | None = None
+    covariance: Covariance | None = None
+    bearing: BriefBearing | None = None
 
 
 class _Clip(Struct):
@@ -75,22 +79,32 @@ class _Clip(Struct):
     sensors: list[str]
 
 
-class _Event(_Place):
-    id: int
+class Brief(_Place):
+    """An event or echo without its evidence, which is most of its length."""
+
+    v: Annotated[int, Meta(le=VERSION)]
+    type: Literal["event", "echo"]
+    stream: str
+    seq: int
+    id: Annotated[int, Meta(ge=-(2**63), lt=2**63 - 1)]
     time: Time
-    covariance: Annotated[list[list[Number]], Meta(min_length=2, max_length=3)]
+    covariance: Covariance
     score: Number
-    arrivals: Annotated[list[_Arrival], Meta(min_length=1)]
     alternatives: list[_Alternative]
-    bearing: _Bearing | None = None
+    bearing: BriefBearing | None = None
     duration: Annotated[float, Meta(ge=0, le=1e11)] = 0.0
-    band_hz: tuple[Number, Number] | None = None
     label: str = ""
-    clip: _Clip | None = None
 
     def __post_init__(self) -> None:
-        if any(len(row) != len(self.covariance) for row in self.covariance):
+        if not len(rows := self.covariance) == len(rows[0]) == len(rows[1]) == len(rows[-1]):
             raise ValueError("the covariance is not square")
+
+
+class _Event(Brief, kw_only=True):
+    arrivals: Annotated[list[_Arrival], Meta(min_length=1)]
+    timing_error: Number = 0.0
+    band_hz: tuple[Number, Number] | None = None
+    clip: _Clip | None = None
 
 
 class _Echo(_Event, kw_only=True):
@@ -120,8 +134,24 @@ class _SensorStatus(Struct):
     residual: Number | None = None
 
 
+class _Node(Struct):
+    name: str
+    sensors: list[str]
+    state: str
+    behind: Number | None = None
+    delay: Number | None = None
+
+
+class _Refusal(Struct):
+    who: str
+    reason: str
+
+
 class _Status(Struct):
     sensors: list[_SensorStatus]
+    timing_error: Number | None = None
+    nodes: tuple[_Node, ...] = ()
+    refusals: tuple[_Refusal, ...] = ()
 
 
 _SHAPES = {"array": _Array, "event": _Event, "echo": _Echo, "wall": _Wall, "notice": _Notice, "status": _Status}

@@ -1,5 +1,8 @@
 """Messages as a table for people."""
 
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from math import acos, cos, dist, sqrt
 
@@ -7,12 +10,14 @@ from soundranger.publishing.messages import Message
 
 UNIX_FROM = 1e8  # later times are dates; no input runs for three years
 CHI_95 = {2: 2.448, 3: 2.796}  # the 95 % region's half-axes, in standard errors
-ROUGH = 0.1
+ROUGH = 0.1  # of its range: a sound whose region is longer is told by its bearing
+LEAST_WIDTH, WHERE_WIDTH = 80, 37
+INDENT = " " * 6
 
 
 def clock(time: float) -> str:
     if not UNIX_FROM < time < 1e11:
-        return f"{time:.3f} s"
+        return f"{time:z.3f} s"
     return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S.%f")[:-3] + "Z"
 
 
@@ -36,27 +41,52 @@ def direction(bearing: Message) -> str:
     return f"{angles} +-{1.96 * bearing['sigma_deg']:.1f} deg"
 
 
+def is_rough(covariance: list[list[float]], position: Sequence[float], origin: Sequence[float]) -> bool:
+    return long_half_axis(covariance) > ROUGH * dist(position, origin)
+
+
+def _is_geographic(place: Message) -> bool:
+    return "lat" in place and "lon" in place
+
+
 def _where(sound: Message) -> str:
-    """A bearing takes the place of a position whose range is uncertain by more than a tenth."""
     bearing, half_axis = sound.get("bearing"), long_half_axis(sound["covariance"])
-    if bearing and half_axis > ROUGH * (away := dist(sound["position"], bearing["origin"])):
+    if bearing and is_rough(sound["covariance"], sound["position"], bearing["origin"]):
+        away = dist(sound["position"], bearing["origin"])
         return direction(bearing) + (f", ~{away:.0f} m" if half_axis < away / 2 else "")
     x, y, z = sound["position"]
-    return f"{x:z10.2f} {y:z10.2f} {z:z8.2f} {half_axis:7.2f}"
+    plan = f"{sound['lat']:z10.6f} {sound['lon']:z11.6f}" if _is_geographic(sound) else f"{x:z10.2f} {y:z11.2f}"
+    return f"{plan} {z:z7.2f} {half_axis:6.{2 if half_axis < 999 else 0}f}"
 
 
 def _or_else(other: Message) -> str:
     if bearing := other.get("bearing"):
         same_cone = "axis_angle_deg" in bearing
-        return "" if same_cone else f"  or az {bearing['azimuth_deg']:.1f} el {bearing['elevation_deg']:z.1f}"
-    return "  or at " + " ".join(f"{value:z.2f}" for value in other["position"])
+        return "" if same_cone else f"or az {bearing['azimuth_deg']:.1f} el {bearing['elevation_deg']:z.1f}"
+    if _is_geographic(other):
+        return f"or at {other['lat']:z.6f} {other['lon']:z.6f} {other['position'][2]:z.2f}"
+    return "or at " + " ".join(f"{value:z.2f}" for value in other["position"])
+
+
+def _remarks(sound: Message) -> str:
+    """What has no column."""
+    remarks = [
+        f"{sound['duration']:.1f} s" if "duration" in sound else "",
+        sound.get("label", "")[:40],
+        f"of {sound['of']}" if "of" in sound else "",
+        *map(_or_else, sound["alternatives"]),
+    ]
+    return "  ".join(filter(None, remarks))
 
 
 class TerminalTable:
-    def __init__(self) -> None:
-        self._stream = ""
+    """Unless `echoes` are wanted, those in a row are counted, and told before whatever comes next."""
+
+    def __init__(self, echoes: bool = False, width: int = LEAST_WIDTH) -> None:
+        self._stream = self._day = ""
         self._faults: dict[str, str] = {}
-        self._headed = False
+        self._headed, self._width = False, max(width, LEAST_WIDTH)
+        self._echoes, self._folded = echoes, Counter[int]()
         self._shows = {
             "array": self._array,
             "event": self._event,
@@ -67,35 +97,50 @@ class TerminalTable:
         }
 
     def lines(self, message: Message) -> list[str]:
-        """None of them holds a control character, whatever the message does."""
+        """None of them is wider than the terminal or holds a control character, whatever the message does."""
+        if message["type"] == "echo" and not self._echoes:
+            self._folded[message["of"]] += 1
+            return []
         show = self._shows.get(message["type"])
-        return ["".join(c if c.isprintable() else "?" for c in line) for line in (show(message) if show else [])]
+        lines = ["".join(c if c.isprintable() else "?" for c in line) for line in (show(message) if show else [])]
+        return self.folded() + [part for line in lines for part in self._wrapped(line)]
+
+    def folded(self) -> list[str]:
+        counts, self._folded = self._folded, Counter()
+        if not (total := counts.total()):
+            return []
+        of = f"event {min(counts)}" if len(counts) == 1 else f"events {min(counts)} to {max(counts)}"
+        return [f"{INDENT}{total} {'echo' if total == 1 else 'echoes'} of {of}"]
+
+    def _wrapped(self, line: str) -> list[str]:
+        return [line] if len(line) <= self._width else textwrap.wrap(line, self._width, subsequent_indent=INDENT)
 
     def _array(self, message: Message) -> list[str]:
         if message["stream"] == self._stream:
             return []
-        self._stream, self._headed = message["stream"], False
+        self._stream, self._headed, self._day = message["stream"], False, ""
         return [f"{len(message['sensors'])} sensors, {message['dimensions']} dimensions, {message['speed']:.1f} m/s"]
 
     def _event(self, message: Message) -> list[str]:
-        time, geographic = clock(message["time"]), "lat" in message and "lon" in message
-        width = max(len(time), 10)
-        head = f"{'':5} {'id':>5}  {'time':>{width}} {'x m':>10} {'y m':>10} {'z m':>8}   95% m heard  score"
-        row = f"{message['type']:5} {message['id']:5}  {time:>{width}} {_where(message):>38}"
-        row += f" {len(message['arrivals']):5} {message['score']:6.1f}"
-        row += f"  {message['lat']:.6f}, {message['lon']:.6f}" if geographic else ""
-        row += f"  {message['duration']:.1f} s" if "duration" in message else ""
-        row += f"  {message['label'][:40]}" if message.get("label") else ""
-        row += f"  of {message['of']}" if "of" in message else ""
-        row += "".join(_or_else(other) for other in message["alternatives"])
-        headed, self._headed = self._headed, True
-        return [row] if headed else [head, row]
+        stamp, lines = clock(message["time"]), []
+        day, time = stamp.rstrip("Z").split() if stamp.endswith("Z") else ("", stamp)
+        if day and day != self._day:
+            lines.append(f"{day}, UTC")
+        if not self._headed:
+            plan = f"{'lat':>10} {'lon':>11}" if _is_geographic(message) else f"{'x m':>10} {'y m':>11}"
+            lines.append(f"{'id':>11} {'time':>12} {plan} {'z m':>7}  95% m mics score")
+        self._headed, self._day = True, day
+        row = f"{message['type']:5} {message['id']:5} {time:>12} {_where(message):>{WHERE_WIDTH}}"
+        row += f" {len(message['arrivals']):4} {message['score']:z5.1f}"
+        if not (remarks := _remarks(message)):
+            return [*lines, row]
+        return [*lines, *([joined] if len(joined := f"{row}  {remarks}") <= self._width else [row, INDENT + remarks])]
 
     def _wall(self, message: Message) -> list[str]:
         x, y, z = message["normal"]
         return [
-            f"wall  {message['id']:5}  {x:+.3f} x {y:+.3f} y {z:+.3f} z = {message['offset']:.3f} m, "
-            f"within {message['offset_sigma']:.3f} m and {message['normal_sigma_deg']:.1f} deg"
+            f"wall  {message['id']:5}  {x:+z.3f} x {y:+z.3f} y {z:+z.3f} z = {message['offset']:z.3f} m, "
+            f"+-{message['offset_sigma']:.3f} m, +-{message['normal_sigma_deg']:.1f} deg"
         ]
 
     def _notice(self, message: Message) -> list[str]:

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 SOUNDS = ("event", "echo")
 
 
-class _Seen:
+class Seen:
     """Whole numbers, as the edges of their unbroken runs."""
 
     def __init__(self) -> None:
@@ -28,12 +28,24 @@ class _Seen:
 
     def add(self, number: int) -> bool:
         """False if it was there."""
-        edges = self._edges
+        if (edges := self._edges) and edges[-1] == number:
+            edges[-1] += 1
+            return True
         if (at := bisect_right(edges, number)) % 2:
             return False
         after, before = at > 0 and edges[at - 1] == number, at < len(edges) and edges[at] == number + 1
         edges[at - after : at + before] = [number] * (not after) + [number + 1] * (not before)
         return True
+
+    @property
+    def before(self) -> int:
+        """How many are missing between 1 and the first."""
+        return max(self._edges[0] - 1, 0) if self._edges else 0
+
+    @property
+    def gaps(self) -> int:
+        """How many are missing between the first and the last."""
+        return sum(self._edges[2::2]) - sum(self._edges[1:-1:2])
 
 
 @dataclass(frozen=True)
@@ -49,18 +61,14 @@ class Choice:
         until = time_of(options.until, "--until") if options.until else inf
         if since >= until:
             raise InputError("--from must lie before --until")
-        return cls(
-            getattr(options, "stream", "") or "", since, until, -inf if options.min_score is None else options.min_score
-        )
+        return cls(options.stream or "", since, until, -inf if options.min_score is None else options.min_score)
 
-    def admits(self, message: Message) -> bool:
-        if message["type"] not in SOUNDS:
-            return True
-        return bool(self.since <= message["time"] < self.until and message["score"] >= self.min_score)
+    def takes(self, stream: str, time: float, score: float) -> bool:
+        return self.since <= time < self.until and score >= self.min_score and stream.startswith(self.stream)
 
     def read(self, path: Path) -> Iterator[Message]:
         """Each sound comes once, though logs that were joined may repeat lines."""
-        seen, streams = defaultdict[tuple[str, str], _Seen](_Seen), dict[str, None]()
+        seen, streams = defaultdict[tuple[str, str], Seen](Seen), dict[str, None]()
         known, sounds, chosen = {*SOUNDS, "array", "wall", "status", "notice"}, 0, 0
         for message in counted(read_log(path), "messages"):
             kind, streams[message["stream"]] = message["type"], None
@@ -73,7 +81,7 @@ class Choice:
                 yield message
             elif seen[message["stream"], kind].add(message["seq"]):
                 sounds += 1
-                if self.admits(message):
+                if self.takes(message["stream"], message["time"], message["score"]):
                     chosen += 1
                     yield message
         if not any(stream.startswith(self.stream) for stream in streams):

@@ -21,7 +21,8 @@ _BEARING = {
     "axis_angle_deg": "axis_angle_deg",
     "axis_sigma_deg": "axis_sigma_deg",
 }
-_COLUMNS += [*_BEARING, "duration", "low_hz", "high_hz", "label"]
+_INCIDENT = ("incident", "round", "rounds")
+_COLUMNS += [*_BEARING, "duration", "low_hz", "high_hz", "label", *_INCIDENT]
 Label = tuple[float, float, str, float, float]  # start, end, text and band
 RAVEN_BAND_HZ = (0, 4000)  # of an impulse: a log does not know the sample rate, and nearly every recording reaches this
 
@@ -38,7 +39,7 @@ def properties(sound: Message) -> Message:
         "heard_by": len(sound["arrivals"]),
         "sensors": ", ".join(arrival["sensor"] for arrival in sound["arrivals"]),
         **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
-        **{key: sound[key] for key in ("duration", "label") if key in sound},
+        **{key: sound[key] for key in ("duration", "label", *_INCIDENT) if key in sound},
         **dict(zip(("low_hz", "high_hz"), sound.get("band_hz") or ())),
     }
 
@@ -61,10 +62,12 @@ def _spans(messages: Iterable[Message], start: float | None) -> Iterator[Label]:
         if start is None and min(times) > UNIX_FROM:
             raise InputError("this log has clock times; say when the audio begins, as in --start 2026-12-18T21:05:00Z")
         if (end := max(times) + event.get("duration", 0.0)) >= 0:
-            place = ", ".join(f"{value:.2f}" for value in event["position"])
+            place = ", ".join(f"{value:z.2f}" for value in event["position"])
             toward = f", {direction(event['bearing'])}" if event.get("bearing") else ""
             label = "".join(c if c.isprintable() else " " for c in event.get("label", ""))
             text = as_text(f"{label}: " * bool(label)) + f"event {event['id']} at ({place}) m{toward}"
+            if event.get("rounds", 1) != 1:
+                text += ", round {round} of {rounds} in incident {incident}".format_map(event)
             low, high = event.get("band_hz") or RAVEN_BAND_HZ
             yield max(min(times), 0.0), end, text, low, high
 

@@ -95,7 +95,7 @@ def draw_event(array: Message, event: Message, walls: list[Message], traces: Seq
     evidence.set(xlabel="ms after the predicted arrival", ylim=(len(names) - 0.4, -0.6))
     evidence.set_title("Channels, aligned on the solution" if traces else "Residuals")
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
-    place = ", ".join(f"{value:.2f}" for value in event["position"][: array["dimensions"]])
+    place = ", ".join(f"{value:z.2f}" for value in event["position"][: array["dimensions"]])
     figure.suptitle(
         f"Event {event['id']} at {clock(event['time'])}: ({place}) m, "
         f"within {long_half_axis(event['covariance']):.2g} m at 95 %, score {event['score']:.0f}"

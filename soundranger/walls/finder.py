@@ -167,4 +167,5 @@ class WallFinder:
             residuals=((path.delays - predicted) / speed).tolist(),
             alternatives=[],
             bearing=None,
+            timing_error=image.sigma / speed,
         )

@@ -1,48 +1,150 @@
 """What the page must know, for one that is open and for one that opens later."""
 
 import threading
-from collections.abc import Iterable
-from itertools import takewhile
+import time
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
+import msgspec
+
+from soundranger.errors import InputError
+from soundranger.publishing.log import parse_line
 from soundranger.publishing.messages import Message
+from soundranger.publishing.schema import Brief
+from soundranger.reports.choice import SOUNDS, Choice, Seen
+from soundranger.web.rows import Filter, Rows, chosen
+from soundranger.web.shelves import FileShelf, MemoryShelf
 
-MOST_KEPT = 50_000  # events, echoes and walls; the oldest leave
+MOST_NOTICES = 200
+_brief = msgspec.json.Decoder(Brief).decode
 
 
 class Feed:
-    """Filled from one thread, and read from another."""
+    """Filled from one thread, and read from others."""
 
-    def __init__(self) -> None:
+    def __init__(self, choice: Choice | None = None, shelf: MemoryShelf | FileShelf | None = None) -> None:
         self.closed = False
-        self.dropped = 0
-        self._lock = threading.Lock()
-        self._kept: dict[tuple[object, ...], tuple[int, Message]] = {}  # by when they came
-        self._count = 0
+        self.progress: float | None = None  # the share of a log that has been read, until all is
+        self.failure = ""  # why the rest of it cannot be
+        self.array: Message | None = None
+        self._choice, self._shelf, self._rows = choice or Choice(), shelf or MemoryShelf(), Rows()
+        self._lock, self._heard = threading.Lock(), -1.0
+        self._seen, self._left_out = defaultdict[tuple[str, str], Seen](Seen), Counter[str]()
+        self._status: Message | None = None
+        self._misfit: Message | None = None  # while it holds
+        self._walls: dict[int, Message] = {}
+        self._notices = deque[Message](maxlen=MOST_NOTICES)
+        self._moved = False  # the sensors were elsewhere in an earlier run
 
     def add(self, messages: Iterable[Message]) -> None:
+        """As they happen."""
         for message in messages:
-            kind = message["type"]
-            if kind in ("event", "echo", "wall"):
-                key: tuple[object, ...] = (kind, message["stream"], message["id"])
-            elif kind in ("array", "status", "notice"):
-                key = (kind,)
-            else:
-                continue
-            with self._lock:
-                self._count += 1
-                self._kept.pop(key, None)
-                self._kept[key] = self._count, message
-                if len(self._kept) > MOST_KEPT:
-                    for old in [old for old in self._kept if len(old) > 1][: MOST_KEPT // 20]:
-                        del self._kept[old]
-                        self.dropped += 1
+            self._heard = time.monotonic()
+            try:
+                line = msgspec.json.encode(message | {"at": time.time()} if message["type"] == "notice" else message)
+            except (TypeError, ValueError):
+                line = b"?"  # counts as damaged
+            self.take([line], 0)
 
-    def since(self, count: int) -> tuple[int, list[Message]]:
-        """The messages that came after the first `count`, and the new count."""
+    def take(self, lines: Iterable[bytes], offset: int) -> list[tuple[int, str]]:
+        """Lines of JSON, which begin at `offset` of the log. Returns the place and fault of those that are none."""
+        choice, seen, rows, shelf, faults = self._choice, self._seen, self._rows, self._shelf, []
         with self._lock:
-            new = [message for _, message in takewhile(lambda kept: kept[0] > count, reversed(self._kept.values()))]
-            return self._count, new[::-1]
+            for number, line in enumerate(lines):
+                start, offset = offset, offset + len(line) + 1
+                try:
+                    sound: Brief | None = _brief(line)
+                except (ValueError, msgspec.DecodeError, RecursionError):
+                    try:
+                        sound = self._take_other(line)
+                    except InputError as error:
+                        faults.append((number, str(error)))
+                        continue
+                if sound is None or not seen[sound.stream, sound.type].add(sound.seq):
+                    continue
+                if choice.takes(sound.stream, sound.time, sound.score):
+                    rows.add(sound)
+                    shelf.keep(line, start)
+                else:
+                    self._left_out["unchosen"] += 1
+            self._left_out["damaged"] += len(faults)
+            if (excess := rows.count - rows.first - shelf.limit) > 0:
+                rows.drop(excess := excess + shelf.limit // 20)
+                shelf.drop(excess)
+        return faults
 
-    def event(self, stream: str, number: int) -> Message | None:
+    def _take_other(self, line: bytes) -> Brief | None:
+        """Any line but a plain event or echo."""
+        if not (message := parse_line(line.decode(errors="replace"))):
+            return None
+        if (kind := message["type"]) in SOUNDS:
+            return msgspec.convert(message, Brief)
+        if not message["stream"].startswith(self._choice.stream):
+            return None
+        if kind == "array":
+            self._take_array(message)
+        elif kind == "status":
+            self._status = message
+        elif kind == "wall":
+            if any(wall["stream"] != message["stream"] for wall in self._walls.values()):
+                self._walls.clear()  # a new run measures the room anew
+            self._walls[message["id"]] = message
+        elif kind == "notice":
+            self._left_out["notices"] += len(self._notices) == MOST_NOTICES
+            self._notices.append(message)
+            self._misfit = {"misfit": message, "fits_again": None}.get(message.get("code", ""), self._misfit)
+        return None
+
+    def _take_array(self, array: Message) -> None:
+        if self.array and self.array["stream"] == array["stream"]:
+            return
+        if self.array:
+            self._status = self._misfit = None
+            self._moved |= self._rows.count > 0 and self.array["sensors"] != array["sensors"]
+        self.array = array
+
+    def state(self) -> dict[str, object]:
+        """All but the rows. `labels` and `streams` only grow."""
         with self._lock:
-            return self._kept.get(("event", stream, number), (0, None))[1]
+            seen = [one for (stream, _), one in self._seen.items() if stream.startswith(self._choice.stream)]
+            missing = {"before": sum(one.before for one in seen), "gaps": sum(one.gaps for one in seen)}
+            return {
+                "first": self._rows.first,
+                "count": self._rows.count,
+                "limit": self._shelf.limit,
+                "progress": self.progress,
+                "failure": self.failure,
+                "leftOut": {**self._left_out, **missing},
+                "quiet": int(time.monotonic() - self._heard) if self._heard >= 0 else None,
+                "array": self.array,
+                "moved": self._moved,
+                "status": self._status,
+                "misfit": self._misfit,
+                "walls": list(self._walls.values()),
+                "notices": list(self._notices),
+            }
+
+    def names(self, labels: int, streams: int) -> tuple[list[str], list[str]]:
+        """Those after the first so many."""
+        with self._lock:
+            return self._rows.labels[labels:], self._rows.streams[streams:]
+
+    def records(self, start: int, end: int) -> tuple[int, bytearray]:
+        """With the row at which they begin."""
+        with self._lock:
+            return max(start, self._rows.first), self._rows.records(start, end)
+
+    def message(self, row: int) -> Message | None:
+        """None if it has left, or its line is no longer what it was."""
+        with suppress(InputError, OSError), self._lock:
+            if self._rows.first <= row < self._rows.count:
+                message = parse_line(self._shelf.line(row - self._rows.first).decode(errors="replace"))
+                return message if message and message["type"] in SOUNDS else None
+        return None
+
+    def chosen(self, wanted: Filter, end: int) -> Iterator[Message | None]:
+        """Of the rows before `end`, as `with_incidents` gives them; None for each that cannot be read."""
+        first, records = self.records(0, end)
+        for row, incident in chosen(records, first, self.names(0, 0)[0], wanted):
+            yield message | incident if (message := self.message(row)) else None

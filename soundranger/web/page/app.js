@@ -1,17 +1,22 @@
-// Joins the parts of the page to the server's stream of messages.
+// Joins the parts of the page.
 
-import { showDetails, showHealth } from "./details.js";
-import { counted } from "./format.js";
-import { List } from "./list.js";
+import { Backdrop } from "./backdrop.js";
+import { Compass } from "./compass.js";
+import { Details } from "./details.js";
+import { $, element, fill } from "./dom.js";
+import { Filter } from "./filter.js";
+import { counted, grouped } from "./format.js";
+import { showHealth } from "./health.js";
+import { Link } from "./link.js";
 import { MapView } from "./map.js";
+import { showRoom } from "./room.js";
 import { Store } from "./store.js";
+import { Table } from "./table.js";
 import { Timeline } from "./timeline.js";
+import { alerts, badge, staleness } from "./verdict.js";
 
-const QUIET_MS = 7000; // a publisher repeats its array more often than this
+const COMPACT_M = 1; // an array within this is first of all a compass
 
-const $ = (id) => document.getElementById(id);
-const store = new Store();
-const link = { open: false, live: false, heard: -Infinity };
 let due = false;
 
 function changed() {
@@ -19,80 +24,72 @@ function changed() {
   due = true;
 }
 
-function choose(sound) {
-  if (!sound) return;
-  store.chosen = sound;
-  list.reveal(sound);
-  showDetails($("details"), sound);
+function choose(index) {
+  if (index < 0) return;
+  store.chosen = index + store.columns.first;
+  table.reveal(index);
   changed();
 }
 
-const maps = [new MapView($("plan"), 1, store, changed, choose), new MapView($("elevation"), 2, store, changed, choose)];
-const timeline = new Timeline($("timeline"), store, choose);
-const list = new List($("list"), store, changed, choose);
+const store = new Store(changed), backdrop = new Backdrop(store, changed), filter = new Filter($("filter"), store, changed);
+const plan = new MapView($("plan"), 1, store, changed, choose, backdrop), elevation = new MapView($("elevation"), 2, store, changed, choose);
+const table = new Table($("list"), store, changed, choose);
+const parts = [
+  new Details($("details"), store), // first, so that the chosen message is asked for before others
+  plan,
+  elevation,
+  new Compass($("compass"), store, choose),
+  new Timeline($("timeline"), store, changed, choose, filter),
+  table,
+  filter,
+];
 
-function showConnection() {
-  const quiet = link.live && performance.now() - link.heard > QUIET_MS;
-  $("connection").textContent = !link.open ? "reconnecting" : quiet ? "waiting for the publisher" : "live";
-  $("connection").className = !link.open || quiet ? "trouble" : "";
-  $("connection").hidden = link.open && !link.live;
+function arrange() {
+  const { array, columns } = store, sensors = array?.sensors ?? [];
+  const compact = sensors.length > 0 && sensors.every(({ position }) => Math.hypot(...position.map((value, k) => value - sensors[0].position[k])) < COMPACT_M);
+  $("views").className = compact ? "compact" : "";
+  $("dial").hidden = !compact && !columns.bearings;
+  $("side").hidden = array?.dimensions !== 3 || compact;
+  $("beside").hidden = $("dial").hidden && $("side").hidden;
+}
+
+function showHeader() {
+  const { columns, shown, state } = store, echoes = columns.length - columns.events, [tone, text] = badge(store);
+  fill($("source"), store.hello.title ?? "");
+  fill($("connection"), text);
+  $("connection").className = tone;
+  document.body.className = staleness(store) ? "stale" : "";
+  document.title = tone === "bad" ? `⚠ ${text}: soundranger` : "soundranger";
+  fill($("counts"), [
+    (shown.events.length < columns.events ? `${grouped(shown.events.length)} of ` : "") + counted(columns.events, "event"),
+    shown.incidents && `${counted(shown.incidents, "incident")} of several rounds`,
+    echoes && counted(echoes, "echo", "echoes"),
+    state.walls.length && counted(state.walls.length, "wall"),
+  ].filter(Boolean).join(", "));
 }
 
 function draw() {
   due = false;
-  const { events, sounds, walls } = store, echoes = sounds.length - events.length;
-  $("counts").textContent = [
-    counted(events.length, "event"),
-    echoes && counted(echoes, "echo", "echoes"),
-    walls.size && counted(walls.size, "wall"),
-    store.dropped && `${store.dropped} older ones not shown`,
-  ].filter(Boolean).join(", ");
-  $("notice").textContent = store.notice;
-  $("notice").hidden = !store.notice;
-  $("side").hidden = store.array?.dimensions !== 3;
-  $("key-wall").hidden = !walls.size;
-  $("key-echo").hidden = !store.showEchoes;
-  $("key-other").hidden = !events.some((event) => event.alternatives.length);
-  for (const part of [...maps, timeline, list]) part.draw();
-  showHealth($("health"), store);
-  showConnection();
-}
-
-function connect() {
-  const source = new EventSource("messages");
-  source.addEventListener("hello", ({ data }) => {
-    const { title, live, limit, dropped } = JSON.parse(data);
-    store.clear(); // the server begins with all that it knows
-    Object.assign(store, { limit, dropped });
-    Object.assign(link, { open: true, live });
-    $("source").textContent = title;
-    changed();
-  });
-  source.addEventListener("message", ({ data }) => {
-    for (const message of JSON.parse(data)) {
-      store.add(message);
-      link.heard = performance.now();
-      changed();
-    }
-  });
-  source.addEventListener("error", () => {
-    link.open = false;
-    if (source.readyState === EventSource.CLOSED) setTimeout(connect, 1000); // else the browser tries again itself
-    changed();
-  });
+  showHeader();
+  arrange();
+  showRoom($("room"), store.state.walls);
+  showHealth(store);
+  for (const part of parts) part.draw();
+  fill($("alerts"), ...alerts(store, backdrop.faults()).map(([tone, text]) => element("p", tone, text)));
+  for (const kind of ["fault", "event", "wedge", "other", "echo", "wall"]) $(`key-${kind}`).hidden = !plan.drawn[kind];
+  fill($("drawn"), plan.notes.join(" "));
+  fill($("credit"), backdrop.credit);
 }
 
 for (const [id, closeUp] of [["fit-all", false], ["fit-events", true]]) {
   $(id).addEventListener("click", () => {
-    for (const map of maps) map.fit(closeUp);
+    for (const map of [plan, elevation]) map.fit(closeUp);
     changed();
   });
 }
-$("echoes").addEventListener("change", ({ target }) => {
-  store.showEchoes = target.checked;
-  changed();
-});
-$("health").addEventListener("toggle", changed);
-new ResizeObserver(changed).observe($("pictures"));
-setInterval(showConnection, 1000);
-connect();
+$("zoom-in").addEventListener("click", () => plan.camera.zoom(2));
+$("zoom-out").addEventListener("click", () => plan.camera.zoom(0.5));
+for (const panel of document.querySelectorAll("details")) panel.addEventListener("toggle", changed);
+new ResizeObserver(changed).observe($("views"));
+setInterval(() => document.hidden && showHeader(), 1000); // a hidden tab gets no frames, but its title is seen
+new Link(store, changed, () => backdrop.clear());

@@ -2,41 +2,59 @@
 
 const MARGIN = 44; // pixels
 const CLICK = 4; // pixels that a click may slip
+const KEYS = { ArrowLeft: [40, 0, 1], ArrowRight: [-40, 0, 1], ArrowUp: [0, 40, 1], ArrowDown: [0, -40, 1], "+": [0, 0, 1.5], "=": [0, 0, 1.5], "-": [0, 0, 1 / 1.5] };
 
 export class Camera {
   scale = 1; // pixels for each metre
   centre = [0, 0];
   moved = false;
+  width = 0;
+  height = 0;
 
   constructor(canvas, changed, clicked) {
-    this.canvas = canvas;
-    let drag = null;
-    canvas.addEventListener("pointerdown", (event) => {
-      drag = { x: event.offsetX, y: event.offsetY, centre: this.centre, far: false };
-      canvas.setPointerCapture(event.pointerId);
+    const pointers = new Map();
+    let slipped = 0;
+    this.changed = changed;
+    canvas.addEventListener("pointerdown", ({ pointerId, offsetX, offsetY }) => {
+      slipped = pointers.size ? Infinity : 0;
+      pointers.set(pointerId, [offsetX, offsetY]);
+      canvas.setPointerCapture(pointerId);
     });
-    canvas.addEventListener("pointermove", (event) => {
-      if (!drag) return;
-      const dx = event.offsetX - drag.x, dy = event.offsetY - drag.y;
-      if (!(drag.far ||= Math.hypot(dx, dy) > CLICK)) return;
-      this.centre = [drag.centre[0] - dx / this.scale, drag.centre[1] + dy / this.scale];
-      this.moved = true;
-      changed();
+    canvas.addEventListener("pointermove", ({ pointerId, offsetX: x, offsetY: y }) => {
+      const last = pointers.get(pointerId), other = [...pointers.values()].find((one) => one !== last);
+      if (!last || (slipped = Math.max(slipped, Math.hypot(x - last[0], y - last[1]))) <= CLICK) return;
+      pointers.set(pointerId, [x, y]);
+      if (other) this.zoom(Math.hypot(x - other[0], y - other[1]) / Math.hypot(last[0] - other[0], last[1] - other[1]) || 1, ...other);
+      else this.pan(x - last[0], y - last[1]);
     });
-    canvas.addEventListener("pointerup", (event) => {
-      if (drag && !drag.far) clicked(event.offsetX, event.offsetY);
-      drag = null;
+    canvas.addEventListener("pointerup", ({ pointerId, offsetX, offsetY }) => {
+      if (pointers.delete(pointerId) && slipped <= CLICK) clicked(offsetX, offsetY);
     });
-    canvas.addEventListener("pointercancel", () => (drag = null));
+    canvas.addEventListener("pointercancel", ({ pointerId }) => pointers.delete(pointerId));
     canvas.addEventListener("wheel", (event) => {
       event.preventDefault();
-      const before = this.world(event.offsetX, event.offsetY);
-      this.scale = Math.min(1e5, Math.max(1e-4, this.scale * (event.deltaY < 0 ? 1.25 : 0.8)));
-      const after = this.world(event.offsetX, event.offsetY);
-      this.centre = this.centre.map((value, k) => value + before[k] - after[k]);
-      this.moved = true;
-      changed();
+      this.zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
     }, { passive: false });
+    canvas.addEventListener("keydown", (event) => {
+      if (!KEYS[event.key] || event.ctrlKey || event.metaKey) return;
+      event.preventDefault();
+      const [across, down, factor] = KEYS[event.key];
+      this.pan(across, down);
+      this.zoom(factor);
+    });
+  }
+
+  pan(across, down) {
+    this.centre = [this.centre[0] - across / this.scale, this.centre[1] + down / this.scale];
+    this.moved = true;
+    this.changed();
+  }
+
+  // What is at the pixel stays there.
+  zoom(factor, x = this.width / 2, y = this.height / 2) {
+    const before = this.world(x, y);
+    this.scale = Math.min(1e5, Math.max(1e-4, this.scale * factor));
+    this.pan(x - this.x(before[0]), y - this.y(before[1]));
   }
 
   // `points` are pairs of metres.

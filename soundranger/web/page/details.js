@@ -1,76 +1,61 @@
-// The evidence for one event, and the sensors' health.
+// What is known of the chosen event.
 
-import { clock, colour, counted, element, milliseconds, place, reach, rough, surface, table } from "./format.js";
+import { showClip } from "./clip.js";
+import { ROUGH } from "./columns.js";
+import { element, fill } from "./dom.js";
+import { direction } from "./fields.js";
+import { clock, counted, fixed, rough } from "./format.js";
+import { showResiduals } from "./residuals.js";
 
-const RETRY_MS = 700; // a clip is written a moment after its event
-const RETRIES = 3;
+const said = (text, className = "") => element("p", className, text);
 
-function drawEvidence(canvas, residual, [from, to], trace) {
-  const { pen, width, height } = surface(canvas), x = (time) => ((time - from) / (to - from)) * width;
-  pen.fillStyle = colour("faint");
-  pen.fillRect(x(0) - 0.5, 0, 1, height);
-  if (trace) {
-    pen.strokeStyle = colour("sensor");
-    pen.lineWidth = 0.6;
-    trace.times.forEach((time, k) => [trace.low, trace.high].forEach((edge) => pen.lineTo(x(time), (height / 2) * (1 - edge[k]))));
-    pen.stroke();
+const toward = (to) => direction(to.azimuth_deg, to.elevation_deg, to.axis ? to.axis_angle_deg : NaN, to.axis ? to.axis_sigma_deg : to.sigma_deg);
+
+function whereabouts(sound, reach, onlyBearing) {
+  const place = (spot) => `${spot.position.slice(0, sound.covariance.length).map((value) => fixed(value, reach < 1 ? 2 : 1)).join(", ")} m`;
+  const degrees = (spot) => ("lat" in spot && "lon" in spot ? `; latitude ${fixed(spot.lat, 6)}, longitude ${fixed(spot.lon, 6)}` : "");
+  const { bearing } = sound, away = bearing && Math.hypot(...sound.position.map((value, k) => value - bearing.origin[k]));
+  const range = bearing && (reach < away / 2 ? `about ${rough(away)} ± ${rough(reach)} m away` : "at an unknown range");
+  const other = (spot) => (spot.bearing?.axis ? "the other side of the line" : spot.bearing ? `the bearing ${toward(spot.bearing)}` : place(spot) + degrees(spot));
+  return [
+    bearing && said(`${bearing.axis ? "Angle" : "Azimuth and elevation"} ${toward(bearing)}${onlyBearing ? `, ${range}` : ""}`),
+    !onlyBearing && said(`At ${place(sound)}, within ${rough(reach)} m at 95 %${degrees(sound)}`),
+    ...sound.alternatives.map((spot) => said(`Ambiguous: ${other(spot)} fits as well`, "fault")),
+  ];
+}
+
+export class Details {
+  constructor(box, store) {
+    Object.assign(this, { box, store, facts: element("div") });
   }
-  pen.fillStyle = colour("event");
-  if (trace) pen.fillRect(x(residual) - 1, 2, 2, height - 4);
-  else pen.fillRect(x(0), height / 2 - 4, x(residual) - x(0), 8);
-}
 
-async function fetchTraces(sound) {
-  for (let attempt = 0; attempt < RETRIES; attempt++) {
-    const answer = await fetch(`waveforms/${encodeURIComponent(sound.stream)}/${sound.id}`).catch(() => null);
-    const traces = answer?.ok ? await answer.json() : [];
-    if (traces.length) return traces;
-    await new Promise((resume) => setTimeout(resume, RETRY_MS));
+  draw() {
+    const { box, store, facts } = this, sound = store.chosenMessage;
+    if (store.chosen !== null && sound === undefined) return; // it is on its way
+    if (!sound) {
+      this.shown = null;
+      const hint = "Choose an event on the map, the timeline or the table to see its evidence.";
+      return fill(box, sound === null ? said("The line of this event is damaged, or the log has changed.", "bad") : said(hint, "hint"));
+    }
+    this.describe(sound, store.chosenIndex);
+    const key = [store.chosen, sound.stream, sound.id, box.offsetWidth].join();
+    if (key === this.shown) return;
+    this.shown = key;
+    const residuals = element("div"), clip = element("div");
+    box.replaceChildren(facts, clip, residuals);
+    showResiduals(residuals, sound, sound.timing_error || store.state.status?.timing_error);
+    if (sound.clip) showClip(clip, sound, store.chosen);
   }
-  return [];
-}
 
-export async function showDetails(box, sound) {
-  const line = (text, className = "") => element("p", className, text), { arrivals } = sound;
-  const canvases = arrivals.map(() => element("canvas")), caption = line("Bars: residuals, or how much later than predicted each sensor heard it.", "hint");
-  const rows = arrivals.map((arrival, k) => [
-    arrival.sensor,
-    (1000 * (arrival.time - arrivals[0].time)).toFixed(1),
-    milliseconds(arrival.residual),
-    element("td", "evidence", canvases[k]),
-  ]);
-  box.replaceChildren(
-    element("h2", "", sound.type === "echo" ? `Echo ${sound.id} of event ${sound.of}` : `Event ${sound.id}`),
-    line(clock(sound.time, true)),
-    line(`At ${place(sound)} m, within ${rough(reach(sound))} m at 95 %`),
-    ...("lat" in sound && "lon" in sound ? [line(`Latitude ${sound.lat.toFixed(6)}, longitude ${sound.lon.toFixed(6)}`)] : []),
-    ...sound.alternatives.map((other) => line(`Ambiguous: ${place(sound, other.position)} m fits as well`, "fault")),
-    line(`${counted(arrivals.length, "sensor")}; score ${sound.score.toFixed(0)} (log odds against chance)`),
-    table(["sensor", "at, ms", "off, ms", ""], rows),
-    caption,
-  );
-  const widest = Math.max(1e-6, ...arrivals.map((arrival) => Math.abs(arrival.residual)));
-  arrivals.forEach((arrival, k) => drawEvidence(canvases[k], arrival.residual, [-widest, widest]));
-  if (!sound.clip) return;
-  const traces = await fetchTraces(sound);
-  if (!traces.length) return caption.append(" Its clip was not found; see --clips.");
-  const span = [traces[0].times[0], traces[0].times.at(-1)];
-  arrivals.forEach((arrival, k) => drawEvidence(canvases[k], arrival.residual, span, traces.find((trace) => trace.sensor === arrival.sensor)));
-  caption.textContent = `${rough(1000 * (span[1] - span[0]))} ms of each channel, aligned on the solution. Grey: predicted. Orange: detected.`;
-}
-
-export function showHealth(box, store) {
-  const { status, array } = store, faults = store.faults(), [summary, body] = box.children;
-  const trouble = [...faults].slice(0, 5).map(([id, fault]) => `${id} ${fault}`).join(", ") + (faults.size > 5 ? ", …" : "");
-  summary.textContent = counted(array?.sensors.length ?? 0, "sensor") + (status ? `: ${trouble || "all well"}` : "");
-  summary.className = faults.size ? "fault" : "";
-  if (!box.open || (box.status === status && body.firstChild)) return;
-  box.status = status;
-  const rows = status?.sensors.map((sensor) => [
-    sensor.id,
-    sensor.level_dbfs?.toFixed(0) ?? "–",
-    sensor.residual == null ? "–" : milliseconds(sensor.residual),
-    element("td", sensor.fault ? "fault" : "", sensor.fault ?? (sensor.clipped ? "clips" : "ok")),
-  ]);
-  body.replaceChildren(rows ? table(["sensor", "level, dBFS", "residual, ms", "state"], rows) : element("p", "hint", "Only a live run reports their health."));
+  describe(sound, k) {
+    const { columns } = this.store, band = sound.band_hz?.map((hertz) => rough(hertz / 1000)).join(" to ");
+    fill(this.facts, ...[
+      element("h2", "", sound.type === "echo" ? `Echo ${sound.id} of event ${sound.of}` : `Event ${sound.id}`),
+      sound.label && said(sound.label),
+      said(clock(sound.time) + (sound.duration ? `, for ${rough(sound.duration)} s` : "") + (band ? `, ${band} kHz` : "")),
+      columns.rounds(k) > 1 && said(`Round ${columns.round[k]} of ${columns.rounds(k)} in incident ${columns.incident[k]}`),
+      ...whereabouts(sound, columns.reach(k), columns.flags[k] & ROUGH),
+      said(`${counted(sound.arrivals.length, "sensor")}; score ${fixed(sound.score, 1)} (log odds against chance)`),
+    ].filter(Boolean));
+  }
 }

@@ -1,55 +1,107 @@
-// What has been heard so far.
+// What the server has told, what the filter leaves of it, and what is chosen.
+
+import { Columns, ECHO, ROUGH } from "./columns.js";
+
+const KEPT_MESSAGES = 3000;
+const ASKED_AT_ONCE = 400;
 
 export class Store {
-  limit = Infinity;
-  showEchoes = false;
-  chosen = null;
+  filter = { since: -Infinity, until: Infinity, score: -Infinity, label: "", echoes: false, incidents: false };
+  hello = {};
+  connected = false;
 
-  constructor() {
+  constructor(changed) {
+    this.changed = changed;
     this.clear();
   }
 
   clear() {
-    this.array = this.status = null;
-    this.notice = "";
-    this.sounds = [];
-    this.walls = new Map();
-    this.wallStream = "";
-    this.dropped = 0;
-    this.cached = null;
+    this.state = { first: 0, count: 0, leftOut: {}, walls: [], notices: [] };
+    this.columns = new Columns();
+    [this.labels, this.streams] = [[], []];
+    this.messages = new Map();
+    this.chosen = this.selection = null; // a row, and what `shown` made last
+    this.asking = false;
   }
 
-  add(message) {
-    this.cached = null;
-    if (message.type === "array") this.array = message;
-    else if (message.type === "status") this.status = message;
-    else if (message.type === "notice") this.notice = message.text;
-    else if (message.type === "wall") this.addWall(message);
-    else this.addSound(message);
+  get array() {
+    return this.state.array;
   }
 
-  addWall(wall) {
-    if (wall.stream !== this.wallStream) this.walls.clear(); // a new run measures the room anew
-    this.wallStream = wall.stream;
-    this.walls.set(wall.id, wall);
-    this.notice = "";
+  update({ labels, streams, ...state }) {
+    if (labels.length) this.labels = this.labels.concat(labels);
+    if (streams.length) this.streams = this.streams.concat(streams);
+    Object.assign(this.state, state);
   }
 
-  addSound(sound) {
-    if (["id", "type", "stream"].every((key) => this.chosen?.[key] === sound[key])) this.chosen = sound;
-    this.sounds.push(sound);
-    if (this.sounds.length > this.limit) this.dropped += this.sounds.splice(0, this.limit / 20).length;
+  addRows(first, buffer) {
+    const { columns, state } = this;
+    if (first > columns.end || state.first > columns.first) columns.dropBefore(first > columns.end ? first : Math.min(state.first, first));
+    columns.append(buffer, state.progress ? Math.min(Math.ceil((1.05 * state.count) / state.progress), state.limit) : 0);
+    if (this.chosen !== null && this.chosen < columns.first) this.chosen = null;
+    this.selection = null;
   }
 
-  get events() {
-    return (this.cached ??= this.sounds.filter((sound) => sound.type === "event"));
+  setFilter(filter) {
+    this.filter = filter;
+    this.selection = null;
   }
 
+  // The indices that pass the filter, in the order they came: `all`, the `events` among them, and the `placed` ones,
+  // which are more than a bearing. It is one object until they change, and others keep their own results on it.
   get shown() {
-    return this.showEchoes ? this.sounds : this.events;
+    return (this.selection ??= this.select());
+  }
+
+  select() {
+    const { time, score, label, flags, round, length } = this.columns, { since, until, score: least, echoes } = this.filter;
+    const wanted = this.filter.label.toLowerCase(), fits = this.labels.map((text) => text.toLowerCase().includes(wanted));
+    const [all, events, placed] = [0, 1, 2].map(() => new Uint32Array(length));
+    let a = 0, e = 0, p = 0, incidents = 0, earliest = Infinity, latest = -Infinity;
+    const counted = new Uint8Array(length);
+    for (let k = 0; k < length; k++) {
+      if (!(time[k] >= since && time[k] < until && score[k] >= least && fits[label[k]]) || (flags[k] & ECHO && !echoes)) continue;
+      all[a++] = k;
+      if (!(flags[k] & ROUGH)) placed[p++] = k;
+      if (flags[k] & ECHO) continue;
+      events[e++] = k;
+      if (time[k] < earliest) earliest = time[k];
+      if (time[k] > latest) latest = time[k];
+      if (round[k] && this.columns.rounds(k) > 1 && !counted[this.columns.opener(k)]) incidents += counted[this.columns.opener(k)] = 1;
+    }
+    return { all: all.subarray(0, a), events: events.subarray(0, e), placed: placed.subarray(0, p), incidents, earliest, latest };
+  }
+
+  // The whole messages of these indices: undefined until one has come, and null if it cannot be read.
+  whole(indices) {
+    const rows = Array.from(indices, (k) => k + this.columns.first), missing = rows.filter((row) => !this.messages.has(row));
+    if (missing.length && !this.asking && this.connected) this.ask(missing.slice(0, ASKED_AT_ONCE));
+    return rows.map((row) => this.messages.get(row));
+  }
+
+  async ask(rows) {
+    const { messages } = this;
+    this.asking = true;
+    const answers = await fetch(`sounds/${rows}`).then((answer) => answer.json()).catch(() => null);
+    if (!answers) await new Promise((resume) => setTimeout(resume, 1000));
+    answers?.forEach((message, k) => messages.set(rows[k], message));
+    for (const row of messages.keys()) if (messages.size > KEPT_MESSAGES) messages.delete(row);
+    this.asking = false;
+    this.changed();
+  }
+
+  get chosenIndex() {
+    return this.chosen === null ? -1 : this.chosen - this.columns.first;
+  }
+
+  get chosenMessage() {
+    return this.chosen === null ? undefined : this.whole([this.chosenIndex])[0];
   }
 
   faults() {
-    return new Map((this.status?.sensors ?? []).filter((sensor) => sensor.fault).map((sensor) => [sensor.id, sensor.fault]));
+    const { status, misfit } = this.state, faults = new Map((misfit?.sensors ?? []).map((id) => [id, "misfit"]));
+    for (const { id, fault } of status?.sensors ?? []) if (fault) faults.set(id, fault);
+    for (const node of status?.nodes ?? []) if (node.state === "dead") for (const id of node.sensors) faults.set(id, "dead");
+    return faults;
   }
 }

@@ -1,15 +1,34 @@
-// A tick for each event along time; a click chooses the nearest.
+// The shown events along time. A click chooses the nearest, and a drag filters.
 
-import { clock, colour, surface } from "./format.js";
+import { colour, surface } from "./dom.js";
+import { clock, counted } from "./format.js";
 
 const MARGIN = 10;
+const COLUMN = 2; // pixels
+const CLICK = 4;
 
 export class Timeline {
-  constructor(canvas, store, choose) {
+  drag = null; // its two ends, in pixels
+
+  constructor(canvas, store, changed, choose, filter) {
     Object.assign(this, { canvas, store });
-    canvas.addEventListener("click", ({ offsetX }) => {
-      const away = (event) => Math.abs(this.x(event.time) - offsetX);
-      if (store.events.length) choose(store.events.reduce((a, b) => (away(a) < away(b) ? a : b)));
+    canvas.addEventListener("pointerdown", ({ offsetX, pointerId }) => {
+      this.drag = store.shown.events.length ? [offsetX, offsetX] : null;
+      canvas.setPointerCapture(pointerId);
+    });
+    canvas.addEventListener("pointermove", ({ offsetX }) => {
+      if (!this.drag) return;
+      this.drag[1] = offsetX;
+      changed();
+    });
+    canvas.addEventListener("pointercancel", () => (this.drag = null));
+    canvas.addEventListener("pointerup", () => {
+      const { drag } = this, { time } = store.columns;
+      this.drag = null;
+      if (!drag || !store.shown.events.length) return;
+      const [from, to] = drag.map((x) => this.time(x)).sort((a, b) => a - b);
+      if (Math.abs(drag[0] - drag[1]) > CLICK) filter.setSpan(from, to);
+      else choose(store.shown.events.reduce((a, b) => (Math.abs(time[a] - from) < Math.abs(time[b] - from) ? a : b)));
     });
   }
 
@@ -17,25 +36,31 @@ export class Timeline {
     return MARGIN + ((time - this.first) / (this.last - this.first || 1)) * (this.width - 2 * MARGIN);
   }
 
+  time(x) {
+    return this.first + ((x - MARGIN) / (this.width - 2 * MARGIN)) * (this.last - this.first || 1);
+  }
+
   draw() {
-    const { events, chosen } = this.store, { pen, width, height } = surface(this.canvas), counts = new Map();
-    if (!events.length) return;
-    this.width = width;
-    this.first = events.reduce((least, event) => Math.min(least, event.time), Infinity);
-    this.last = events.reduce((most, event) => Math.max(most, event.time), -Infinity);
-    for (const { time } of events) {
-      const column = 2 * Math.round(this.x(time) / 2);
-      counts.set(column, (counts.get(column) ?? 0) + 1);
+    const { shown, columns, chosenIndex } = this.store, { pen, width, height } = surface(this.canvas);
+    Object.assign(this.canvas, { role: "img", ariaLabel: "No events" });
+    if (!shown.events.length) return;
+    Object.assign(this, { width, first: shown.earliest, last: shown.latest });
+    if (shown.timeline?.width !== width) {
+      shown.timeline = { width, counts: new Uint32Array(Math.ceil(width / COLUMN) + 1) };
+      for (const k of shown.events) shown.timeline.counts[Math.round(this.x(columns.time[k]) / COLUMN)]++;
     }
-    const base = height - 20, unit = (base - 22) / Math.max(...counts.values());
+    const { counts } = shown.timeline, base = height - 18, unit = (base - 20) / Math.max(...counts);
+    pen.fillStyle = colour("line");
+    if (this.drag) pen.fillRect(this.drag[0], 0, this.drag[1] - this.drag[0], height);
     pen.fillStyle = colour("event");
-    for (const [x, count] of counts) pen.fillRect(x - 1, base, 2, -Math.max(3, count * unit));
+    counts.forEach((count, k) => count && pen.fillRect(COLUMN * k - 1, base, COLUMN, -Math.max(3, count * unit)));
     pen.fillStyle = colour("ink");
-    if (chosen) pen.fillRect(this.x(chosen.time) - 1.5, 18, 3, base - 14);
+    if (chosenIndex >= 0) pen.fillRect(this.x(columns.time[chosenIndex]) - 1.5, 18, 3, base - 14);
     pen.fillStyle = colour("faint");
     pen.fillRect(MARGIN, base, width - 2 * MARGIN, 1);
-    pen.fillText(clock(this.first, true), MARGIN, height - 5);
+    pen.fillText(clock(this.first, ""), MARGIN, height - 4);
     pen.textAlign = "right";
-    pen.fillText(clock(this.last, true), width - MARGIN, height - 5);
+    pen.fillText(clock(this.last), width - MARGIN, height - 4);
+    this.canvas.ariaLabel = `${counted(shown.events.length, "event")} from ${clock(this.first)} to ${clock(this.last)}`;
   }
 }

@@ -1,0 +1,85 @@
+"""Each event and echo as one fixed record, so that a million fit a browser. page/columns.js reads them."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, nan
+from struct import Struct
+
+from soundranger.publishing.schema import Brief
+from soundranger.publishing.terminal import is_rough
+from soundranger.reports.incidents import Incidents
+
+# time, score, id, incident, x, y, z, lat, lon; the covariance's xx, xy, xz, yy, yz, zz;
+# azimuth, elevation, the angle from a line of sensors, and their error; label, stream;
+# the round in its incident, or 0, how many rows before it that opened, and flags
+RECORD = Struct("<9d10f2I2HB3x")
+_CHOSEN_BY = Struct("<2d8xd80xI4x2HB3x")  # time, score, incident, label, round, rows back, flags
+ECHO, AMBIGUOUS, ROUGH, FLAT = 1, 2, 4, 8
+LABEL_CHARACTERS = 200
+_NO_BEARING = (nan, nan, nan, nan)
+
+
+@dataclass(frozen=True)
+class Filter:
+    """As page/filter.js chooses."""
+
+    since: float = -inf
+    until: float = inf
+    min_score: float = -inf
+    label: str = ""  # any part of it, in any case
+    echoes: bool = False
+
+
+class Rows:
+    """Numbered from the first that ever came, though the oldest may have left."""
+
+    def __init__(self) -> None:
+        self.first = self.count = 0
+        self.labels, self.streams = [""], list[str]()
+        self._labels, self._streams = {"": 0}, dict[str, int]()
+        self._records, self._incidents = bytearray(), Incidents()
+
+    def add(self, sound: Brief) -> None:
+        flags, angles = (sound.type == "echo") + AMBIGUOUS * bool(sound.alternatives), _NO_BEARING
+        if len(covariance := sound.covariance) == 2:
+            ((xx, xy), (_, yy)), xz, yz, zz, flags = covariance, 0.0, 0.0, 0.0, flags + FLAT
+        else:
+            (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance
+        if to := sound.bearing:
+            cone = (to.axis_angle_deg, to.axis_sigma_deg) if to.axis else (nan, to.sigma_deg)
+            angles = (to.azimuth_deg, to.elevation_deg, *cone)
+            flags += ROUGH * is_rough(covariance, sound.position, to.origin)
+        if (label := self._labels.get(text := sound.label[:LABEL_CHARACTERS])) is None:
+            self._labels[text] = label = len(self.labels)
+            self.labels.append(text)
+        if (stream := self._streams.get(sound.stream)) is None:
+            self._streams[sound.stream] = stream = len(self.streams)
+            self.streams.append(sound.stream)
+        joined = self._incidents.join(sound)
+        incident, rounds, back = (joined.id, joined.rounds, self.count - joined.opened) if joined else (0, 0, 0)
+        (x, y, z), (azimuth, elevation, angle, sigma) = sound.position, angles
+        self._records += RECORD.pack(
+            sound.time, sound.score, sound.id, incident, x, y, z, sound.lat, sound.lon, xx, xy, xz, yy, yz, zz,
+            azimuth, elevation, angle, sigma, label, stream, rounds, back, flags,
+        )  # fmt: skip
+        self.count += 1
+
+    def drop(self, count: int) -> None:
+        del self._records[: count * RECORD.size]
+        self.first += count
+
+    def records(self, start: int, end: int) -> bytearray:
+        return self._records[max(start - self.first, 0) * RECORD.size : max(end - self.first, 0) * RECORD.size]
+
+
+def chosen(records: bytearray, first: int, labels: list[str], wanted: Filter) -> Iterator[tuple[int, dict[str, int]]]:
+    """The rows that pass, each with its place in its incident. `first` is the row of the first record."""
+    rounds, fits = Counter[int](), [wanted.label.lower() in label.lower() for label in labels]
+    for row, (*_, number, back, _) in enumerate(_CHOSEN_BY.iter_unpack(records), first):
+        if number > 1:
+            rounds[row - back] = number
+    for row, (time, score, incident, label, number, back, flags) in enumerate(_CHOSEN_BY.iter_unpack(records), first):
+        in_time = wanted.since <= time < wanted.until
+        if in_time and score >= wanted.min_score and fits[label] and (wanted.echoes or not flags & ECHO):
+            yield row, {"incident": int(incident), "round": number, "rounds": rounds[row - back] or 1} if number else {}
