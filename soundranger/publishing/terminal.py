@@ -36,9 +36,9 @@ def long_half_axis(covariance: list[list[float]]) -> float:
 def direction(bearing: Message) -> str:
     """With the half-width of its 95 % interval."""
     if "axis_angle_deg" in bearing:
-        return f"{bearing['axis_angle_deg']:.1f} +-{1.96 * bearing.get('axis_sigma_deg', 0):.1f} deg from the line"
+        return f"{bearing['axis_angle_deg']:.1f} +-{max(1.96 * bearing.get('axis_sigma_deg', 0), 0.1):.1f} deg from the line"
     angles = f"az {bearing['azimuth_deg']:5.1f} el {bearing['elevation_deg']:z5.1f}"
-    return f"{angles} +-{1.96 * bearing['sigma_deg']:.1f} deg"
+    return f"{angles} +-{max(1.96 * bearing['sigma_deg'], 0.1):.1f} deg"
 
 
 def is_rough(covariance: list[list[float]], position: Sequence[float], origin: Sequence[float]) -> bool:
@@ -140,7 +140,7 @@ class TerminalTable:
         x, y, z = message["normal"]
         return [
             f"wall  {message['id']:5}  {x:+z.3f} x {y:+z.3f} y {z:+z.3f} z = {message['offset']:z.3f} m, "
-            f"+-{message['offset_sigma']:.3f} m, +-{message['normal_sigma_deg']:.1f} deg"
+            f"within {message['offset_sigma']:.3f} m and {message['normal_sigma_deg']:.1f} deg"
         ]
 
     def _notice(self, message: Message) -> list[str]:

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Annotation, Text
 
 from soundranger.errors import InputError
 from soundranger.stream import Floats
@@ -16,24 +17,42 @@ from soundranger.text.writing import replacing
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False})
 
 SENSOR, EVENT, ECHO, WALL = "#1f5fa8", "#d9480f", "#8a7fb5", "#39434d"
+EXPECTED = "#cfe8d3"
 AXIS_NAMES = ("x east (m)", "y north (m)", "z up (m)")
-NAMED_SENSORS = 40
-LETTER = 0.025  # of the array's size, roughly; a name that would cover another is left out
+NAMED_SENSORS, RINGS = 100, 20
 FORMATS = (".png", ".svg", ".pdf")
 
 
 def draw_sensors(plot: Axes, ids: list[str], positions: Floats, axes: tuple[int, int]) -> None:
     """Also names the plot's axes."""
-    points = positions[:, list(axes)]
-    plot.scatter(
-        points[:, 0], points[:, 1], 36 if len(ids) <= NAMED_SENSORS else 8, SENSOR, marker="^", label="sensor", zorder=3
-    )
-    letter, named = LETTER * float(np.ptp(points, axis=0).max()), list[Floats]()
-    for name, point in zip(ids, points) if len(ids) <= NAMED_SENSORS else ():
-        if not any((np.abs(point - other) < (letter * (len(name) + 2), 3 * letter)).all() for other in named):
-            plot.annotate(name[:24], tuple(point), (5, 4), textcoords="offset points", color=SENSOR, fontsize=7)
-            named.append(point)
+    points, named = positions[:, list(axes)], len(ids) <= NAMED_SENSORS
+    label = "sensor" if named else f"{len(ids):,} sensors, too many to name"
+    plot.scatter(points[:, 0], points[:, 1], 36 if named else 8, SENSOR, marker="^", label=label, zorder=3)
+    for name, point in zip(ids, points) if named else ():
+        thread = {"arrowstyle": "-", "color": SENSOR, "linewidth": 0.3, "shrinkA": 0, "shrinkB": 3}
+        text = plot.annotate(name[:24], tuple(point), (0, 0), textcoords="offset points", arrowprops=thread, gid="name")
+        text.set(color=SENSOR, fontsize=7, ha="center", va="center", zorder=5, in_layout=False)
     plot.set(xlabel=AXIS_NAMES[axes[0]], ylabel=AXIS_NAMES[axes[1]])
+
+
+def spread_names(plot: Axes) -> None:
+    """Moves each sensor's name to the nearest place where it covers nothing, or else the least. Needs a layout."""
+    names = [text for text in plot.texts if isinstance(text, Annotation) and text.get_gid() == "name"]
+    if not names:
+        return
+    point = plot.figure.dpi / 72
+    turns = np.concatenate([0.6 + np.linspace(0, 2 * np.pi, 8 + 4 * ring, endpoint=False) for ring in range(RINGS)])
+    reaches = point * np.concatenate([np.full(8 + 4 * ring, 6.0 + 7 * ring) for ring in range(RINGS)])
+    ways, (low, high) = np.column_stack([np.cos(turns), np.sin(turns)]), plot.bbox.get_points()
+    middles = plot.transData.transform([name.xy for name in names])
+    halves = np.full_like(middles, 3 * point)
+    for name, anchor in zip(names, middles):
+        half = np.add(Text.get_window_extent(name).size, point) / 2
+        tried = anchor + ways * (reaches[:, None] + half)
+        covers = (np.abs(tried[:, None] - middles) < half + halves).all(axis=2).sum(axis=1)
+        best = tried[np.argmin(covers + ((tried - half < low) | (tried + half > high)).any(axis=1))]
+        name.xyann = tuple((best - anchor) / point)
+        middles, halves = np.vstack([middles, best]), np.vstack([halves, half])
 
 
 def check_name(path: Path) -> None:
@@ -45,4 +64,7 @@ def save(figure: Figure, path: Path, inputs: Iterable[Path]) -> None:
     check_name(path)
     with replacing(path, inputs) as draft, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of letters that the font lacks
+        figure.draw_without_rendering()
+        for plot in figure.axes:
+            spread_names(plot)
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)

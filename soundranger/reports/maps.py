@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from soundranger.publishing.messages import Message
 from soundranger.publishing.terminal import clock, long_half_axis
-from soundranger.reports.figures import ECHO, EVENT, SENSOR, WALL, draw_sensors
+from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, WALL, draw_sensors
 from soundranger.reports.run import Dots
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import Trace
 from soundranger.stream import Floats
 
-MOST_TRACES = 32
+MOST_TRACES = 64
 MOST_DOTS, CELLS = 20_000, 150
 
 
@@ -76,7 +76,7 @@ def draw_map(array: Message, dots: Dots, walls: list[Message]) -> Figure:
 
 
 def draw_event(array: Message, event: Message, walls: list[Message], traces: Sequence[Trace]) -> Figure:
-    figure = Figure((12, 5.5), layout="constrained")
+    figure = Figure((12, max(5.5, 1.5 + 0.14 * min(len(event["arrivals"]), MOST_TRACES))), layout="constrained")
     plan, evidence = figure.subplots(1, 2)
     _draw_view(plan, array, Dots.of(event), walls, (0, 1))
     heard = {arrival["sensor"] for arrival in event["arrivals"]}
@@ -93,7 +93,10 @@ def draw_event(array: Message, event: Message, walls: list[Message], traces: Seq
     evidence.scatter(1000 * np.array(onsets), range(len(names)), 160, EVENT, "|", label="detected onset", zorder=3)
     evidence.set_yticks(range(len(names)), [name[:24] for name in names])
     evidence.set(xlabel="ms after the predicted arrival", ylim=(len(names) - 0.4, -0.6))
-    evidence.set_title("Channels, aligned on the solution" if traces else "Residuals")
+    if error := event.get("timing_error"):
+        evidence.axvspan(-1960 * error, 1960 * error, color=EXPECTED, label="expected, at 95 %", zorder=0)
+    some = f": the first {len(names)} of {len(event['arrivals'])}" * (len(names) < len(event["arrivals"]))
+    evidence.set_title(("Channels, aligned on the solution" if traces else "Residuals") + some)
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
     place = ", ".join(f"{value:z.2f}" for value in event["position"][: array["dimensions"]])
     figure.suptitle(

@@ -21,7 +21,7 @@ export function fields({ columns: c, array, labels, streams, filter, shown }) {
     [...labels.keys()].sort((a, b) => compare(labels[a], labels[b])).forEach((label, rank) => (ranks[label] = label ? rank : NaN));
     return made((k) => ranks[c.label[k]])();
   };
-  const incident = (k) => (filter.incidents ? `${c.incident[k]}: ${counted(c.rounds(k), "round")}` : `${c.incident[k]}: round ${c.round[k]} of ${c.rounds(k)}`);
+  const incident = (k) => (filter.incidents ? `no. ${c.incident[k]}: ${counted(c.rounds(k), "round")}` : `no. ${c.incident[k]}: ${c.round[k]} of ${c.rounds(k)}`);
   return [
     streams.length > 1 && { title: "run", text: (k) => streams[c.stream[k]].slice(0, 6), keys: () => c.stream },
     { title: "id", text: (k) => `${c.flags[k] & ECHO ? "echo " : ""}${c.id[k]}`, keys: () => c.id },

@@ -5,12 +5,13 @@ import { fixed, rough, roundStep } from "./format.js";
 
 const EXPECTED = 1.96; // timing errors each way hold 95 % of arrivals
 
-// Round ticks, in milliseconds or seconds, for a row of canvases that span `from` to `to` seconds.
+// Round ticks, for a row of canvases that span `from` to `to` seconds.
 export function drawScale(canvas, [from, to]) {
-  const { pen, width } = surface(canvas), step = roundStep(((to - from) * (width < 120 ? 28 : 44)) / width), factor = step < 0.1 ? 1000 : 1, labels = [];
+  const { pen, width } = surface(canvas), step = roundStep(((to - from) * (width < 120 ? 28 : 44)) / width), labels = [];
+  const [factor, unit] = step < 1e-4 ? [1e6, "µs"] : step < 0.1 ? [1000, "ms"] : [1, "s"];
   pen.fillStyle = colour("faint");
   for (let k = Math.ceil(from / step - 1e-9); k * step <= to * (1 + 1e-9) && labels.length < 20; k++) {
-    const x = ((k * step - from) / (to - from)) * width, text = k ? String(Number((k * step * factor).toPrecision(3))) : `0 ${factor > 1 ? "ms" : "s"}`;
+    const x = ((k * step - from) / (to - from)) * width, text = k ? String(Number((k * step * factor).toPrecision(3))) : `0 ${unit}`;
     const wide = pen.measureText(text).width;
     pen.fillRect(Math.min(x, width - 1), 0, 1, 4);
     pen.fillText(text, Math.max(0, Math.min(x - wide / 2, width - wide)), 14);
