@@ -12,8 +12,9 @@ from soundranger.stream import Block, Chunk
 
 log = logging.getLogger(__name__)
 
-BLOCK_SAMPLES = 1 << 17  # of all channels; stays in the processor's cache
+BLOCK_SAMPLES = 1 << 17  # of several channels, which are passed over in turn and so must stay in the cache
 ALL_SAMPLES = 1 << 21  # in the blocks of all files together, unless those would be shorter than a second
+POOL_BYTES = 24 << 20  # having once freed so much, glibc reuses the blocks' memory and does not fault it in anew
 SEAM_S = 4e-4  # by which the stated end of one file and start of the next may differ
 
 
@@ -36,9 +37,8 @@ def _blocks(recordings: Sequence[Recording], step_s: float, sensors: int) -> Ite
                 origin += skip / rate
                 if early > 0.01:
                     log.warning("%s: its first %.3f s overlap the file before and are left out", file.path, early)
-        frames = max(
-            1, round(min(step_s * file.rate, max(ALL_SAMPLES / sensors, file.rate), BLOCK_SAMPLES / file.channels))
-        )
+        cached = BLOCK_SAMPLES / file.channels if file.channels > 1 else inf
+        frames = max(1, round(min(step_s * file.rate, max(ALL_SAMPLES / sensors, file.rate), cached)))
         for samples in file.blocks(frames, first, last):
             samples, skip = samples[skip:], max(0, skip - len(samples))
             if not len(samples):
@@ -59,6 +59,7 @@ def _as_last(block: Block) -> Block:
 
 def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> Iterator[Chunk]:
     """Each chunk holds the next block of every group that is furthest behind."""
+    np.empty(POOL_BYTES, np.uint8)
     groups: dict[tuple[int, ...], list[Recording]] = {}
     for recording in sorted(recordings, key=lambda recording: recording.start):
         groups.setdefault(recording.sensors, []).append(recording)

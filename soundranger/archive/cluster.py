@@ -22,6 +22,11 @@ LOOPBACK = "127.0.0.1"
 _LOCAL = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # Its many timers would take a twentieth of a core from tasks that last seconds.
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing-interval": "500ms",
+    "distributed.worker.memory.monitor-interval": "10s",
     # Dask has the C library give memory back at once, which would cost a page fault for every thousand samples.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 1 << 26,
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 1 << 24,

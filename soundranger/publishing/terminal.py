@@ -35,10 +35,11 @@ def long_half_axis(covariance: list[list[float]]) -> float:
 
 def direction(bearing: Message) -> str:
     """With the half-width of its 95 % interval."""
-    if "axis_angle_deg" in bearing:
-        return f"{bearing['axis_angle_deg']:.1f} +-{max(1.96 * bearing.get('axis_sigma_deg', 0), 0.1):.1f} deg from the line"
-    angles = f"az {bearing['azimuth_deg']:5.1f} el {bearing['elevation_deg']:z5.1f}"
-    return f"{angles} +-{max(1.96 * bearing['sigma_deg'], 0.1):.1f} deg"
+    cone = "axis_angle_deg" in bearing
+    within = f"+-{max(1.96 * bearing.get('axis_sigma_deg' if cone else 'sigma_deg', 0), 0.1):.1f} deg"
+    if cone:
+        return f"{bearing['axis_angle_deg']:.1f} {within} from the line"
+    return f"az {bearing['azimuth_deg']:5.1f} el {bearing['elevation_deg']:z5.1f} {within}"
 
 
 def is_rough(covariance: list[list[float]], position: Sequence[float], origin: Sequence[float]) -> bool:

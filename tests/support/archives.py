@@ -30,10 +30,10 @@ def field_file(folder):
     return write_array(folder / "field.toml", array_keys(POSITIONS, preset="outdoor", dimensions=2))
 
 
-def archive(folder, takes, ending="flac"):
+def archive(folder, takes, ending="flac", count=SHOTS):
     """The array file and the table of recordings."""
     rng, rows = np.random.default_rng(1), ["sensor,file,start"]
-    samples = shots(rng, 3 + 9 * np.arange(SHOTS) + rng.uniform(0, 3, SHOTS), TAKE_S)[0]
+    samples = shots(rng, 3 + 9 * np.arange(count) + rng.uniform(0, 3, count), TAKE_S)[0]
     for k, channel in enumerate(samples.T, 1):
         soundfile.write(folder / f"m{k}.{ending}", channel, RATE)
         rows += [f"m{k},m{k}.{ending},{TAKE_S * take}" for take in range(takes)]
