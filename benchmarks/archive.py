@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.common import locate, measure, resident_megabytes, warm_up
-from tests.support.archives import POSITIONS, RATE, SHOTS, TAKE_S, archive
+from tests.support.archives import POSITIONS, RATE, TAKE_S, archive
 from tests.support.commands import COMMAND
 
 DECODE = """
@@ -17,7 +17,7 @@ import csv, pathlib, sys, soundfile
 for row in csv.DictReader(open(sys.argv[1])):
     soundfile.read(pathlib.Path(sys.argv[1]).with_name(row["file"]), dtype="float32")
 """
-HOURS = 12
+HOURS = 12  # at RATE; as many samples at the others
 
 
 def with_workers(inputs):
@@ -36,14 +36,12 @@ def with_workers(inputs):
 if __name__ == "__main__":
     warm_up()
     with tempfile.TemporaryDirectory() as name:
-        for ending, count in (("wav", 1), ("flac", 1), ("flac", SHOTS)):
-            inputs = archive(Path(name), HOURS * 3600 // TAKE_S, ending, count)
+        for ending, rate in (("wav", 48_000), ("flac", 48_000), ("flac", 16_000), ("flac", RATE)):
+            inputs = archive(Path(name), HOURS * 3600 * RATE // rate // TAKE_S, ending, rate)
             ours, plain = locate(*inputs), measure([sys.executable, "-c", DECODE, inputs[1]])
             each = 1e9 * ours.seconds / (HOURS * 3600 * RATE * len(POSITIONS))
             ratio = ours.seconds / plain.seconds
-            print(
-                f"{ending}, {count} a minute: {ratio:.2f} of decoding, {each:.1f} ns a sample, {ours.megabytes:.0f} MB"
-            )
+            print(f"{ending} at {rate} Hz: {ratio:.2f} of decoding, {each:.1f} ns a sample, {ours.megabytes:.0f} MB")
         for hours in (HOURS, HOURS / 10):
             seconds, joining, worker = with_workers(archive(Path(name), round(hours * 3600 / TAKE_S)))
             speed = ours.seconds * hours / HOURS / seconds

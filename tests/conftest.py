@@ -64,7 +64,7 @@ def browser():
 @pytest.fixture
 def page(browser, start, request):
     """No script may fail, and nothing is asked of another machine. SOUNDRANGER_SCREENSHOTS names a folder for them."""
-    expect.set_options(timeout=int(os.environ.get("QQ", 90_000)))
+    expect.set_options(timeout=90_000)
     with closing(browser.new_page(viewport=WIDE)) as page:
         errors, hosts = [], set()
         page.on("pageerror", lambda error: errors.append(error))

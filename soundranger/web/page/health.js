@@ -9,6 +9,8 @@ const GRAVE = ["misfit", "node_dead", "node_refused", "node_clock"];
 
 const cell = (className, text) => element("td", className, text);
 
+const since = (store) => (staleness(store) || !store.hello.live ? " when last heard" : "");
+
 function panel(box, heading, className, body) {
   const [summary, inside] = box.children;
   fill(summary, element("span", className, heading));
@@ -31,7 +33,7 @@ function showNodes(store) {
   const { nodes = [], refusals = [] } = store.state.status ?? {}, trouble = (node) => 2 * (node.state === "dead") + (node.state === "slow" || !!node.clock_off);
   if (($("nodes").hidden = !nodes.length)) return;
   const well = nodes.filter((node) => node.state === "ok" && !node.clock_off).length;
-  const heading = `${counted(nodes.length, "node")}: ${staleness(store) ? "as last heard" : `${well} well`}`;
+  const heading = `${counted(nodes.length, "node")}: ${well} well${since(store)}`;
   panel($("nodes"), heading, well < nodes.length ? "bad" : "", () => [
     table(["node", "state", "clock", "dropouts", "late", "lost"], [...nodes].sort((a, b) => trouble(b) - trouble(a)).map(nodeRow)),
     ...refusals.map(({ who, reason }) => element("p", "bad", `Refused ${who}: ${reason}`)),
@@ -40,7 +42,7 @@ function showNodes(store) {
 
 function showSensors(store) {
   const { status } = store.state, faults = store.faults(), trouble = listed([...faults].map(([id, fault]) => `${id} ${fault}`));
-  const verdict = staleness(store) ? ": as last heard" : status || trouble ? `: ${trouble || "all well"}` : "";
+  const verdict = status || trouble ? `: ${trouble || "all well"}${since(store)}` : "";
   const row = ({ id, level_dbfs: level, residual, clipped }) => [
     id,
     level == null ? "–" : fixed(level, 0),
