@@ -32,6 +32,11 @@ class Follower:
         return []
 
 
+def refuse_walls(array: Array, walls: bool, windows: bool) -> None:
+    if walls and (array.sustained or windows):
+        raise InputError("--walls needs the echoes of impulsive sounds, and cannot go with sustained ones or --windows")
+
+
 def chosen_followers(
     array: Array,
     walls: bool = False,
@@ -41,8 +46,7 @@ def chosen_followers(
 ) -> list[Follower]:
     """Each is imported only if it is chosen. With a `worker`, events never wait for walls."""
     chosen: list[Follower] = []
-    if walls and (array.sustained or windows):
-        raise InputError("--walls needs the echoes of impulsive sounds, and cannot go with sustained ones or --windows")
+    refuse_walls(array, walls, windows)
     if walls:
         from soundranger.walls.stage import WallStage
 

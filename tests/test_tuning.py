@@ -11,6 +11,7 @@ from soundranger.simulation.scenes import claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import score_events
 from soundranger.simulation.sound import RATE
 from soundranger.stream import Chunk, make_arrivals
+from tests.support import archives
 from tests.support.commands import of_type
 from tests.support.streams import (
     FIELD,
@@ -46,14 +47,14 @@ def test_a_lower_threshold_finds_faint_claps_and_no_ghosts():
     assert claps_found(scene, noisy, threshold_db=9) > claps_found(scene, noisy) + 1
 
 
-def test_a_higher_band_finds_claps_under_rumble():
-    scene = claps_in_a_room(1)
-    rumble = sosfilt(
-        butter(6, 700, fs=RATE, output="sos"), np.random.default_rng(1).normal(0, 0.3, scene.samples.shape), 0
+def test_a_higher_band_finds_shots_under_rumble():
+    samples = archives.shots(rng := np.random.default_rng(1), 2 + 3 * np.arange(6), 21, 16_000)[0]
+    samples = samples + sosfilt(butter(6, 400, fs=16_000, output="sos"), rng.normal(0, 1, samples.shape), 0)
+    plain, higher = (
+        of_type("event", from_sound(field_array(archives.POSITIONS, detection=detection), samples, 16_000))
+        for detection in ({}, {"band": [1500, 4000]})
     )
-    assert (
-        claps_found(scene, scene.samples + rumble, band=[2500, 10_000]) > claps_found(scene, scene.samples + rumble) + 3
-    )
+    assert len(higher) == 6 > len(plain) + 3
 
 
 def test_a_higher_threshold_ends_an_overload():

@@ -24,7 +24,12 @@ def main(options: Namespace) -> None:
     cause = "needs one unbroken run, and cannot go with --jobs, --scheduler or --resume"
     refuse_unless(not in_spans, options, "walls realtime clips", cause)
     warn_of_log_name(options.output)
-    inputs = inputs_of(options, load_array(options.array))
+    array = load_array(options.array)
+    if options.walls:  # before a season's files are listed
+        from soundranger.followers import refuse_walls
+
+        refuse_walls(array, True, bool(options.windows))
+    inputs = inputs_of(options, array)
     if in_spans:
         from soundranger.cli.season import locate_in_spans
 

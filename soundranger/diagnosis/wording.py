@@ -27,7 +27,7 @@ def sensors_misfit(array: Array, findings: dict[int, Finding]) -> Message:
     text = "; ".join(about_sensor(array, sensor, findings[sensor]) for sensor in order)
     offsets = {array.ids[sensor]: findings[sensor].offset_s for sensor in order if findings[sensor].steady}
     sought = "clocks" if all(finding.steady for finding in findings.values()) else "positions` or `channels"
-    text += f". `soundranger calibrate --find {sought}` can measure it"
+    text += f"; `soundranger calibrate --find {sought}` can measure it"
     return {"code": "misfit", "text": text, "sensors": [array.ids[sensor] for sensor in order], "offsets": offsets}
 
 

@@ -126,7 +126,7 @@ def test_the_command_tells_of_a_late_channel_and_the_delay_that_it_advises_mends
     (notice,) = notices("misfit", messages_of(done))
     assert notice["sensors"] == ["m4"]
     assert notice["text"] in done.stderr
-    keys["sensors"][3]["delay"] = float(notice["text"].rpartition("= ")[2])
+    keys["sensors"][3]["delay"] = float(notice["text"].rpartition("= ")[2].partition(";")[0])
     mended = messages_of(soundranger("locate", write_array(tmp_path / "room.toml", keys), tmp_path / "room.wav"))
     assert [len(event["arrivals"]) for event in of_type("event", mended)] == [8] * 12
     assert of_type("notice", mended) == []
