@@ -4,7 +4,7 @@ The names in `__all__` are the whole Python interface; the modules behind them m
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from soundranger.api import locate
@@ -26,7 +26,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'soundranger' has no attribute {name!r}")
     return getattr(import_module(f"soundranger.{_HOMES[name]}"), name)

@@ -8,7 +8,7 @@ from soundranger.detection.history import History
 from soundranger.errors import InputError
 from soundranger.localization.locator import Fix
 from soundranger.publishing.announcer import Announcer
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Message, Sound
 from soundranger.stream import Arrivals
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Follower:
     def hear(self, listed: Arrivals, forget_before: float) -> None:
         """Arrivals that came without sound, from a table or a network."""
 
-    def follow(self, event: Message, fix: Fix, history: History) -> None:
+    def follow(self, event: Sound, fix: Fix, history: History) -> None:
         """It may add fields to the event, which has not been sent yet."""
 
     def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:

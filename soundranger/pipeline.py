@@ -11,8 +11,9 @@ from soundranger.hearing.base import Found, Hearing
 from soundranger.localization.echoes import EchoFinder
 from soundranger.localization.locator import Fix
 from soundranger.publishing.announcer import Announcer
+from soundranger.publishing.field_types import NoticeFields, SourceStatus, StatusFields
 from soundranger.publishing.fields import array_fields
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import ArrayMessage, Message, Status
 from soundranger.publishing.status import sensor_status, summary
 from soundranger.stream import Chunk
 
@@ -51,7 +52,7 @@ class Pipeline:
             yield from self.push(chunk)
         yield from self.finish()
 
-    def describe(self) -> Message:
+    def describe(self) -> ArrayMessage:
         return self._announcer.stamp("array", array_fields(self.array))
 
     def push(self, chunk: Chunk) -> list[Message]:
@@ -69,15 +70,21 @@ class Pipeline:
         """All that is still pending."""
         return self._report(self.hearing.flush(), inf, wait=True)
 
-    def status(self, fields: Message, levels: Sequence[Level | None] | None = None) -> Message:
+    def status(self, fields: SourceStatus, levels: Sequence[Level | None] | None = None) -> Status:
         """`fields` and `levels` are what only the source knows."""
         counts, diagnosis = self.hearing.counts, self.hearing.diagnosis
         each = zip(self.array.ids, levels or self.hearing.take_levels(), self.health())
-        learnt = {"timing_error": diagnosis.error_s, "misfit": diagnosis.misfits}
-        totals = {name: counts[name] + fields.get(name, 0) for name in ("shed", "cut_short", "late", "repeated")}
-        return self._announcer.stamp(
-            "status", {**fields, **totals, **learnt, "sensors": [sensor_status(*one) for one in each]}
-        )
+        status: StatusFields = {
+            **fields,
+            "shed": counts["shed"],
+            "cut_short": counts["cut_short"],
+            "late": counts["late"] + fields.get("late", 0),
+            "repeated": counts["repeated"] + fields.get("repeated", 0),
+            "timing_error": diagnosis.error_s,
+            "misfit": diagnosis.misfits,
+            "sensors": [sensor_status(*one) for one in each],
+        }
+        return self._announcer.stamp("status", status)
 
     def health(self) -> list[Health]:
         return self.hearing.diagnosis.health(self.hearing.arrivals)
@@ -87,7 +94,7 @@ class Pipeline:
         error_s, misfit = hearing.diagnosis.error_s, hearing.diagnosis.misfits
         return summary(self.array, found, self.health(), hearing.counts, hearing.damaged(), error_s, misfit)
 
-    def notices(self, each: list[Message]) -> list[Message]:
+    def notices(self, each: list[NoticeFields]) -> list[Message]:
         """From their fields."""
         return [self._announcer.stamp("notice", fields) for fields in each]
 

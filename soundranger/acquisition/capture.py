@@ -14,7 +14,7 @@ from soundranger.acquisition.timeline import Delivery, Timeline
 from soundranger.config.array import Array
 from soundranger.errors import Failure
 from soundranger.patience import aside, patiently
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import SourceStatus
 from soundranger.stream import Chunk, Samples
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ class Capture:
     def overflows(self) -> int:
         return self._timeline.overflows
 
-    def status(self) -> Message:
+    def status(self) -> SourceStatus:
         return {"overflows": self.overflows, "outages": self.outages, "lag": self._queue.qsize() * BLOCK_S}
 
     def chunks(self) -> Iterator[Chunk]:

@@ -7,9 +7,8 @@ from operator import attrgetter
 from statistics import median
 
 from soundranger.archive.plan import Plan
-from soundranger.publishing.messages import Message, Stamper, first_heard
+from soundranger.publishing.messages import Message, Notice, Sound, Stamper, first_heard, is_sound
 
-STAMP = ("v", "type", "stream", "seq")
 SAME = 4.0  # timing errors, within which two spans time one arrival
 
 
@@ -22,7 +21,7 @@ class _Told:
     duration: float
 
 
-def _told(sound: Message) -> _Told:
+def _told(sound: Sound) -> _Told:
     times = {arrival["sensor"]: arrival["time"] for arrival in sound["arrivals"]}
     return _Told(first_heard(sound), sound["type"], sound["id"], times, sound.get("duration", 0.0))
 
@@ -39,16 +38,16 @@ class Joiner(Stamper):
         kind = message["type"]
         self.stream, self.sent[kind] = message["stream"], max(self.sent[kind], message["seq"])
         self.windows_done += kind == "event" or message.get("code") == "window"
-        if kind in ("event", "echo"):
+        if is_sound(message):
             self.found[kind] = max(self.found[kind], message["id"])
             insort(self._recent, _told(message), key=attrgetter("first"))
             if self._recent[-1].first - self._recent[0].first > 3 * self._plan.span_s:
                 del self._recent[
                     : bisect_left(self._recent, self.latest - 2 * self._plan.span_s, key=attrgetter("first"))
                 ]
-        elif kind == "notice" and message.get("code") == "fits_again":
+        elif message["type"] == "notice" and message.get("code") == "fits_again":
             self._standing = {one for one in self._standing if one != ("misfit", _concerns(message)[1])}
-        elif kind == "notice" and message.get("code") != "window":
+        elif message["type"] == "notice" and message.get("code") != "window":
             self._standing.add(_concerns(message))
 
     @property
@@ -58,24 +57,25 @@ class Joiner(Stamper):
 
     def join(self, messages: list[Message]) -> list[Message]:
         """One span's."""
-        joined, ids, found = [], dict[int, int](), self.found.copy()
+        joined, ids, found = list[Message](), dict[int, int](), self.found.copy()
         for message in messages:
-            kind, fields = message["type"], {key: value for key, value in message.items() if key not in STAMP}
-            if kind == "notice":
-                joined += [self.stamp(kind, fields)] if self._is_news(message) else []
-            else:
-                before = None if self._plan.inputs.windows else self._told_before(_told(message))
+            if is_sound(message):
+                kind, before = message["type"], None if self._plan.inputs.windows else self._told_before(_told(message))
                 found[kind] += before is None
                 if kind == "event":
                     ids[message["id"]] = before or found[kind]
                 if before is None:
-                    fields |= {"id": found[kind]} | ({"of": ids[message["of"]]} if kind == "echo" else {})
-                    joined.append(self.stamp(kind, fields))
+                    joined.append(sound := self.stamp(kind, message))
+                    sound["id"] = found[kind]
+                    if kind == "echo":
+                        sound["of"] = ids[message["of"]]
+            elif message["type"] == "notice" and self._is_news(message):
+                joined.append(self.stamp("notice", message))
         for message in joined:
             self.recall(message)
         return joined
 
-    def _is_news(self, notice: Message) -> bool:
+    def _is_news(self, notice: Notice) -> bool:
         """Each span finds a wrong array file anew."""
         code, sensors = _concerns(notice)
         return ("misfit", sensors) in self._standing if code == "fits_again" else (code, sensors) not in self._standing
@@ -96,5 +96,5 @@ class Joiner(Stamper):
         return alike and 2 * shared >= min(one.duration, other.duration)
 
 
-def _concerns(notice: Message) -> tuple[str, tuple[str, ...]]:
+def _concerns(notice: Notice) -> tuple[str, tuple[str, ...]]:
     return str(notice.get("code", notice["text"])), tuple(notice.get("sensors", ()))

@@ -16,7 +16,7 @@ from soundranger import limits
 from soundranger.acquisition.inputs import Inputs
 from soundranger.errors import InputError, reason
 from soundranger.publishing.log import read_log
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import ArrayMessage
 
 EVERY_S = 2.0
 
@@ -30,7 +30,7 @@ def _about(path: Path) -> tuple[str, int, int]:
     return path.name, status.st_size, status.st_mtime_ns
 
 
-def fingerprints(inputs: Inputs) -> Message:
+def fingerprints(inputs: Inputs) -> dict[str, str]:
     """The array file counts by what it means, so its comments may change. Files count by name, size and date."""
     array = inputs.array
     values = [getattr(array, one.name) for one in fields(array) if one.name not in ("name", "projection")]
@@ -67,15 +67,15 @@ class Bookmark:
             self._path.unlink()
 
 
-def last_run(log: Path, inputs: Inputs) -> Message | None:
+def last_run(log: Path, inputs: Inputs) -> ArrayMessage | None:
     """Its `array` message; None if there is no log yet. Takes off a line that a crash has torn."""
     if not log.is_file() or not log.stat().st_size:
         return None
     _mend(log)
     if not log.stat().st_size:
         return None
-    last = next(iter(deque((message for message in read_log(log) if message["type"] == "array"), 1)), {})
-    if not isinstance(theirs := last.get("fingerprints"), dict):
+    last = next(iter(deque((message for message in read_log(log) if message["type"] == "array"), 1)), None)
+    if not last or not isinstance(theirs := last.get("fingerprints"), dict):
         raise InputError(f"{log}: its last run is no `locate --output` that can be resumed; name another file")
     for name, ours in fingerprints(inputs).items():
         if theirs.get(name) != ours:

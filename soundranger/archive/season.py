@@ -16,7 +16,7 @@ from soundranger.archive.resuming import Bookmark
 from soundranger.archive.worker import Result, identity, work
 from soundranger.publishing.fields import array_fields
 from soundranger.publishing.log import read_log
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import ArrayMessage, Message
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Season:
                 self.joiner.recall(message)
         self._since = max(self.joiner.latest - self.plan.tail_s, Bookmark(path, stream).read())
 
-    def describe(self) -> Message:
+    def describe(self) -> ArrayMessage:
         return self.joiner.stamp("array", array_fields(self.plan.array))
 
     def batches(self, stopped: Callable[[], bool] = bool) -> Generator[list[Message], None, None]:

@@ -72,13 +72,12 @@ def _own(span: Span, messages: Iterator[Message]) -> Iterator[Message]:
     """An echo goes with its event, wherever it is heard."""
     kept, leading = set[int](), span.lead_windows
     for message in messages:
-        kind = message["type"]
-        if leading and (kind == "event" or message.get("code") == "window"):
+        if leading and (message["type"] == "event" or message.get("code") == "window"):
             leading -= 1
-        elif kind == "event" and span.start <= first_heard(message) < span.end:
+        elif message["type"] == "event" and span.start <= first_heard(message) < span.end:
             kept.add(message["id"])
             yield message
-        elif kind == "notice" or (kind == "echo" and message["of"] in kept):
+        elif message["type"] == "notice" or (message["type"] == "echo" and message["of"] in kept):
             yield message
 
 

@@ -16,6 +16,7 @@ from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.console import Console
+from soundranger.publishing.field_types import SourceStatus
 from soundranger.publishing.log import LogWriter
 from soundranger.publishing.outlets import Outlets
 from soundranger.publishing.publisher import Publisher
@@ -71,7 +72,7 @@ def _stream(source: Capture | Collector, pipeline: Pipeline, outlets: Outlets, s
         if (now := time.monotonic()) >= due:
             due = max(due + STATUS_S, now + STATUS_S / 2)
             levels = source.levels() if isinstance(source, Collector) else None
-            fields = {"time": time.time(), **source.status(), "dropped": outlets.console.dropped}
+            fields: SourceStatus = {"time": time.time(), **source.status(), "dropped": outlets.console.dropped}
             fields["log_error"] = outlets.log.error if outlets.log else None
             outlets.send([pipeline.status(fields, levels)])
     if isinstance(source, Collector):

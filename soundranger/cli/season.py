@@ -27,7 +27,8 @@ def locate_in_spans(options: Namespace, inputs: Inputs) -> None:
         next(batches := stack.enter_context(closing(season.batches(stop))))
         outlets = open_outlets(stack, options)
         if not begun:
-            outlets.send([season.describe() | ({"fingerprints": fingerprints(inputs)} if options.output else {})])
+            described = season.describe()
+            outlets.send([{**described, "fingerprints": fingerprints(inputs)} if options.output else described])
         hours, bar = season.plan.seconds / 3600 if inputs.windows is None else 0, None
         for batch in batches:
             outlets.repeat(season.describe)

@@ -3,9 +3,9 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -56,7 +56,9 @@ def _in_table(error: InputError, path: Path, table: Path, rows: dict[int, Entry]
     return InputError(f"{table}{''.join(f', line {line}' for line in lines[:1])}: {cause}")
 
 
-def build_array(document: dict[str, Any], name: str = "array", whole: bool = True, unplaced: bool = False) -> Array:
+def build_array(
+    document: Mapping[str, object], name: str = "array", whole: bool = True, unplaced: bool = False
+) -> Array:
     """An array from the keys of an array file."""
     try:
         array = _settle(validate(document), name, unplaced)
@@ -75,7 +77,7 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").rstrip("\x1a")
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> dict[str, object]:
     text = read_text(path)
     try:
         return tomllib.loads(text)

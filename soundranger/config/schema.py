@@ -1,7 +1,8 @@
 """The keys of an array file and the values that each may take."""
 
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -76,7 +77,7 @@ _TABLES: dict[str, type[Struct]] = {
 }
 
 
-def validate(document: dict[str, Any]) -> ArrayFile:
+def validate(document: Mapping[str, object]) -> ArrayFile:
     """Check a parsed TOML document. Keys may be in any letter case."""
     try:
         return msgspec.convert(_known_keys(document, ArrayFile, ""), ArrayFile, strict=False)
@@ -84,7 +85,7 @@ def validate(document: dict[str, Any]) -> ArrayFile:
         raise InputError(_plain(str(error))) from None
 
 
-def _known_keys(table: Any, shape: type[Struct], place: str) -> Any:
+def _known_keys(table: object, shape: type[Struct], place: str) -> object:
     if isinstance(table, list):
         return [_known_keys(item, shape, f"sensor {number}: ") for number, item in enumerate(table, 1)]
     if not isinstance(table, dict):

@@ -17,7 +17,7 @@ from soundranger.diagnosis.absences import REACH_S, Absences, Finding
 from soundranger.diagnosis.bursts import MOST_SENSORS, Burst, BurstFinder
 from soundranger.diagnosis.culprits import FITS, Inquiry
 from soundranger.localization.still_air import StillAir
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NoticeFields
 from soundranger.stream import NO_ARRIVALS, Arrivals, Floats, Match, join
 
 FEWEST, MOST = 5, 8  # failing bursts in a row: from the first, culprits are sought; at the last, none is waited for
@@ -41,7 +41,7 @@ class Misfit:
         self._named: dict[int, Finding] = {}
         self._fits: dict[int | None, int] = {}  # of each named sensor, and under None of an array that is blamed whole
         self._recent: deque[Floats] = deque(maxlen=MOST)  # places of the bursts that fitted
-        self._notices: list[Message] = []
+        self._notices: list[NoticeFields] = []
 
     @property
     def findings(self) -> dict[int, Finding]:
@@ -60,7 +60,7 @@ class Misfit:
     def warm_up(self, arrivals: Arrivals) -> None:
         self._inquiry.fit(arrivals)
 
-    def push(self, matches: list[Match], leftovers: Arrivals, final_before: float) -> list[Message]:
+    def push(self, matches: list[Match], leftovers: Arrivals, final_before: float) -> list[NoticeFields]:
         """The fields of new notices. A `final_before` of infinity ends a stretch of the stream."""
         self._matches += matches
         self._leftovers, crossing = join([self._leftovers, leftovers]), self._array.crossing_s
@@ -79,17 +79,17 @@ class Misfit:
             self._leftovers = self._leftovers[self._leftovers["time"] >= old]
         return self._take_notices()
 
-    def take_match(self, match: Match) -> list[Message]:
+    def take_match(self, match: Match) -> list[NoticeFields]:
         """Of a sustained sound, which leaves nothing over to wait for."""
         self._take_fitting(match, checked=True)
         return self._take_notices()
 
-    def take_unmatched(self, peaks: Arrivals) -> list[Message]:
+    def take_unmatched(self, peaks: Arrivals) -> list[NoticeFields]:
         """The clear peaks of a sustained sound's correlation, by time."""
         self._judge(Burst(peaks[:MOST_SENSORS], CLEAR_BY_CHANCE, 0))
         return self._take_notices()
 
-    def _take_notices(self) -> list[Message]:
+    def _take_notices(self) -> list[NoticeFields]:
         notices, self._notices = self._notices, []
         return notices
 

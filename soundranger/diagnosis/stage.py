@@ -8,7 +8,7 @@ from soundranger.diagnosis.misfit import Misfit
 from soundranger.diagnosis.residuals import Residuals
 from soundranger.localization.locator import Fix, Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NoticeFields
 from soundranger.records import columns
 from soundranger.stream import Arrivals
 
@@ -39,7 +39,7 @@ class Diagnosis:
         self.misfit.warm_up(arrivals)
         self.residuals.warm_up()
 
-    def judge(self, fix: Fix, weight: float) -> list[Message]:
+    def judge(self, fix: Fix, weight: float) -> list[NoticeFields]:
         """The fields of a notice, if this sound is the one that calls for it."""
         self.residuals.judge(fix, weight)
         if self._contradicted or not (text := self.residuals.contradiction()):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from soundranger.config.array import Array
 from soundranger.diagnosis.absences import Finding
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NoticeFields
 
 
 def _duration(seconds: float) -> str:
@@ -22,7 +22,7 @@ def about_sensor(array: Array, sensor: int, finding: Finding) -> str:
     return f"{said}: check its clock, or give it delay = {offset + array.delays[sensor]:.5f}"
 
 
-def sensors_misfit(array: Array, findings: dict[int, Finding]) -> Message:
+def sensors_misfit(array: Array, findings: dict[int, Finding]) -> NoticeFields:
     order = sorted(findings)
     text = "; ".join(about_sensor(array, sensor, findings[sensor]) for sensor in order)
     offsets = {array.ids[sensor]: findings[sensor].offset_s for sensor in order if findings[sensor].steady}
@@ -31,7 +31,7 @@ def sensors_misfit(array: Array, findings: dict[int, Finding]) -> Message:
     return {"code": "misfit", "text": text, "sensors": [array.ids[sensor] for sensor in order], "offsets": offsets}
 
 
-def array_misfit(array: Array, sounds: int, error_s: float, in_feet: bool) -> Message:
+def array_misfit(array: Array, sounds: int, error_s: float, in_feet: bool) -> NoticeFields:
     causes = "cables in the wrong inputs, clocks that differ, positions that are wrong or not in metres, a wrong speed"
     if array.sigma_given:
         causes += f", or a timing_sigma of {_duration(array.errors.timing_s)} that is too small"
@@ -41,7 +41,7 @@ def array_misfit(array: Array, sounds: int, error_s: float, in_feet: bool) -> Me
     return {"code": "misfit", "text": f"{text}. {advice}"}
 
 
-def fits_again(array: Array, sensors: Sequence[int]) -> Message:
+def fits_again(array: Array, sensors: Sequence[int]) -> NoticeFields:
     names = [array.ids[sensor] for sensor in sorted(sensors)]
     if not names:
         return {"code": "fits_again", "text": "sounds fit the array file again"}

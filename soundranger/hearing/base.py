@@ -9,10 +9,10 @@ from soundranger.detection.history import History
 from soundranger.diagnosis.stage import Diagnosis
 from soundranger.localization.locator import Fix, Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NoticeFields
 from soundranger.stream import Chunk, Match, make_arrivals
 
-Found = list[Fix | Message]  # located sounds, and the fields of notices
+Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
 
 
 class Hearing(ABC):

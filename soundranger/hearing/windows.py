@@ -8,7 +8,7 @@ from soundranger.detection.sustained.patches import Patch
 from soundranger.hearing.base import Found
 from soundranger.hearing.sustained import Sustained
 from soundranger.localization.locator import Fix
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NoticeFields
 from soundranger.stream import Chunk, Trial, Window
 
 REFERENCES = 3  # tried in turn, since something else may be louder at the first
@@ -53,6 +53,6 @@ class Windows(Sustained):
             for patch in islice(source.in_box(window.start - wider, window.end + wider, window.band_hz), REFERENCES):
                 yield patch, source.correlator.trial(patch, scattered)
 
-    def _nothing(self, window: Window, cause: str) -> Message:
+    def _nothing(self, window: Window, cause: str) -> NoticeFields:
         text = f"the window of line {window.line}{f' ({window.label!r})' * bool(window.label)} is not located: {cause}"
         return {"code": "window", "text": text, "time": window.start, "label": window.label, "line": window.line}

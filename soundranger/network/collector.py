@@ -18,7 +18,7 @@ from soundranger.network.keys import ServerKeys
 from soundranger.network.merge import Merger
 from soundranger.network.news import MOST_REFUSALS, News
 from soundranger.network.reports import decode
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NoticeFields, SourceStatus
 from soundranger.stream import Chunk
 
 STEP_S, NEWS_S = 0.02, 0.1  # between chunks, which cost more than reports do; and between looks at the nodes' states
@@ -88,7 +88,7 @@ class Collector:
             else:
                 self._news.refusal("reports from an unknown sender", str(error), now)
 
-    def notices(self, last: bool = False) -> list[Message]:
+    def notices(self, last: bool = False) -> list[NoticeFields]:
         """The fields of those that are new. They are gathered at intervals, and on the `last` call."""
         if (now := time.monotonic()) < self._news_at and not last:
             return []
@@ -108,7 +108,7 @@ class Collector:
     def levels(self) -> list[Level | None]:
         return self._merger.levels(time.monotonic())
 
-    def status(self) -> Message:
+    def status(self) -> SourceStatus:
         merger, nodes = self._merger, self._merger.nodes()
         return {
             "overflows": sum(node["overflows"] for node in nodes),

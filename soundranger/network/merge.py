@@ -11,7 +11,7 @@ from soundranger.detection.detector import Level
 from soundranger.errors import InputError
 from soundranger.network.reports import Report
 from soundranger.network.roster import Peer
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import NodeStatus
 from soundranger.stream import ARRIVAL, DEAF, LISTENING, ONSET, Arrivals, Chunk, join, make_arrivals
 
 FUTURE_S = 10.0  # ahead of the collector's clock
@@ -144,7 +144,7 @@ class Merger:
     def levels(self, now: float) -> list[Level | None]:
         return [level if now - heard <= LEVELS_S else None for heard, level in self._levels]
 
-    def nodes(self) -> list[Message]:
+    def nodes(self) -> list[NodeStatus]:
         """For `status`. Sensors that no node has reported yet form one dead node without a name."""
         lead = max((node.watermark for node in self._nodes.values()), default=0.0)
         unknown = tuple(self._unknown())

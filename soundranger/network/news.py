@@ -1,9 +1,10 @@
 """Each change in a node's state, as the fields of a notice."""
 
 from collections.abc import Iterable, Sequence
+from typing import Unpack
 
 from soundranger.network.roster import Peer
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import Concerning, NoticeFields
 
 SILENT_S = 3.0  # a node is told dead after this, even while events wait longer for it
 LASTING_S = 0.5  # a shorter change is not told
@@ -17,17 +18,17 @@ class News:
         self._ids = ids
         self._told: dict[tuple[int, ...], tuple[str, float]] = {}  # each node's condition, and when it last held
         self._refusals: dict[str, tuple[str, float]] = {}
-        self._pending: list[Message] = []
+        self._pending: list[NoticeFields] = []
         self._awaiting = False
 
-    def refusal(self, who: str, reason: str, now: float, **fields: str | list[str]) -> None:
+    def refusal(self, who: str, reason: str, now: float, **fields: Unpack[Concerning]) -> None:
         """Told once for as long as it goes on."""
         if who not in self._refusals and len(self._refusals) < MOST_REFUSALS:
             self._pending.append({"code": "node_refused", "text": f"refused {who}: {reason}", **fields})
         if who in self._refusals or len(self._refusals) < MOST_REFUSALS:
             self._refusals[who] = reason, now
 
-    def refusals(self) -> list[Message]:
+    def refusals(self) -> list[dict[str, str]]:
         return [{"who": who, "reason": reason} for who, (reason, _) in self._refusals.items()]
 
     def awaiting(self, sensors: Sequence[int]) -> None:
@@ -37,7 +38,7 @@ class News:
             self._pending.append({"code": "node_awaited", "text": text, "sensors": [self._ids[k] for k in sensors]})
         self._awaiting = bool(sensors)
 
-    def since_last(self, nodes: Iterable[Peer], now: float) -> list[Message]:
+    def since_last(self, nodes: Iterable[Peer], now: float) -> list[NoticeFields]:
         notices, self._pending, before, self._told = self._pending, [], self._told, {}
         self._refusals = {who: one for who, one in self._refusals.items() if now - one[1] < FORGET_S}
         for node in nodes:
@@ -54,7 +55,7 @@ class News:
     def _listed(self, sensors: Sequence[int]) -> str:
         return ", ".join(self._ids[k] for k in sensors[:LISTED]) + ", ..." * (len(sensors) > LISTED)
 
-    def _notice(self, node: Peer, change: str) -> Message:
+    def _notice(self, node: Peer, change: str) -> NoticeFields:
         delay, late = node.delay or 0.0, f"; {node.late} of its arrivals came too late" * bool(node.late)
         advice = ". Start replays together, or raise --max-wait" * (node.pace != "live")
         what = {

@@ -5,7 +5,7 @@ from collections import Counter
 from soundranger.config.array import Array
 from soundranger.localization.locator import Fix
 from soundranger.publishing.fields import sound_fields
-from soundranger.publishing.messages import Message, Stamper
+from soundranger.publishing.messages import Sound, SoundKind, Stamper
 
 
 class Announcer(Stamper):
@@ -14,9 +14,9 @@ class Announcer(Stamper):
         self._array = array
         self.found: Counter[str] = Counter()
 
-    def sound(self, kind: str, fix: Fix) -> Message:
+    def sound(self, kind: SoundKind, fix: Fix) -> Sound:
         self.found[kind] += 1
         return self.stamp(kind, sound_fields(self.found[kind], fix, self._array))
 
-    def echo(self, fix: Fix, of: int) -> Message:
-        return self.sound("echo", fix) | {"of": of}
+    def echo(self, fix: Fix, of: int) -> Sound:
+        return {**self.sound("echo", fix), "of": of}

@@ -14,7 +14,8 @@ from soundranger.errors import InputError, reason
 from soundranger.followers import Follower
 from soundranger.localization.locator import Fix
 from soundranger.publishing.announcer import Announcer
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import ClipFields
+from soundranger.publishing.messages import Message, Sound
 from soundranger.stream import Arrivals
 
 log = logging.getLogger(__name__)
@@ -31,10 +32,10 @@ class Clips(Follower):
             raise InputError(f"{folder}: cannot hold clips: {reason(error)}") from None
         self._folder, self._array = folder, array
         self._before, self._after = (count * array.detection.background_s for count in (BEFORE, AFTER))
-        self._unsaved: deque[tuple[Message, Arrivals, float]] = deque()
+        self._unsaved: deque[tuple[ClipFields, Arrivals, float]] = deque()
         self._failing = self._warned = False
 
-    def follow(self, event: Message, fix: Fix, history: History) -> None:
+    def follow(self, event: Sound, fix: Fix, history: History) -> None:
         """Give the event its `clip` field. The file is written once the sound after it has come."""
         if not history:
             if not self._warned:
@@ -56,7 +57,7 @@ class Clips(Follower):
             self._write(*self._unsaved.popleft(), history)
         return []
 
-    def _write(self, clip: Message, arrivals: Arrivals, end: float, history: History) -> None:
+    def _write(self, clip: ClipFields, arrivals: Arrivals, end: float, history: History) -> None:
         """One channel for each of the clip's sensors, on one time axis at the highest of their rates."""
         start = clip["start"]
         heard = dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))

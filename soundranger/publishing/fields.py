@@ -4,7 +4,7 @@ from math import isnan
 from typing import TYPE_CHECKING
 
 from soundranger.config.array import Array
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import ArrayFields, BearingFields, Degrees, SoundFields, SpotFields, WallFields
 
 if TYPE_CHECKING:  # a process that only joins spans loads no kernels
     from soundranger.localization.bearing import Bearing
@@ -14,12 +14,15 @@ if TYPE_CHECKING:  # a process that only joins spans loads no kernels
 LISTED_ECHOES = 100
 
 
-def _degrees(array: Array, position: list[float]) -> Message:
-    return dict(zip(("lat", "lon"), array.projection.to_degrees(*position[:2]))) if array.projection else {}
+def _degrees(array: Array, position: list[float]) -> Degrees:
+    if not array.projection:
+        return {}
+    lat, lon = array.projection.to_degrees(*position[:2])
+    return {"lat": lat, "lon": lon}
 
 
-def array_fields(array: Array) -> Message:
-    fields = {
+def array_fields(array: Array) -> ArrayFields:
+    fields: ArrayFields = {
         "sensors": [
             {"id": name, "position": position, **_degrees(array, position)}
             for name, position in zip(array.ids, array.positions.tolist())
@@ -33,8 +36,8 @@ def array_fields(array: Array) -> Message:
     return fields
 
 
-def _bearing(bearing: "Bearing") -> Message:
-    fields: Message = {
+def _bearing(bearing: "Bearing") -> BearingFields:
+    fields: BearingFields = {
         "origin": bearing.origin,
         "azimuth_deg": bearing.azimuth_deg,
         "elevation_deg": bearing.elevation_deg,
@@ -45,35 +48,38 @@ def _bearing(bearing: "Bearing") -> Message:
     return fields
 
 
-def _spot(spot: "Spot", array: Array) -> Message:
-    size = array.dimensions
-    fields = {"time": spot.time, "position": spot.position, "covariance": spot.covariance[:size, :size].tolist()}
+def _spot(spot: "Spot", array: Array) -> SpotFields:
+    covariance = spot.covariance[: array.dimensions, : array.dimensions].tolist()
+    fields: SpotFields = {"time": spot.time, "position": spot.position, "covariance": covariance}
     if spot.bearing:
         fields["bearing"] = _bearing(spot.bearing)
-    return fields | _degrees(array, spot.position) if array.projection else fields
+    return {**fields, **_degrees(array, spot.position)} if array.projection else fields
 
 
-def sound_fields(number: int, fix: "Fix", array: Array) -> Message:
+def sound_fields(number: int, fix: "Fix", array: Array) -> SoundFields:
     ids = array.ids
-    arrivals = [
-        {"sensor": ids[sensor], "time": time, "residual": residual}
-        if isnan(snr)
-        else {"sensor": ids[sensor], "time": time, "residual": residual, "snr_db": round(snr, 1)}
-        for (time, snr, _, sensor, _), residual in sorted(zip(fix.arrivals.tolist(), fix.residuals))
-    ]
-    return {
+    fields: SoundFields = {
         "id": number,
         **_spot(fix, array),
         "score": round(fix.score, 2),
-        "arrivals": arrivals,
-        **({} if fix.timing_error is None else {"timing_error": round(fix.timing_error, 9)}),
+        "arrivals": [
+            {"sensor": ids[sensor], "time": time, "residual": residual}
+            if isnan(snr)
+            else {"sensor": ids[sensor], "time": time, "residual": residual, "snr_db": round(snr, 1)}
+            for (time, snr, _, sensor, _), residual in sorted(zip(fix.arrivals.tolist(), fix.residuals))
+        ],
         "alternatives": [_spot(other, array) for other in fix.alternatives],
-        **({"duration": fix.extent.duration, "band_hz": list(fix.extent.band_hz)} if fix.extent else {}),
-        **({} if fix.label is None else {"label": fix.label}),
     }
+    if fix.timing_error is not None:
+        fields["timing_error"] = round(fix.timing_error, 9)
+    if fix.extent:
+        fields["duration"], fields["band_hz"] = fix.extent.duration, list(fix.extent.band_hz)
+    if fix.label is not None:
+        fields["label"] = fix.label
+    return fields
 
 
-def wall_fields(wall: "Wall") -> Message:
+def wall_fields(wall: "Wall") -> WallFields:
     del wall.echoes[:-LISTED_ECHOES]
     return {
         "id": wall.id,

@@ -38,7 +38,8 @@ class Outlets:
                 self.publisher.send(message)
         self.console.show(messages, lines)
         for message in messages:
-            if "code" in message and not (self.console.table and sys.stderr.isatty()):  # else it is on the screen
+            on_screen = self.console.table and sys.stderr.isatty()
+            if message["type"] == "notice" and "code" in message and not on_screen:
                 log.warning("%s", message["text"])
 
     def repeat(self, describe: Callable[[], Message]) -> None:

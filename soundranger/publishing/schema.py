@@ -1,7 +1,7 @@
 """Checks a message from a socket or a log before anything relies on its fields. Unknown fields and types pass."""
 
 from math import nan
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, cast
 
 import msgspec
 from msgspec import Meta, Struct
@@ -157,7 +157,7 @@ class _Status(Struct):
 _SHAPES = {"array": _Array, "event": _Event, "echo": _Echo, "wall": _Wall, "notice": _Notice, "status": _Status}
 
 
-def checked(message: Any) -> Message:
+def checked(message: object) -> Message:
     try:
         header = msgspec.convert(message, _Header)
         if header.v > VERSION:
@@ -166,4 +166,4 @@ def checked(message: Any) -> Message:
             msgspec.convert(message, _SHAPES[header.type])
     except (msgspec.ValidationError, UnicodeError) as error:
         raise InputError(f"not a soundranger message: {error}") from None
-    return dict(message)
+    return cast(Message, message)

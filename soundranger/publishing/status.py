@@ -8,13 +8,13 @@ from soundranger.config.array import Array
 from soundranger.detection.detector import Level
 from soundranger.diagnosis.stage import Health
 from soundranger.diagnosis.wording import about_sensor
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import SensorStatus
 
 SILENT_RMS = 1e-6  # -120 dBFS: below any microphone's own noise
 LISTED = 40
 
 
-def sensor_status(name: str, level: Level | None, health: Health) -> Message:
+def sensor_status(name: str, level: Level | None, health: Health) -> SensorStatus:
     silent = level is None or level.rms < SILENT_RMS
     timing = "unmatched" if health.unmatched else "biased" if health.biased else None
     fault = "absent" if level is None else "damaged" if level.damaged else "silent" if silent else timing

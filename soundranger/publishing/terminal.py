@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from math import acos, cos, dist, sqrt
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import BearingFields, Place, SpotFields
+from soundranger.publishing.messages import ArrayMessage, Message, Sound, Status, WallMessage, is_sound
 
 UNIX_FROM = 1e8  # later times are dates; no input runs for three years
 CHI_95 = {2: 2.448, 3: 2.796}  # the 95 % region's half-axes, in standard errors
@@ -33,10 +34,11 @@ def long_half_axis(covariance: list[list[float]]) -> float:
     return CHI_95[len(covariance)] * sqrt(max(mean + 2 * spread * cos(acos(cosine) / 3), 0.0))
 
 
-def direction(bearing: Message) -> str:
+def direction(bearing: BearingFields) -> str:
     """With the half-width of its 95 % interval."""
     cone = "axis_angle_deg" in bearing
-    within = f"+-{max(1.96 * bearing.get('axis_sigma_deg' if cone else 'sigma_deg', 0), 0.1):.1f} deg"
+    sigma = bearing.get("axis_sigma_deg", 0) if cone else bearing["sigma_deg"]
+    within = f"+-{max(1.96 * sigma, 0.1):.1f} deg"
     if cone:
         return f"{bearing['axis_angle_deg']:.1f} {within} from the line"
     return f"az {bearing['azimuth_deg']:5.1f} el {bearing['elevation_deg']:z5.1f} {within}"
@@ -46,11 +48,11 @@ def is_rough(covariance: list[list[float]], position: Sequence[float], origin: S
     return long_half_axis(covariance) > ROUGH * dist(position, origin)
 
 
-def _is_geographic(place: Message) -> bool:
+def _is_geographic(place: Place) -> bool:
     return "lat" in place and "lon" in place
 
 
-def _where(sound: Message) -> str:
+def _where(sound: Sound) -> str:
     bearing, half_axis = sound.get("bearing"), long_half_axis(sound["covariance"])
     if bearing and is_rough(sound["covariance"], sound["position"], bearing["origin"]):
         away = dist(sound["position"], bearing["origin"])
@@ -60,7 +62,7 @@ def _where(sound: Message) -> str:
     return f"{plan} {z:z7.2f} {half_axis:6.{2 if half_axis < 999 else 0}f}"
 
 
-def _or_else(other: Message) -> str:
+def _or_else(other: SpotFields) -> str:
     if bearing := other.get("bearing"):
         same_cone = "axis_angle_deg" in bearing
         return "" if same_cone else f"or az {bearing['azimuth_deg']:.1f} el {bearing['elevation_deg']:z.1f}"
@@ -69,7 +71,7 @@ def _or_else(other: Message) -> str:
     return "or at " + " ".join(f"{value:z.2f}" for value in other["position"])
 
 
-def _remarks(sound: Message) -> str:
+def _remarks(sound: Sound) -> str:
     """What has no column."""
     remarks = [
         f"{sound['duration']:.1f} s" if "duration" in sound else "",
@@ -88,22 +90,13 @@ class TerminalTable:
         self._faults: dict[str, str] = {}
         self._headed, self._width = False, max(width, LEAST_WIDTH)
         self._echoes, self._folded = echoes, Counter[int]()
-        self._shows = {
-            "array": self._array,
-            "event": self._event,
-            "echo": self._event,
-            "wall": self._wall,
-            "notice": self._notice,
-            "status": self._status,
-        }
 
     def lines(self, message: Message) -> list[str]:
         """None of them is wider than the terminal or holds a control character, whatever the message does."""
         if message["type"] == "echo" and not self._echoes:
             self._folded[message["of"]] += 1
             return []
-        show = self._shows.get(message["type"])
-        lines = ["".join(c if c.isprintable() else "?" for c in line) for line in (show(message) if show else [])]
+        lines = ["".join(c if c.isprintable() else "?" for c in line) for line in self._raw(message)]
         return self.folded() + [part for line in lines for part in self._wrapped(line)]
 
     def folded(self) -> list[str]:
@@ -113,16 +106,27 @@ class TerminalTable:
         of = f"event {min(counts)}" if len(counts) == 1 else f"events {min(counts)} to {max(counts)}"
         return [f"{INDENT}{total} {'echo' if total == 1 else 'echoes'} of {of}"]
 
+    def _raw(self, message: Message) -> list[str]:
+        if is_sound(message):
+            return self._event(message)
+        if message["type"] == "array":
+            return self._array(message)
+        if message["type"] == "wall":
+            return self._wall(message)
+        if message["type"] == "status":
+            return self._status(message)
+        return [f"note: {message['text']}"] if message["type"] == "notice" else []
+
     def _wrapped(self, line: str) -> list[str]:
         return [line] if len(line) <= self._width else textwrap.wrap(line, self._width, subsequent_indent=INDENT)
 
-    def _array(self, message: Message) -> list[str]:
+    def _array(self, message: ArrayMessage) -> list[str]:
         if message["stream"] == self._stream:
             return []
         self._stream, self._headed, self._day = message["stream"], False, ""
         return [f"{len(message['sensors'])} sensors, {message['dimensions']} dimensions, {message['speed']:.1f} m/s"]
 
-    def _event(self, message: Message) -> list[str]:
+    def _event(self, message: Sound) -> list[str]:
         stamp, lines = clock(message["time"]), []
         day, time = stamp.rstrip("Z").split() if stamp.endswith("Z") else ("", stamp)
         if day and day != self._day:
@@ -137,18 +141,15 @@ class TerminalTable:
             return [*lines, row]
         return [*lines, *([joined] if len(joined := f"{row}  {remarks}") <= self._width else [row, INDENT + remarks])]
 
-    def _wall(self, message: Message) -> list[str]:
+    def _wall(self, message: WallMessage) -> list[str]:
         x, y, z = message["normal"]
         return [
             f"wall  {message['id']:5}  {x:+z.3f} x {y:+z.3f} y {z:+z.3f} z = {message['offset']:z.3f} m, "
             f"within {message['offset_sigma']:.3f} m and {message['normal_sigma_deg']:.1f} deg"
         ]
 
-    def _notice(self, message: Message) -> list[str]:
-        return [f"note: {message['text']}"]
-
-    def _status(self, message: Message) -> list[str]:
-        faults = {sensor["id"]: sensor["fault"] for sensor in message["sensors"] if sensor.get("fault")}
+    def _status(self, message: Status) -> list[str]:
+        faults = {sensor["id"]: fault for sensor in message["sensors"] if (fault := sensor.get("fault"))}
         changed = sorted(name for name in faults | self._faults if faults.get(name) != self._faults.get(name))
         self._faults = faults
         return ["sensors: " + ", ".join(f"{name} {faults.get(name, 'is well')}" for name in changed)] if changed else []

@@ -12,7 +12,7 @@ from pathlib import Path
 from soundranger.errors import InputError, suggestion
 from soundranger.progress import counted
 from soundranger.publishing.log import read_log
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Message, is_sound
 from soundranger.text.times import time_of
 
 log = logging.getLogger(__name__)
@@ -77,7 +77,7 @@ class Choice:
                 log.warning("%s: messages of the unknown type %r are passed over", path, kind[:40])
             if not message["stream"].startswith(self.stream):
                 continue
-            if kind not in SOUNDS:
+            if not is_sound(message):
                 yield message
             elif seen[message["stream"], kind].add(message["seq"]):
                 sounds += 1

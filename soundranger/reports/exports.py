@@ -8,9 +8,8 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from soundranger.errors import Failure, InputError
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Message, Sound, is_sound
 from soundranger.publishing.terminal import UNIX_FROM, direction, long_half_axis
-from soundranger.reports.choice import SOUNDS
 from soundranger.text.writing import as_text
 
 _COLUMNS = "stream type id of time utc x y z lat lon radius_95_m score alternatives heard_by sensors".split()  # noqa: SIM905
@@ -27,10 +26,10 @@ Label = tuple[float, float, str, float, float]  # start, end, text and band
 RAVEN_BAND_HZ = (0, 4000)  # of an impulse: a log does not know the sample rate, and nearly every recording reaches this
 
 
-def properties(sound: Message) -> Message:
-    dated, bearing = sound["time"] > UNIX_FROM, sound.get("bearing") or {}
+def properties(sound: Sound) -> dict[str, object]:
+    dated, fields, bearing = sound["time"] > UNIX_FROM, dict(sound), dict(sound.get("bearing") or {})
     return {
-        **{key: sound.get(key) for key in ("stream", "type", "id", "time", "score")},
+        **{key: fields[key] for key in ("stream", "type", "id", "time", "score")},
         "of": sound["of"] if sound["type"] == "echo" else None,
         "utc": datetime.fromtimestamp(sound["time"], UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ") if dated else None,
         **dict(zip("xyz", sound["position"])),
@@ -39,7 +38,7 @@ def properties(sound: Message) -> Message:
         "heard_by": len(sound["arrivals"]),
         "sensors": ", ".join(arrival["sensor"] for arrival in sound["arrivals"]),
         **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
-        **{key: sound[key] for key in ("duration", "label", *_INCIDENT) if key in sound},
+        **{key: fields[key] for key in ("duration", "label", *_INCIDENT) if key in fields},
         **dict(zip(("low_hz", "high_hz"), sound.get("band_hz") or ())),
     }
 
@@ -48,7 +47,7 @@ def write_csv(messages: Iterable[Message], file: TextIO) -> None:
     file.write("\ufeff")  # tells a spreadsheet that it is UTF-8
     table = csv.writer(file)
     table.writerow(_COLUMNS)
-    for sound in (message for message in messages if message["type"] in SOUNDS):
+    for sound in filter(is_sound, messages):
         row = properties(sound) | {"lat": sound.get("lat"), "lon": sound.get("lon")}
         row["stream"], row["sensors"] = as_text(sound["stream"]), as_text(str(row["sensors"]))
         row["label"] = as_text(sound.get("label", ""))

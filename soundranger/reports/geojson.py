@@ -1,6 +1,6 @@
 """A log as GeoJSON (RFC 7946), some hundred features at a time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice, pairwise
 from math import copysign
 from typing import TextIO
@@ -9,27 +9,29 @@ import msgspec
 import numpy as np
 
 from soundranger.errors import InputError
-from soundranger.publishing.messages import Message
-from soundranger.reports.choice import SOUNDS
+from soundranger.publishing.field_types import Place
+from soundranger.publishing.messages import Message, Sound, is_sound
 from soundranger.reports.exports import properties
 from soundranger.reports.shapes import region_offsets
 from soundranger.stream import Floats
+
+Feature = dict[str, object]
 
 BATCH = 256
 DECIMALS = 8  # a millimetre
 
 
-def _feature(kind: str, coordinates: Sequence[object], about: Message) -> Message:
+def _feature(kind: str, coordinates: Sequence[object], about: Mapping[str, object]) -> Feature:
     return {"type": "Feature", "geometry": {"type": kind, "coordinates": coordinates}, "properties": about}
 
 
-def _lon_lat(place: Message) -> list[float]:
+def _lon_lat(place: Place) -> list[float]:
     if "lat" not in place or "lon" not in place:
         raise InputError("GeoJSON needs sensors given by lat and lon, and this log has metres; export .csv instead")
     return [round(place["lon"], DECIMALS), round(place["lat"], DECIMALS)]
 
 
-def _rings(events: Sequence[Message]) -> Floats:
+def _rings(events: Sequence[Sound]) -> Floats:
     """Their regions' outlines, whose longitudes run on past 180."""
     from pyproj import Geod
 
@@ -53,14 +55,14 @@ def _side(ring: list[list[float]], meridian: float, sign: float) -> list[list[fl
     return [[round(lon + shift, DECIMALS), round(lat, DECIMALS)] for lon, lat in part + part[:1]]
 
 
-def _region(event: Message, ring: Floats) -> Message:
+def _region(event: Sound, ring: Floats) -> Feature:
     about, corners = {"stream": event["stream"], "type": "region_95", "of": event["id"]}, ring.tolist()
     if np.abs(ring[:, 0]).max() <= 180:
         return _feature("Polygon", [corners], about)
     return _feature("MultiPolygon", [[_side(corners, copysign(180, event["lon"]), sign)] for sign in (-1, 1)], about)
 
 
-def _bearing(event: Message) -> Message:
+def _bearing(event: Sound) -> Feature:
     """A line from the sensors to the position, cut short at the antimeridian."""
     from pyproj import Geod
 
@@ -76,11 +78,11 @@ def _bearing(event: Message) -> Message:
     )
 
 
-def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Message]:
+def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Feature]:
     events = [message for message in messages if message["type"] == "event"]
     rings = iter(_rings(events) if events else ())
     for message in messages:
-        if message["type"] in SOUNDS:
+        if is_sound(message):
             yield _feature("Point", _lon_lat(message), properties(message))
         if message["type"] == "event":
             yield _region(message, next(rings))

@@ -7,9 +7,8 @@ from math import cos, hypot, radians, sqrt
 
 import msgspec
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Message, is_sound
 from soundranger.publishing.schema import Brief, BriefBearing
-from soundranger.reports.choice import SOUNDS
 
 PAUSE_S = 5.0  # a longer one ends a burst; aimed fire comes every second or two
 SIGMAS = 4.0  # between two rounds of one place; 1 in 1,000 lies farther
@@ -92,10 +91,12 @@ def with_incidents(messages: Iterable[Message]) -> Iterator[Message]:
 
     def release() -> Message:
         message, incident, number = held.popleft()
-        return message | {"incident": incident.id, "round": number, "rounds": incident.rounds} if incident else message
+        if incident and is_sound(message):
+            return {**message, "incident": incident.id, "round": number, "rounds": incident.rounds}
+        return message
 
     for message in messages:
-        incident = incidents.join(msgspec.convert(message, Brief)) if message["type"] in SOUNDS else None
+        incident = incidents.join(msgspec.convert(message, Brief)) if is_sound(message) else None
         held.append((message, incident, incident.rounds if incident else 0))
         while held and not ((first := held[0][1]) and incidents.may_grow(first)):
             yield release()

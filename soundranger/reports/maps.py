@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import ArrayMessage, Sound, WallMessage
 from soundranger.publishing.terminal import clock, long_half_axis
 from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, WALL, draw_sensors
 from soundranger.reports.run import Dots
@@ -29,7 +29,7 @@ def _draw_density(plot: Axes, events: Floats, sensors: Floats) -> None:
     plot.figure.colorbar(mesh, ax=plot, label=f"of {len(events):,} events, in a square of {size:.2g} m")
 
 
-def _draw_view(plot: Axes, array: Message, dots: Dots, walls: list[Message], axes: tuple[int, int]) -> None:
+def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMessage], axes: tuple[int, int]) -> None:
     positions = np.array([sensor["position"] for sensor in array["sensors"]])
     draw_sensors(plot, [sensor["id"] for sensor in array["sensors"]], positions, axes)
     if dots.regions and len(dots.regions[0]["covariance"]) > axes[1]:
@@ -66,7 +66,7 @@ def _draw_view(plot: Axes, array: Message, dots: Dots, walls: list[Message], axe
     plot.grid(alpha=0.25)
 
 
-def draw_map(array: Message, dots: Dots, walls: list[Message]) -> Figure:
+def draw_map(array: ArrayMessage, dots: Dots, walls: list[WallMessage]) -> Figure:
     views = [(0, 1), (0, 2)][: array["dimensions"] - 1]
     figure = Figure((5 + 3 * len(views), 6.5 if len(views) == 1 else 4.8), layout="constrained")
     for number, axes in enumerate(views, 1):
@@ -75,7 +75,7 @@ def draw_map(array: Message, dots: Dots, walls: list[Message]) -> Figure:
     return figure
 
 
-def draw_event(array: Message, event: Message, walls: list[Message], traces: Sequence[Trace]) -> Figure:
+def draw_event(array: ArrayMessage, event: Sound, walls: list[WallMessage], traces: Sequence[Trace]) -> Figure:
     figure = Figure((12, max(5.5, 1.5 + 0.14 * min(len(event["arrivals"]), MOST_TRACES))), layout="constrained")
     plan, evidence = figure.subplots(1, 2)
     _draw_view(plan, array, Dots.of(event), walls, (0, 1))

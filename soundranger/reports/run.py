@@ -4,8 +4,8 @@ from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from soundranger.publishing.messages import Message
-from soundranger.reports.choice import SOUNDS
+from soundranger.publishing.field_types import Region
+from soundranger.publishing.messages import ArrayMessage, Message, Sound, WallMessage, is_sound
 
 MOST_REGIONS = 2000  # more would only cover each other
 
@@ -17,10 +17,10 @@ class Dots:
     events: "array[float]" = field(default_factory=lambda: array("d"))
     others: "array[float]" = field(default_factory=lambda: array("d"))  # the events' alternatives
     echoes: "array[float]" = field(default_factory=lambda: array("d"))
-    regions: list[Message] = field(default_factory=list)  # of all events, or of none
+    regions: list[Region] = field(default_factory=list)  # of all events, or of none
 
     @classmethod
-    def of(cls, event: Message) -> "Dots":
+    def of(cls, event: Sound) -> "Dots":
         (dots := cls()).add(event, True)
         return dots
 
@@ -35,7 +35,7 @@ class Dots:
         whole.regions *= 3 * len(whole.regions) == len(whole.events)
         return whole
 
-    def add(self, sound: Message, with_region: bool) -> None:
+    def add(self, sound: Sound, with_region: bool) -> None:
         if sound["type"] == "echo":
             self.echoes.extend(sound["position"])
             return
@@ -43,33 +43,32 @@ class Dots:
         for other in sound["alternatives"]:
             self.others.extend(other["position"])
         if with_region:
-            self.regions.append({key: sound[key] for key in ("position", "covariance")})
+            self.regions.append({"position": sound["position"], "covariance": sound["covariance"]})
 
 
 @dataclass
 class Run:
     stream: str
-    array: Message | None = None
+    array: ArrayMessage | None = None
     dots: Dots = field(default_factory=Dots)
-    walls: dict[int, Message] = field(default_factory=dict)
-    event: Message | None = None  # the one that was asked for
+    walls: dict[int, WallMessage] = field(default_factory=dict)
+    event: Sound | None = None  # the one that was asked for
 
 
 def read_runs(messages: Iterable[Message], event_id: int | None = None) -> list[Run]:
     """In the order of the log."""
     runs, events = dict[str, Run](), 0
     for message in messages:
-        stream, kind = message["stream"], message["type"]
-        if stream not in runs:
+        if (stream := message["stream"]) not in runs:
             runs[stream] = Run(stream)
         run = runs[stream]
-        if kind == "array":
+        if message["type"] == "array":
             run.array = message
-        elif kind == "wall":
+        elif message["type"] == "wall":
             run.walls[message["id"]] = message
-        elif kind == "event" and message["id"] == event_id:
+        elif message["type"] == "event" and message["id"] == event_id:
             run.event = message
-        elif kind in SOUNDS and event_id is None:
-            events += kind == "event"
+        elif is_sound(message) and event_id is None:
+            events += message["type"] == "event"
             run.dots.add(message, events <= MOST_REGIONS)
     return list(runs.values())

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.field_types import Region
+from soundranger.publishing.messages import WallMessage
 from soundranger.publishing.terminal import CHI_95
 from soundranger.stream import Floats
 
 
-def region_outline(sound: Message, axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
+def region_outline(sound: Region, axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
     """The 95 % region seen along the third axis, anticlockwise and closed."""
     return np.array(sound["position"])[list(axes)] + region_offsets([sound], axes, corners)[0]
 
 
-def region_offsets(sounds: Sequence[Message], axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
+def region_offsets(sounds: Sequence[Region], axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:
     """The same from each sound's position, for many at once: (sounds, corners + 1, 2)."""
     covariances = [[[sound["covariance"][i][j] for j in axes] for i in axes] for sound in sounds]
     variances, directions = np.linalg.eigh(np.array(covariances, dtype=float))
@@ -25,7 +26,7 @@ def region_offsets(sounds: Sequence[Message], axes: tuple[int, int] = (0, 1), co
 
 
 def wall_section(
-    wall: Message, walls: list[Message], axes: tuple[int, int], through: Floats, reach: float
+    wall: WallMessage, walls: list[WallMessage], axes: tuple[int, int], through: Floats, reach: float
 ) -> Floats | None:
     """The ends of a wall in the cut along `axes` at `through`, as far as the other walls or `reach` allow."""
     lines = []

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Sound
 from soundranger.reports.waveforms import Heard, heard_in_clip, trace
 
 COLUMNS, ROWS = 240, 64
@@ -40,7 +40,7 @@ def _levels(heard: Heard, span: tuple[float, float], top_hz: float) -> bytes:
     return (255 * np.clip(shares, 0, 1)).astype(np.uint8).T[::-1].tobytes()
 
 
-def channels(event: Message, folders: Sequence[Path]) -> list[Channel]:
+def channels(event: Sound, folders: Sequence[Path]) -> list[Channel]:
     found = []
     for arrival, heard in heard_in_clip(event, folders).items():
         if wave := trace(heard):

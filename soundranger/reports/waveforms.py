@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import soundfile
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Sound
 from soundranger.stream import Floats, Samples
 
 COLUMNS = 600
@@ -26,7 +26,7 @@ class Trace:
     high: Floats
 
 
-def find_clip(event: Message, folders: Sequence[Path]) -> Path | None:
+def find_clip(event: Sound, folders: Sequence[Path]) -> Path | None:
     """Only a file named after this very event, so that a message cannot point anywhere else."""
     name = f"{event['stream']}-{event['id']}.wav"
     if not event.get("clip") or not re.fullmatch(r"[0-9a-f]{16}-\d+\.wav", name):
@@ -50,7 +50,7 @@ class Heard:
     lead: float  # s that the clip begins before its first arrival
 
 
-def heard_in_clip(event: Message, folders: Sequence[Path]) -> dict[int, Heard]:
+def heard_in_clip(event: Sound, folders: Sequence[Path]) -> dict[int, Heard]:
     """By the number of the arrival; none where the clip is not to be found."""
     if (path := find_clip(event, folders)) is None:
         return {}
@@ -68,7 +68,7 @@ def heard_in_clip(event: Message, folders: Sequence[Path]) -> dict[int, Heard]:
     }
 
 
-def playable(event: Message, folders: Sequence[Path], arrival: int) -> bytes:
+def playable(event: Sound, folders: Sequence[Path], arrival: int) -> bytes:
     """That arrival's channel as a WAV file for any browser, near full scale. Ultrasound is slowed ten times."""
     if not (heard := heard_in_clip(event, folders).get(arrival)):
         return b""
@@ -82,7 +82,7 @@ def playable(event: Message, folders: Sequence[Path], arrival: int) -> bytes:
     return file.getvalue()
 
 
-def traces(event: Message, folders: Sequence[Path]) -> list[Trace]:
+def traces(event: Sound, folders: Sequence[Path]) -> list[Trace]:
     """In the order of the arrivals."""
     return [found for heard in heard_in_clip(event, folders).values() if (found := trace(heard))]
 

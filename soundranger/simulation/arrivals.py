@@ -2,17 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from soundranger.config.loader import build_array
+from soundranger.config.schema import validate
 from soundranger.simulation.scenes import SPEED, array_keys, spread_out
 from soundranger.stream import Arrivals, Floats, join, make_arrivals
 
 
 @dataclass(frozen=True, eq=False)
 class ArrivalScene:
-    keys: dict[str, Any]  # of its array file
+    keys: dict[str, object]  # of its array file
     arrivals: Arrivals  # by time
     events: Floats  # rows of time, x, y, z
     heard_by: Floats  # how many sensors heard each
@@ -26,22 +27,23 @@ class ArrivalScene:
 
 def scatter(
     rng: np.random.Generator,
-    keys: dict[str, Any],
+    keys: dict[str, object],
     seconds: float,
     events_per_s: float,
     false_per_s: float,
     heard: float,
 ) -> ArrivalScene:
     """Events anywhere in the array's region, which each sensor in range hears with the chance `heard`."""
-    positions, matching = np.array([sensor["position"] for sensor in keys["sensors"]]), keys["matching"]
+    array = build_array(keys)
+    positions, reach = array.positions, validate(keys).matching.max_range or np.inf
     count = round(events_per_s * seconds)
-    places = rng.uniform(keys["region"]["min"], keys["region"]["max"], (count, 3))
+    places = rng.uniform(array.region[0], array.region[1], (count, 3))
     events = np.column_stack([np.sort(rng.uniform(0, seconds, count)), places])
     parts, heard_by = [], np.zeros(count)
     for sensor, position in enumerate(positions):
         metres = np.linalg.norm(places - position, axis=1)
-        hears = (metres <= matching.get("max_range", np.inf)) & (rng.random(count) < heard)
-        true = (events[:, 0] + metres / SPEED + rng.normal(0, matching["timing_sigma"], count))[hears]
+        hears = (metres <= reach) & (rng.random(count) < heard)
+        true = (events[:, 0] + metres / SPEED + rng.normal(0, array.errors.timing_s, count))[hears]
         times = np.concatenate([true, rng.uniform(0, seconds, rng.poisson(false_per_s * seconds))])
         parts.append(make_arrivals(np.full(len(times), sensor), times))
         heard_by += hears

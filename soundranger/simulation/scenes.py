@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from soundranger.config.array import Array
 from soundranger.config.loader import build_array
@@ -17,13 +17,13 @@ DESK = (3.2, 2.9, 0.75)  # in the attic
 _CORNERS = np.array([[0, 0, 0], [1, 1, 0], [1, 0, 1], [0, 1, 1], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]])
 
 
-def array_keys(positions: Floats, **settings: Any) -> dict[str, Any]:
+def array_keys(positions: Floats, **settings: object) -> dict[str, object]:
     """The content of an array file, with sensors m1, m2 and so on."""
     sensors = [{"id": f"m{k}", "position": position} for k, position in enumerate(positions.tolist(), 1)]
     return {"medium": {"speed": SPEED}, **settings, "sensors": sensors}
 
 
-def spread_out(rng: np.random.Generator, count: int, low: Any, high: Any) -> Floats:
+def spread_out(rng: np.random.Generator, count: int, low: ArrayLike, high: ArrayLike) -> Floats:
     """Positions near the corners of a box, and beyond eight anywhere in it."""
     shares = np.abs(_CORNERS[:count] - rng.uniform(0.0, 0.2, (min(count, 8), 3)))
     return np.add(low, np.vstack([shares, rng.random((max(count - 8, 0), 3))]) * np.subtract(high, low))

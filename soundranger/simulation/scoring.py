@@ -2,26 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Message, Sound, WallMessage
 from soundranger.publishing.terminal import CHI_95
 from soundranger.simulation.room import Room
 from soundranger.stream import Floats
 
+Found = TypeVar("Found", Sound, WallMessage)
+
 
 @dataclass
-class Score:
-    found: dict[int, Message] = field(default_factory=dict)  # by the number of the true item
+class Score(Generic[Found]):
+    found: dict[int, Found] = field(default_factory=dict)  # by the number of the true item
     errors: list[float] = field(default_factory=list)  # metres
-    ghosts: list[Message] = field(default_factory=list)  # a second report of one item among them
+    ghosts: list[Found] = field(default_factory=list)  # a second report of one item among them
     covered: set[int] = field(default_factory=set)  # found events whose 95 % region holds the truth
 
 
-def score_events(messages: Iterable[Message], truth: Floats, metres: float, seconds: float) -> Score:
+def score_events(messages: Iterable[Message], truth: Floats, metres: float, seconds: float) -> Score[Sound]:
     """`truth` has rows of time, x, y, z, by time. An event finds the nearest within `metres` and `seconds`."""
-    score = Score()
+    score = Score[Sound]()
     for event in (message for message in messages if message["type"] == "event"):
         axes, (low, high) = (
             len(event["covariance"]),
@@ -41,9 +44,9 @@ def score_events(messages: Iterable[Message], truth: Floats, metres: float, seco
     return score
 
 
-def score_walls(messages: Iterable[Message], room: Room, metres: float, degrees: float) -> Score:
+def score_walls(messages: Iterable[Message], room: Room, metres: float, degrees: float) -> Score[WallMessage]:
     """By the last message of each wall, and its distance from the true one where its echoes met it."""
-    score = Score()
+    score = Score[WallMessage]()
     for wall in {message["id"]: message for message in messages if message["type"] == "wall"}.values():
         nearest = int((room.normals @ wall["normal"]).argmax())
         error = abs(float(room.normals[nearest] @ wall["point"] - room.offsets[nearest]))

@@ -14,7 +14,7 @@ from soundranger.followers import Follower
 from soundranger.localization.locator import Fix
 from soundranger.publishing.announcer import Announcer
 from soundranger.publishing.fields import wall_fields
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Message, Sound
 from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Floats, join
 from soundranger.walls.finder import Findings, Heard, WallFinder
 from soundranger.walls.peaks import LEAD_S, Peaks, Responses, listed_peaks
@@ -51,7 +51,7 @@ class WallStage(Follower):
         if len(listed):
             self._listed = join([self._listed, listed[listed["kind"] == ONSET]])
 
-    def follow(self, event: Message, fix: Fix, history: History) -> None:
+    def follow(self, event: Sound, fix: Fix, history: History) -> None:
         self._waiting.append((event["id"], fix))
 
     def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
@@ -71,8 +71,8 @@ class WallStage(Follower):
 
     def _announce(self, findings: Findings, announcer: Announcer) -> list[Message]:
         """Each doubt is told once."""
-        messages = [announcer.echo(fix, findings.event) for fix in findings.echoes]
-        echo_ids = [echo["id"] for echo in messages]
+        told = [announcer.echo(fix, findings.event) for fix in findings.echoes]
+        messages, echo_ids = list[Message](told), [echo["id"] for echo in told]
         for wall, echoes in findings.walls:
             wall.echoes += [echo_ids[echo] for echo in echoes]
             announcer.found["wall"] = max(announcer.found["wall"], wall.id)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from soundranger import limits
 from soundranger.errors import InputError, reason
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import ArrayMessage
 
 Corner = tuple[float, float]
 _FORMATS = ("PNG", "JPEG", "WEBP", "GIF")
@@ -35,7 +35,7 @@ class Backdrop:
     def tile_server(self) -> str:
         return found[1] if (found := _TILES.fullmatch(self.tiles)) else ""
 
-    def check(self, array: Message, log: Path) -> None:
+    def check(self, array: ArrayMessage, log: Path) -> None:
         geographic = array.get("origin")
         if self.tiles and not geographic:
             raise InputError(f"{log}: --tiles needs sensors given by lat and lon, and it has metres; see --picture")

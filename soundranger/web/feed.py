@@ -10,9 +10,9 @@ import msgspec
 
 from soundranger.errors import InputError
 from soundranger.publishing.log import parse_line
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import ArrayMessage, Message, Notice, Sound, Status, WallMessage, is_sound
 from soundranger.publishing.schema import Brief
-from soundranger.reports.choice import SOUNDS, Choice, Seen
+from soundranger.reports.choice import Choice, Seen
 from soundranger.web.rows import Filter, Rows, chosen
 from soundranger.web.shelves import FileShelf, MemoryShelf
 
@@ -27,14 +27,14 @@ class Feed:
         self.closed = False
         self.progress: float | None = None  # the share of a log that has been read, until all is
         self.failure = ""  # why the rest of it cannot be
-        self.array: Message | None = None
+        self.array: ArrayMessage | None = None
         self._choice, self._shelf, self._rows = choice or Choice(), shelf or MemoryShelf(), Rows()
         self._lock, self._heard = threading.Lock(), -1.0
         self._seen, self._left_out = defaultdict[tuple[str, str], Seen](Seen), Counter[str]()
-        self._status: Message | None = None
-        self._misfit: Message | None = None  # while it holds
-        self._walls: dict[int, Message] = {}
-        self._notices = deque[Message](maxlen=MOST_NOTICES)
+        self._status: Status | None = None
+        self._misfit: Notice | None = None  # while it holds
+        self._walls: dict[int, WallMessage] = {}
+        self._notices = deque[Notice](maxlen=MOST_NOTICES)
         self._moved = False  # the sensors were elsewhere in an earlier run
 
     def add(self, messages: Iterable[Message]) -> None:
@@ -42,7 +42,7 @@ class Feed:
         for message in messages:
             self._heard = time.monotonic()
             try:
-                line = msgspec.json.encode(message | {"at": time.time()} if message["type"] == "notice" else message)
+                line = msgspec.json.encode({**message, "at": time.time()} if message["type"] == "notice" else message)
             except (TypeError, ValueError):
                 line = b"?"  # counts as damaged
             self.take([line], 0)
@@ -78,25 +78,25 @@ class Feed:
         """Any line but a plain event or echo."""
         if not (message := parse_line(line.decode(errors="replace"))):
             return None
-        if (kind := message["type"]) in SOUNDS:
+        if is_sound(message):
             return msgspec.convert(message, Brief)
         if not message["stream"].startswith(self._choice.stream):
             return None
-        if kind == "array":
+        if message["type"] == "array":
             self._take_array(message)
-        elif kind == "status":
+        elif message["type"] == "status":
             self._status = message
-        elif kind == "wall":
+        elif message["type"] == "wall":
             if any(wall["stream"] != message["stream"] for wall in self._walls.values()):
                 self._walls.clear()  # a new run measures the room anew
             self._walls[message["id"]] = message
-        elif kind == "notice":
+        elif message["type"] == "notice":
             self._left_out["notices"] += len(self._notices) == MOST_NOTICES
             self._notices.append(message)
             self._misfit = {"misfit": message, "fits_again": None}.get(message.get("code", ""), self._misfit)
         return None
 
-    def _take_array(self, array: Message) -> None:
+    def _take_array(self, array: ArrayMessage) -> None:
         if self.array and self.array["stream"] == array["stream"]:
             return
         if self.array:
@@ -135,16 +135,16 @@ class Feed:
         with self._lock:
             return max(start, self._rows.first), self._rows.records(start, end)
 
-    def message(self, row: int) -> Message | None:
+    def message(self, row: int) -> Sound | None:
         """None if it has left, or its line is no longer what it was."""
         with suppress(InputError, OSError), self._lock:
             if self._rows.first <= row < self._rows.count:
                 message = parse_line(self._shelf.line(row - self._rows.first).decode(errors="replace"))
-                return message if message and message["type"] in SOUNDS else None
+                return message if message and is_sound(message) else None
         return None
 
-    def chosen(self, wanted: Filter, end: int) -> Iterator[Message | None]:
+    def chosen(self, wanted: Filter, end: int) -> Iterator[Sound | None]:
         """Of the rows before `end`, as `with_incidents` gives them; None for each that cannot be read."""
         first, records = self.records(0, end)
         for row, incident in chosen(records, first, self.names(0, 0)[0], wanted):
-            yield message | incident if (message := self.message(row)) else None
+            yield {**message, **incident} if (message := self.message(row)) else None

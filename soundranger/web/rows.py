@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import inf, nan
 from struct import Struct
 
+from soundranger.publishing.field_types import Round
 from soundranger.publishing.schema import Brief
 from soundranger.publishing.terminal import is_rough
 from soundranger.reports.incidents import Incidents
@@ -73,7 +74,7 @@ class Rows:
         return self._records[max(start - self.first, 0) * RECORD.size : max(end - self.first, 0) * RECORD.size]
 
 
-def chosen(records: bytearray, first: int, labels: list[str], wanted: Filter) -> Iterator[tuple[int, dict[str, int]]]:
+def chosen(records: bytearray, first: int, labels: list[str], wanted: Filter) -> Iterator[tuple[int, Round]]:
     """The rows that pass, each with its place in its incident. `first` is the row of the first record."""
     rounds, fits = Counter[int](), [wanted.label.lower() in label.lower() for label in labels]
     for row, (*_, number, back, _) in enumerate(_CHOSEN_BY.iter_unpack(records), first):

@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from soundranger.publishing.messages import Message
+from soundranger.publishing.messages import Sound
 from soundranger.web import downloads
 from soundranger.web.backdrop import Backdrop
 from soundranger.web.feed import Feed
@@ -100,7 +100,7 @@ class Site:
         rows = request.match_info["rows"].split(",")[:MOST_MESSAGES]
         return _json(await asyncio.to_thread(lambda: [self._feed.message(int(row)) for row in rows]))
 
-    def _event(self, request: web.Request) -> Message:
+    def _event(self, request: web.Request) -> Sound:
         if not (event := self._feed.message(int(request.match_info["row"]))):
             raise web.HTTPNotFound
         return event

@@ -32,8 +32,7 @@ def publish(view):
 
         def publish(kind, **fields):
             known = {"array": array, "event": event, "status": {"sensors": []}}.get(kind, {})
-            known = {key: value for key, value in known.items() if key not in ("stream", "seq")}
-            publisher.send(stamper.stamp(kind, known | fields))
+            publisher.send(stamper.stamp(kind, known) | fields)
 
         publish("array")
         publish("event")
