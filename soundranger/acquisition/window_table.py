@@ -1,5 +1,6 @@
 """Other programs' detections: a Raven selection table, BirdNET's results, or Audacity labels."""
 
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,6 +10,8 @@ from soundranger import limits
 from soundranger.errors import InputError
 from soundranger.text.decoding import open_text
 from soundranger.text.table import Table, open_table
+
+log = logging.getLogger(__name__)
 
 _COLUMNS = {
     "begin": ("begin_time_s", "start_s", "start_time", "start", "begin", "start_time_s"),
@@ -20,7 +23,7 @@ _COLUMNS = {
     "selection": ("selection",),
 }
 _LABELS = ("common_name", "species", "label", "annotation", "scientific_name", "species_code", "class", "tags", "notes")
-_AUDACITY = re.compile(r"\ufeff?\s*\d+([.,]\d*)?\t\d+([.,]\d*)?(\t|\s*$)")
+_AUDACITY = re.compile(r'\ufeff?\s*"?\d[\d.,eE+-]*"?\t"?\d[\d.,eE+-]*"?(\t|\s*$)')
 NO_CALL = "nocall"  # BirdNET's row for a file without detections
 
 
@@ -51,6 +54,8 @@ def read_windows(path: Path) -> list[Row]:
         if len(row.label) > limits.LABEL_CHARACTERS:
             raise InputError(f"{place}: its label is longer than {limits.LABEL_CHARACTERS} characters")
         rows.append(row)
+    if not rows:
+        log.warning("%s: holds no windows, so nothing is located", path)
     return rows
 
 
@@ -73,13 +78,18 @@ def _table(path: Path) -> Iterator[Row]:
             last = this
 
 
+def _unquoted(cell: str) -> str:
+    """Audacity writes no quotes, but a spreadsheet may have."""
+    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"([^"]|"")*"', cell) else cell
+
+
 def _audacity(path: Path) -> Iterator[Row]:
     """A line that begins with a backslash gives the band of the label before it; -1 leaves an edge open."""
     with open_text(path) as file:
         numbers, row = Table(file), None
         numbers.separator = "\t"
         for number, line in enumerate(iter(lambda: file.readline(limits.TABLE_LINE_CHARACTERS), ""), 1):
-            cells = [*line.strip("\ufeff\x1a\r\n").split("\t", 2), "", ""]
+            cells = [*map(_unquoted, line.strip("\ufeff\x1a\r\n").split("\t", 2)), "", ""]
             try:
                 if cells[0].strip() == "\\" and row:
                     low, high = (numbers.number(cell, "frequency") for cell in cells[1:3])

@@ -94,6 +94,8 @@ class Feed:
             self._left_out["notices"] += len(self._notices) == MOST_NOTICES
             self._notices.append(message)
             self._misfit = {"misfit": message, "fits_again": None}.get(message.get("code", ""), self._misfit)
+        else:
+            self._left_out["unknown"] += 1
         return None
 
     def _take_array(self, array: ArrayMessage) -> None:

@@ -56,12 +56,21 @@ def audacity(start, end):
     return f"{start}\t{end}\tWren\n\\\t1500.0\t-1.000000\n"
 
 
-@pytest.mark.parametrize("form", [raven, raven_over_files, birdnet, audacity])
+def audacity_from_a_spreadsheet(start, end):
+    return f'"{start:E}"\t"{end:E}"\t"Wren"\r\n'
+
+
+@pytest.mark.parametrize("form", [raven, raven_over_files, birdnet, audacity, audacity_from_a_spreadsheet])
 def test_each_kind_of_table_gives_one_labelled_event(wood, tmp_path, form):
     time, *place = wood[0].events[-1]
     (event,) = of_type("event", located(wood, tmp_path, form(time, time + 1.2)))
     assert (event["label"], event["position"][:2]) == ("Wren", pytest.approx(place[:2], abs=1))
     assert event["time"] - 1778738400 == pytest.approx(time, abs=0.1)
+
+
+def test_a_table_without_windows_is_told(wood, tmp_path, caplog):
+    assert of_type("event", located(wood, tmp_path, "Start (s),End (s),Common name\n")) == []
+    assert "holds no windows" in caplog.text
 
 
 def test_each_window_without_an_event_has_a_notice_that_says_why(wood, tmp_path):

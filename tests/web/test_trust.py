@@ -158,7 +158,7 @@ def test_the_stated_timing_error_holds_most_residuals():
 def test_sixty_thousand_events_are_all_there_and_what_is_left_out_is_told(page, start, tmp_path):
     log = long_log(tmp_path / "log.jsonl", 60_000)
     lines = log.read_bytes().splitlines(keepends=True)
-    log.write_bytes(b"".join([lines[0], *lines[11:], b'{"v":1,"type":"eve']))
+    log.write_bytes(b"".join([lines[0], *lines[11:], lines[0].replace(b'"array"', b'"news"'), b'{"v":1,"type":"eve']))
     page.goto(address_of(start("view", log, "--port", 0, "--until", 59_991, stdout=subprocess.PIPE)))
     expect(page.locator("#connection")).to_have_text("not live")
     expect(page.locator("#counts")).to_contain_text("59,980 events")
@@ -166,7 +166,7 @@ def test_sixty_thousand_events_are_all_there_and_what_is_left_out_is_told(page, 
         [
             "Lost: 1 line damaged.",
             "Left out: 10 events and echoes, by --from, --until, --min-score or --stream; "
-            "10 events and echoes from before the log begins.",
+            "10 events and echoes from before the log begins; 1 message of an unknown type.",
         ]
     )
 
