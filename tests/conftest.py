@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from soundranger.simulation.scenes import array_keys, claps_in_a_room
 from soundranger.simulation.sound import RATE
 from tests.support.browser import CHROMIUM, PHONE, WIDE, address_of, chromium
-from tests.support.commands import Processes, write_array
+from tests.support.commands import Processes, print_last_words, write_array
 
 settings.register_profile(
     "quick", max_examples=60, deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)
@@ -44,7 +44,13 @@ def room(scene, tmp_path):
 def start():
     """Starts commands in the background, and ends them with the test."""
     with Processes() as processes:
-        yield processes.start
+
+        def start(*arguments, **options):
+            process = processes.start(*arguments, **options)
+            processes.callback(print_last_words, process)
+            return process
+
+        yield start
 
 
 def pytest_sessionstart():

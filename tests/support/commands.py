@@ -1,11 +1,13 @@
 """Drive the product from outside, as a user does."""
 
 import json
+import os
+import random
 import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import msgpack
 import zmq
@@ -47,8 +49,11 @@ def of_type(kind, messages):
 
 
 def free_endpoint():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    """Not one of the ports that the system hands out: another test's process could get it before ours binds."""
+    for port in random.SystemRandom().sample(range(10_000, 32_768), 100):
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return f"tcp://127.0.0.1:{port}"
+    raise AssertionError("no free port")
 
 
 def wait_until(condition, seconds=PATIENCE_S):
@@ -65,6 +70,15 @@ class Processes(ExitStack):
         process = self.enter_context(subprocess.Popen([*command, *map(str, arguments)], **options))
         self.callback(process.kill)
         return process
+
+
+def print_last_words(process):
+    """pytest shows them if the test has failed."""
+    if process.stderr and not process.stderr.closed:
+        with suppress(OSError):
+            os.set_blocking(process.stderr.fileno(), False)
+            words = os.read(process.stderr.fileno(), 65_536).decode(errors="replace")
+            print(f"{process.args}, exit status {process.poll()}:\n{words}", file=sys.stderr)
 
 
 class Listener:
