@@ -23,6 +23,7 @@ FLAT_M = 0.002  # thicker arrays are judged image by image
 COARSER = 3.0
 WEAK_BELOW_M = 0.005  # at finer errors than this, one echo at each microphone finds any wall
 SHARED_ERROR = 0.5  # of the timing error: what the microphones' positions put on a wall, and more sounds do not mend
+FAINT_ERROR = 1.0  # the same where only floor and ceiling brought it out, since their echo of it can pass for its own
 KNOWN_RANGE = 0.1  # of the distance to the sensors: the most error in a source's position from which walls follow
 RANGE_UNKNOWN = (
     "the source's distance is not known well enough, and a wall lies halfway between a source and its echo's; "
@@ -149,7 +150,8 @@ class WallFinder:
         for k, (image, foot, covariance) in enumerate(zip(room.walls, fitted.feet, fitted.covariances)):
             plane = plane_at(foot)
             point = plane.reflection_points(plane.mirror(fitted.source), search.places).mean(axis=0)
-            wall = self._survey.add(foot, covariance, point, SHARED_ERROR * image.sigma)
+            share = FAINT_ERROR if image.microphones.max() >= len(search.places) else SHARED_ERROR
+            wall = self._survey.add(foot, covariance, point, share * image.sigma)
             findings.walls.append((wall, [n for n, echo in enumerate(ordered) if k in paths[echo].walls]))
         return findings
 
