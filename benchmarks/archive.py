@@ -38,7 +38,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         for ending, rate in (("wav", 48_000), ("flac", 48_000), ("flac", 16_000), ("flac", RATE)):
             inputs = archive(Path(name), HOURS * 3600 * RATE // rate // TAKE_S, ending, rate)
-            ours, plain = locate(*inputs), measure([sys.executable, "-c", DECODE, inputs[1]])
+            ours, plain = locate(*inputs, repeats=2), measure([sys.executable, "-c", DECODE, inputs[1]], repeats=2)
             each = 1e9 * ours.seconds / (HOURS * 3600 * RATE * len(POSITIONS))
             ratio = ours.seconds / plain.seconds
             print(f"{ending} at {rate} Hz: {ratio:.2f} of decoding, {each:.1f} ns a sample, {ours.megabytes:.0f} MB")

@@ -6,7 +6,8 @@ import scipy.io
 
 import soundranger
 from benchmarks.pittsburgh import Site, unix
-from benchmarks.walls import from_picked_times, from_responses
+from benchmarks.recordings import birds, board, fish
+from benchmarks.walls import BOX, from_picked_times, from_responses
 from soundranger.acquisition.inputs import open_inputs
 from soundranger.calibration.clocks import find_clocks
 from soundranger.calibration.frames import rigid_move
@@ -45,6 +46,32 @@ def test_the_walls_of_a_real_room():
     assert len(picked.found) >= 5
     assert len(measured.found) >= 3
     assert picked.ghosts == measured.ghosts == []
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_faint_real_wall_is_no_surer_than_it_is_right(seed):
+    score = from_responses(scipy.io.loadmat(DATA / "dechorate" / "data_rooge.mat"), seed)
+    walls = [*score.found.values(), *score.ghosts]
+    assert len(walls) >= 3
+    for wall in walls:
+        true = (BOX.normals @ wall["normal"]).argmax()
+        assert abs(BOX.normals[true] @ wall["point"] - BOX.offsets[true]) < 3 * wall["offset_sigma"]
+
+
+@pytest.mark.parametrize(("windows", "least"), [(False, 6), (True, 7)], ids=["unmarked", "windows"])
+def test_real_birds(windows, least, tmp_path):
+    result = birds(DATA / "locar", tmp_path, windows)
+    assert len(result.errors) >= least and np.median(result.errors) < 1 and result.others == 0
+
+
+def test_a_real_fish(tmp_path):
+    result = fish(DATA / "xav", tmp_path)
+    assert len(result.errors) >= result.listed - 1 and np.median(result.errors) < 0.15
+
+
+def test_a_real_board_gives_bearings(tmp_path):
+    result = board(DATA / "r3vival", tmp_path)
+    assert len(result.errors) == result.listed and np.median(result.errors) < 1.3 and result.others == 0
 
 
 @pytest.mark.parametrize("late_s", [0, 1])
