@@ -1,8 +1,10 @@
 """Where the times are not linear in the position across its region, the region is found by sampling the posterior.
 
 Walkers take Metropolis steps of three kinds: along the axes of the linear covariance, along the ray from the sensors'
-middle, and around the array's longest axis. The last two follow a far source's cone and a line's ring. The emission
-and the speed are integrated out. The random numbers are fixed, so the same times give the same region.
+middle, and around the array's longest axis. The last two follow a far source's cone and a line's ring; close over a
+flat array, its valley takes their place. A fit knows nothing of the ground, so where it lies buried under a thin array
+they also try the mirror image. The emission and the speed are integrated out. The random numbers are fixed, so the same
+times give the same region.
 """
 
 from math import cos, exp, sin, sqrt
@@ -10,24 +12,27 @@ from math import cos, exp, sin, sqrt
 import numpy as np
 
 from soundranger.jit import entry, inlined, kernel
-from soundranger.localization.fit import FIXED, SPEED, Point
-from soundranger.localization.prior import log_expected
+from soundranger.localization.fit import EMISSION, FIXED, SPEED, Point
+from soundranger.localization.prior import is_buried, log_expected
 from soundranger.localization.seed import Vector, cross, dot, length, minus
 from soundranger.localization.solve import Model, Solution
 from soundranger.localization.timing import RUNGS
+from soundranger.localization.valley import find_valley, slide
 from soundranger.records import Table
 from soundranger.stream import Floats
 
 WALKERS, SWEEPS, UNSETTLED = 48, 16, 4  # the 576 places that are kept give a 95 % region to about two points
-MOVES = 5  # in a sweep: three axes, the ray, the ring
+VALLEY_SWEEPS = 24  # more to settle in, since a valley is long beside its first steps
+MOVES, RAY, RING, MIRROR = 6, 3, 4, 5  # in a sweep, after the three axes
 KEPT = WALKERS * (SWEEPS - UNSETTLED)
 TESTED_AT, BENT = 2.0, 1.5  # so many standard errors out, the misfit may be off by this factor
+CLOSE = 2.0  # array radii from the middle, beyond which a valley is a ray
 SMALL = 0.02  # of the distance to the nearest sensor: a smaller error needs no test
 
 
 def fixed_draws() -> Floats:
     """For each step, its length in standard errors and its threshold. Short steps serve where the valley bends."""
-    rng, shape = np.random.default_rng(0), (WALKERS, SWEEPS, MOVES)
+    rng, shape = np.random.default_rng(0), (WALKERS, VALLEY_SWEEPS + SWEEPS, MOVES)
     lengths = rng.normal(size=shape) * rng.choice([2.4, 2.4, 1.0, 0.3], shape)
     return np.stack([lengths, -rng.exponential(size=shape)], axis=-1)
 
@@ -65,12 +70,19 @@ def _times(matrix: Floats, vector: Vector) -> Vector:
     )
 
 
+@kernel
+def _may_be_mirrored(model: Model, at: Vector) -> bool:
+    return model.normal[2] != 0.0 and is_buried(model.expected, at[0], at[1], at[2])
+
+
 @entry
 def is_bent(models: Table[Model], solutions: Table[Solution], which: int) -> bool:
     """Whether the misfit is no parabola along the longest axis of the covariance, or the prior cuts it short."""
     model, solution = models[0], solutions[which]
     points, covariance, state = solution.points[: solution.count], solution.broad_covariance[:], solution.broad
     at, nearest, axis = (state[0], state[1], state[2]), np.inf, (0.6, 0.48, 0.64)
+    if _may_be_mirrored(model, at):
+        return True
     for point in points:
         nearest = min(nearest, length(minus(at, (point.x, point.y, point.z))))
     if covariance[0, 0] + covariance[1, 1] + covariance[2, 2] < (SMALL * nearest) ** 2:
@@ -124,10 +136,11 @@ def walk(
     steps: Floats,
     draws: Floats,
     places: Floats,
-) -> None:
+) -> bool:
     """Fill `places` for the first solution of `which`, on its side of the second unless that is -1.
 
-    The rows of `steps` are the axes of its covariance, each one standard error long.
+    The rows of `steps` are the axes of its covariance, each one standard error long. Returns whether the solution is
+    buried and most places are not.
     """
     model, solution, rival = models[0], solutions[which[0]], solutions[which[1]].broad
     points, speed, upright = solution.points[: solution.count], _speed_precision(model), model.expected.upright
@@ -136,16 +149,27 @@ def walk(
     across = cross(axis, start)
     ray = min(sqrt(dot(start, _times(solution.broad_covariance[:], start))) / (dot(start, start) + 1e-30), 1.0)
     ring = min(sqrt(dot(across, _times(solution.broad_covariance[:], across))) / (dot(across, across) + 1e-30), 1.5)
+    normal, above = (model.normal[0], model.normal[1], model.normal[2]), 0
+    buried = _may_be_mirrored(model, own)
+    moves = MOVES if buried else MIRROR if upright else RING
+    valley, stride = find_valley(points, middle, axis, normal), sqrt(solution.broad_covariance[EMISSION, EMISSION])
+    close = upright > 0.0 and valley[1] > 0.0 and length(start) < CLOSE * radius
     for walker in range(WALKERS):
         heat, base, stretch, angle, turn, at = _heat(solution, walker), start, 1.0, 0.0, (1.0, 0.0), own
         density = log_expected(model.expected, *at) - 0.5 * _squares(points, speed * heat, at) / heat
-        for sweep in range(SWEEPS):
-            for move in range(0 if upright else 1, MOVES if upright else MOVES - 1):
+        for sweep in range(-VALLEY_SWEEPS if close else 0, SWEEPS):
+            for move in range(0 if upright else 1, moves):
                 step, threshold = draws[walker, sweep, move, 0], draws[walker, sweep, move, 1]
                 new_base, new_stretch, new_angle, new_turn = base, stretch, angle, turn
-                if move < 3:
+                if move < RAY:
                     new_base = _along(base, (steps[move, 0], steps[move, 1], steps[move, 2]), step * sqrt(heat))
-                elif move == 3:
+                elif move == MIRROR:
+                    new_base = _along(base, normal, -2.0 * dot(base, normal))
+                    new_angle, new_turn = -angle, (turn[0], -turn[1])
+                elif close:
+                    new_base, growth = slide(valley, normal, base, step * stride * sqrt(heat))
+                    threshold -= growth
+                elif move == RAY:
                     new_stretch = stretch * exp(step * ray)
                     threshold -= (2.0 + upright) * step * ray  # the volume grows along the ray
                 else:
@@ -158,3 +182,5 @@ def walk(
             if sweep >= UNSETTLED:
                 row = walker * (SWEEPS - UNSETTLED) + sweep - UNSETTLED
                 places[row, 0], places[row, 1], places[row, 2] = at
+                above += 0 if is_buried(model.expected, at[0], at[1], at[2]) else 1
+    return buried and 2 * above > KEPT

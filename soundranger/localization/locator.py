@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import sqrt
+from math import hypot, sqrt
 from typing import cast
 
 import numpy as np
@@ -87,7 +87,9 @@ class Locator:
         return Fix(*spot, match.score, arrivals, residuals, others, rungs, error)
 
     def lies_beyond_region(self, match: Match, fix: Fix) -> bool:
-        if not (self._array.region_given and fix.bearing):
+        if not self._array.region_given:
+            return False
+        if not fix.bearing and hypot(*match.position[: self._array.dimensions].tolist()) < OUTSIDE * self._radius:
             return False
         arrivals = fix.arrivals.copy()
         arrivals["time"] -= self._air.delays[arrivals["sensor"]]
@@ -126,8 +128,9 @@ class Locator:
             middle[axes:] = z
             radius = sqrt(((places - middle) ** 2)[:, :axes].sum(axis=1).max())
             if bent:
-                cloud = self._cloud(solutions, (own, other), middle, radius)
-                moved, covariance, variance = enclose(cloud, point, solution["broad"][:3], middle, radius, axes)
+                cloud, risen = self._cloud(solutions, (own, other), middle, radius)
+                sharp, broad = [np.median(cloud, axis=0)] * 2 if risen else (point, solution["broad"][:3])
+                moved, covariance, variance = enclose(cloud, sharp, broad, middle, radius, axes)
                 emission += float(
                     (np.linalg.norm(places - point, axis=1) - np.linalg.norm(places - moved, axis=1)).mean()
                 )
@@ -139,11 +142,12 @@ class Locator:
         covariance = air.covariance_out_of(covariance) + self._floor
         return time, air.out_of(point).tolist(), covariance, sqrt(variance + self._floor[0, 0]) / self._speed, bearing
 
-    def _cloud(self, solutions: Table[Solution], which: tuple[int, int], middle: Floats, radius: float) -> Floats:
+    def _cloud(
+        self, solutions: Table[Solution], which: tuple[int, int], middle: Floats, radius: float
+    ) -> tuple[Floats, bool]:
         variances, axes = np.linalg.eigh(columns(solutions)[which[0]]["broad_covariance"][:3, :3])
         steps, places = np.ascontiguousarray((axes * np.sqrt(np.abs(variances))).T), np.empty((KEPT, 3))
-        walk(self._models, solutions, which, tuple(middle.tolist()), radius, steps, self._draws, places)
-        return places
+        return places, walk(self._models, solutions, which, tuple(middle.tolist()), radius, steps, self._draws, places)
 
     @cached_property
     def _draws(self) -> Floats:

@@ -85,6 +85,12 @@ def log_grounding(expected: Expectation, x: float, y: float, z: float) -> float:
 
 
 @kernel
+def is_buried(expected: Expectation, x: float, y: float, z: float) -> bool:
+    """Deeper than the ground can be expected to lie."""
+    return log_grounding(expected, x, y, z) < -0.5
+
+
+@kernel
 def log_expected(expected: Expectation, x: float, y: float, z: float) -> float:
     """The log density within the region, the reach and the ground."""
     total = log(source_density(expected, x, y, z)) + log_grounding(expected, x, y, z)

@@ -99,7 +99,11 @@ def test_a_far_shot_has_a_bearing_and_a_long_region_unless_a_region_leaves_it_ou
     assert degrees_off(far["bearing"], source)[0] < 0.2
     assert sigmas_off(far, source) < 1
     assert np.linalg.cond(far["covariance"]) > 100
-    assert events(field_array(FIELD / 8, region={"min": [-100, -100], "max": [150, 150]}), [source]) == []
+    around = [(1200 * np.cos(angle), 1200 * np.sin(angle), 0) for angle in np.radians(range(0, 360, 20))]
+    bounded = field_array(FIELD / 8, region={"min": [-100, -100], "max": [150, 150]})
+    assert [event for source in (source, *around) for event in events(bounded, [source])] == []
+    corners = [(x, y, 0) for x in (-95, 145) for y in (-95, 145)]
+    assert len(events(bounded, corners)) == 4
 
 
 @pytest.mark.parametrize("slope", [0, 0.4])
@@ -114,6 +118,27 @@ def test_birds_are_above_the_ground_unless_the_region_says_otherwise(slope):
     assert not any(event["alternatives"] for event in found)
     anywhere = build_array(keys | {"region": {"min": [-50, -50, -60], "max": [150, 150, 80]}})
     assert any(event["alternatives"] for event in events(anywhere, birds))
+
+
+def test_over_a_level_circle_the_regions_hold_and_hardly_a_source_is_buried():
+    off, heights = [], []
+    for seed in range(15):
+        rng = np.random.default_rng(seed)
+        angles, radii = np.arange(6) * np.pi / 3 + rng.uniform(-0.3, 0.3, 6), rng.uniform(38, 42, 6)
+        circle = np.c_[radii * np.cos(angles), radii * np.sin(angles), rng.uniform(1, 2, 6)]
+        sources = rng.uniform((-20, -20, 0), (20, 20, 20), (40, 3))
+        arrivals = [heard(circle, source, 4.0 * k, 30) for k, source in enumerate(sources)]
+        for one in arrivals:
+            one["time"] += rng.normal(0, 3e-4, 6)
+        array = build_array(array_keys(circle, preset="outdoor", matching={"timing_sigma": 3e-4}))
+        for event in of_type("event", from_arrivals(array, arrivals)):
+            source = sources[int(event["arrivals"][0]["time"] // 4)]
+            off.append(min(sigmas_off(spot, source) for spot in (event, *event["alternatives"])))
+            heights.append(event["position"][2])
+    assert len(off) >= 590
+    assert 0.90 <= np.mean(np.less_equal(off, 1)) <= 0.99
+    assert np.mean(np.greater(off, 2)) < 0.02
+    assert np.mean(np.less(heights, -2)) < 0.01
 
 
 def test_sensors_on_roofs_still_find_a_shot_in_the_street():
