@@ -32,8 +32,8 @@ class Follower:
         return []
 
 
-def refuse_walls(array: Array, walls: bool, windows: bool) -> None:
-    if walls and (array.sustained or windows):
+def refuse_walls(array: Array, windows: bool) -> None:
+    if array.sustained or windows:
         raise InputError("--walls needs the echoes of impulsive sounds, and cannot go with sustained ones or --windows")
 
 
@@ -46,8 +46,8 @@ def chosen_followers(
 ) -> list[Follower]:
     """Each is imported only if it is chosen. With a `worker`, events never wait for walls."""
     chosen: list[Follower] = []
-    refuse_walls(array, walls, windows)
     if walls:
+        refuse_walls(array, windows)
         from soundranger.walls.stage import WallStage
 
         chosen.append(WallStage(array, worker))

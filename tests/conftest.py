@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 
 from soundranger.simulation.scenes import array_keys, claps_in_a_room
 from soundranger.simulation.sound import RATE
+from tests.support import sound_card
 from tests.support.browser import CHROMIUM, PHONE, WIDE, address_of, chromium
 from tests.support.commands import Processes, print_last_words, write_array
 
@@ -38,6 +39,14 @@ def room(scene, tmp_path):
     """The scene's array file and recording."""
     soundfile.write(tmp_path / "room.wav", scene.samples, RATE, subtype="PCM_24")
     return write_array(tmp_path / "room.toml", array_keys(scene.array.positions)), tmp_path / "room.wav"
+
+
+@pytest.fixture
+def card():
+    if not sound_card.available():
+        pytest.skip(sound_card.NEEDS)
+    with sound_card.sound_card() as card:
+        yield card
 
 
 @pytest.fixture

@@ -21,7 +21,6 @@ from soundranger.simulation.room import ATTIC
 from soundranger.simulation.scenes import SPEED, claps_at_a_board, claps_in_a_room
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
 from soundranger.simulation.voices import song
-from tests.support import sound_card
 from tests.support.browser import address_of, column
 from tests.support.commands import PATIENCE_S, free_endpoint, of_type
 
@@ -69,14 +68,6 @@ class Walk:
 def stop(process):
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 0
-
-
-@pytest.fixture
-def card():
-    if not sound_card.available():
-        pytest.skip(sound_card.NEEDS)
-    with sound_card.sound_card() as card:
-        yield card
 
 
 def play_until(condition, card, samples, folder):

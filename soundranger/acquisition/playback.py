@@ -64,7 +64,8 @@ def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> It
     for recording in sorted(recordings, key=lambda recording: recording.start):
         groups.setdefault(recording.sensors, []).append(recording)
     total = sum(one.part[1] - one.part[0] if one.part else one.file.frames for one in recordings)
-    streams = [_blocks(group, step_s, sum(map(len, groups))) for group in groups.values()]
+    sensors = sum(map(len, groups))
+    streams = [_blocks(group, step_s, sensors) for group in groups.values()]
     heads = deque((block, stream) for stream in streams if (block := next(stream, None)))
     done = 0
     while heads:

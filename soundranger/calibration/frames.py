@@ -21,7 +21,8 @@ def conventional(places: Floats, axes: int) -> tuple[Floats, list[int]]:
 
     Each is the first in the file that stands well off what those before it span.
     """
-    offsets, rest, chosen, rows = places[:, :axes] - places[0, :axes], places[:, :axes] - places[0, :axes], [0], []
+    offsets = places[:, :axes] - places[0, :axes]
+    rest, chosen, rows = offsets, [0], []
     for _ in range(axes):
         lengths = np.linalg.norm(rest, axis=1)
         chosen.append(int(np.argmax(lengths >= lengths.max() / 3)))

@@ -61,9 +61,14 @@ def fits(task: Task, sounds: Sounds, guess: Guess) -> bool:
     return guess.error < roughest and guess.tame(task, sounds).sum() > TAME_SHARE * sounds.heard.sum()
 
 
+def shares_within(sources: Floats, metres: float) -> Floats:
+    """Those within this distance of each other add up to one."""
+    return 1 / (distances(sources, sources) < metres).sum(axis=1)
+
+
 def shares_of_places(task: Task, guess: Guess) -> Floats:
     """Sounds from one place repeat their errors, so they count as one."""
-    return 1 / (distances(guess.sources, guess.sources) < 3 * max(task.sigma, guess.error)).sum(axis=1)
+    return shares_within(guess.sources, 3 * max(task.sigma, guess.error))
 
 
 def refuse_too_few(array: Array, sounds: Sounds, needed: int) -> None:

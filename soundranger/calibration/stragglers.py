@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soundranger.calibration.bundle import OFFSET, Guess, shown_error, unplaced
-from soundranger.calibration.outcome import Keys, Outcome, duration, held_back, typical_error
-from soundranger.calibration.points import distances
+from soundranger.calibration.outcome import Keys, Outcome, duration, held_back, shares_within, typical_error
 from soundranger.calibration.retiming import Retiming
 from soundranger.calibration.sounds import Sounds
 from soundranger.calibration.trains import common_lag, differences
@@ -54,9 +53,7 @@ def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
             np.abs(own["time"] - due[:, sensor, None] - np.nan_to_num(offsets[sensor])).min(axis=1, initial=np.inf)
             < width
         )
-        places[sensor] = (
-            1 / (distances(guess.sources[heard], guess.sources[heard]) < APART * task.sigma).sum(axis=1)
-        ).sum()
+        places[sensor] = shares_within(guess.sources[heard], APART * task.sigma).sum()
     return Stragglers(sounds, guess, offsets, places)
 
 

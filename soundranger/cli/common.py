@@ -9,6 +9,7 @@ from datetime import tzinfo
 from math import inf
 from pathlib import Path
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from soundranger.acquisition.inputs import Inputs, open_inputs
 from soundranger.acquisition.pacing import paced
@@ -19,6 +20,9 @@ from soundranger.publishing.console import Console, Relay
 from soundranger.publishing.outlets import Outlets
 from soundranger.stream import Chunk
 from soundranger.text.times import parse_zone
+
+if TYPE_CHECKING:
+    from soundranger.archive.resuming import Bookmark
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +65,16 @@ def open_outlets(stack: ExitStack, options: Namespace) -> Outlets:
     if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):
         log.warning("nobody subscribed within %g s; a later subscriber misses the start", SUBSCRIBER_WAIT_S)
     return outlets
+
+
+def sum_up(stopped: bool, bookmark: "Bookmark | None", lines: list[str]) -> None:
+    """The end of `locate`. A finished log needs no bookmark."""
+    if stopped:
+        log.warning("stopped before the end of the input%s", "; --resume goes on from here" * bool(bookmark))
+    elif bookmark:
+        bookmark.remove()
+    for line in lines:
+        log.info("%s", line)
 
 
 def warn_of_log_name(path: Path | None) -> None:

@@ -4,7 +4,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from math import dist
 from pathlib import Path
@@ -14,10 +14,11 @@ from soundranger.cli.common import refuse_unless
 from soundranger.followers import chosen_followers
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.console import Console
-from soundranger.publishing.messages import Message, to_json_lines
+from soundranger.publishing.messages import Message, Sound, to_json_lines
 from soundranger.simulation.scenes import RoomScene, claps_in_a_room, sound_chunks
-from soundranger.simulation.scoring import score_events, score_walls
+from soundranger.simulation.scoring import Score, score_events, score_walls
 from soundranger.simulation.voices import VoiceScene, birds_in_a_wood
+from soundranger.stream import Floats
 
 VIEW_CLAPS, VIEW_EVERY_S, VIEW_STEP_S, VIEW_BIRDS_S = 20, 1.0, 0.02, 30
 
@@ -47,46 +48,40 @@ def main(options: Namespace) -> None:
     print("\n".join(lines), file=sys.stdout if console.table else sys.stderr)
 
 
-def _point(position: Sequence[float], form: str = "z5.2f") -> str:
+def _point(position: Sequence[float], form: str) -> str:
     return " ".join(format(value, form) for value in position)
+
+
+def _beside_truth(
+    truth: Floats, score: Score[Sound], what: str, form: str, heading: str, details: Callable[[Sound, float], str]
+) -> list[str]:
+    """`details` gives the columns under `heading`, from an event and the metres that it is off."""
+    lines = ["", f"{'time s':>7}   {'true x y z, m':17}   {'found':17}   {heading}"]
+    for number, (when, *place) in enumerate(truth.tolist()):
+        found = "missed"
+        if event := score.found.get(number):
+            found = f"{_point(event['position'], form)}   {details(event, dist(place, event['position']))}"
+        lines.append(f"{when:7.3f}   {_point(place, form)}   {found}")
+    return [*lines, "", f"Found {len(score.found)} of {len(truth)} {what}, and {len(score.ghosts)} that never were."]
 
 
 def _compare_events(scene: RoomScene, messages: list[Message]) -> list[str]:
     score = score_events(messages, scene.events, 0.1, 0.002)
-    lines = [
-        f"{len(scene.array.ids)} simulated microphones hear {len(scene.events)} claps and their echoes in an attic.",
-        "",
-        f"{'time s':>7}   {'true x y z, m':17}   {'found':17}   off by",
-    ]
-    for number, (when, *place) in enumerate(scene.events.tolist()):
-        event = score.found.get(number)
-        found = f"{_point(event['position'])}   {1000 * dist(place, event['position']):4.1f} mm" if event else "missed"
-        lines.append(f"{when:7.3f}   {_point(place)}   {found}")
     return [
-        *lines,
-        "",
-        f"Found {len(score.found)} of {len(scene.events)} claps, and {len(score.ghosts)} that never were.",
+        f"{len(scene.array.ids)} simulated microphones hear {len(scene.events)} claps and their echoes in an attic.",
+        *_beside_truth(scene.events, score, "claps", "z5.2f", "off by", lambda _, off_m: f"{1000 * off_m:4.1f} mm"),
     ]
 
 
 def _compare_songs(scene: VoiceScene, messages: list[Message]) -> list[str]:
+    def details(event: Sound, off_m: float) -> str:
+        band = " to ".join(f"{hertz / 1000:.1f}" for hertz in event["band_hz"])
+        return f"{off_m:4.1f} m   {event['duration']:.1f} s   {band}"
+
     score = score_events(messages, scene.events, 5.0, 0.6)
-    lines = [
-        f"{len(scene.array.ids)} simulated recorders hear {len(scene.events)} songs in a wood.",
-        "",
-        f"{'time s':>7}   {'true x y z, m':17}   {'found':17}   off by   lasts   kHz",
-    ]
-    for number, (when, *place) in enumerate(scene.events.tolist()):
-        found = "missed"
-        if event := score.found.get(number):
-            band = " to ".join(f"{hertz / 1000:.1f}" for hertz in event["band_hz"])
-            found = f"{_point(event['position'], 'z5.1f')}   {dist(place, event['position']):4.1f} m"
-            found += f"   {event['duration']:.1f} s   {band}"
-        lines.append(f"{when:7.3f}   {_point(place, 'z5.1f')}   {found}")
     return [
-        *lines,
-        "",
-        f"Found {len(score.found)} of {len(scene.events)} songs, and {len(score.ghosts)} that never were.",
+        f"{len(scene.array.ids)} simulated recorders hear {len(scene.events)} songs in a wood.",
+        *_beside_truth(scene.events, score, "songs", "z5.1f", "off by   lasts   kHz", details),
     ]
 
 

@@ -1,17 +1,22 @@
 """`locate`: the pipeline on files."""
 
 import gc
-import logging
 from argparse import Namespace
 from contextlib import ExitStack
 from itertools import chain, islice
 
 from soundranger.acquisition.inputs import Inputs
-from soundranger.cli.common import chunks_of, inputs_of, open_outlets, refuse_unless, warn_of_log_name, with_progress
+from soundranger.cli.common import (
+    chunks_of,
+    inputs_of,
+    open_outlets,
+    refuse_unless,
+    sum_up,
+    warn_of_log_name,
+    with_progress,
+)
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
-
-log = logging.getLogger(__name__)
 
 
 def main(options: Namespace) -> None:
@@ -28,7 +33,7 @@ def main(options: Namespace) -> None:
     if options.walls:  # before a season's files are listed
         from soundranger.followers import refuse_walls
 
-        refuse_walls(array, True, bool(options.windows))
+        refuse_walls(array, bool(options.windows))
     inputs = inputs_of(options, array)
     if in_spans:
         from soundranger.cli.season import locate_in_spans
@@ -68,9 +73,4 @@ def _locate(options: Namespace, inputs: Inputs) -> None:
             if outlets.unheard:
                 return
         outlets.send(pipeline.finish())
-    if stop():
-        log.warning("stopped before the end of the input%s", "; --resume goes on from here" * bool(bookmark))
-    elif bookmark:
-        bookmark.remove()
-    for line in pipeline.summary():
-        log.info("%s", line)
+    sum_up(stop(), bookmark, pipeline.summary())

@@ -1,6 +1,5 @@
 """`locate` span by span: with --jobs, --scheduler or --resume."""
 
-import logging
 import sys
 from argparse import Namespace
 from contextlib import ExitStack, closing
@@ -10,10 +9,8 @@ from tqdm import tqdm
 from soundranger.acquisition.inputs import Inputs
 from soundranger.archive.resuming import Bookmark, fingerprints, last_run
 from soundranger.archive.season import Season
-from soundranger.cli.common import open_outlets
+from soundranger.cli.common import open_outlets, sum_up
 from soundranger.cli.stopping import Stop
-
-log = logging.getLogger(__name__)
 
 GRACE_S = 20.0  # for the cluster to close
 
@@ -41,12 +38,7 @@ def locate_in_spans(options: Namespace, inputs: Inputs) -> None:
                 bar = stack.enter_context(_bar(hours, season.progress))
                 outlets.console.before_write = bar.clear
             bar.update(season.progress * (hours or 1) - bar.n)
-    if stop():
-        log.warning("stopped before the end of the input%s", "; --resume goes on from here" * bool(options.output))
-    elif bookmark:
-        bookmark.remove()
-    for line in season.summary():
-        log.info("%s", line)
+    sum_up(stop(), bookmark, season.summary())
 
 
 def _bar(hours: float, done: float) -> tqdm:

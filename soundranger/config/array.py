@@ -115,9 +115,15 @@ class Array:
         """The part of the array that one machine captures."""
         kept = sorted({self.index(name) for name in names})
         ids, channels = tuple(self.ids[k] for k in kept), tuple(self.channels[k] for k in kept)
-        part = replace(self, ids=ids, channels=channels, positions=self.positions[kept], delays=self.delays[kept])
         return replace(
-            part, clocks=tuple(self.clocks[k] for k in kept), placed=self.placed[kept], fixed=self.fixed[kept]
+            self,
+            ids=ids,
+            channels=channels,
+            positions=self.positions[kept],
+            delays=self.delays[kept],
+            clocks=tuple(self.clocks[k] for k in kept),
+            placed=self.placed[kept],
+            fixed=self.fixed[kept],
         )
 
     def columns(self, available: int, source: str) -> list[int]:

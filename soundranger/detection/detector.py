@@ -1,6 +1,6 @@
 """The detection stage: blocks of sound in, arrivals and a watermark out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -26,6 +26,11 @@ class Level:
     rms: float  # full scale 1
     clipped: int  # samples
     damaged: int  # samples that were NaN or infinite
+
+
+def levels_of(sums: Iterable[Sequence[float]]) -> list[Level | None]:
+    """From each sensor's samples, squares, clipped and damaged. None for one that gave no samples."""
+    return [Level((squares / n) ** 0.5, int(c), int(d)) if n else None for n, squares, c, d in sums]
 
 
 class _Scanner:
@@ -121,7 +126,7 @@ class Detector:
         """None for a sensor that gave no samples."""
         for stretch in self._open.values():
             self._collect_levels(stretch)
-        levels = [Level((sq / n) ** 0.5, int(c), int(d)) if n else None for n, sq, c, d in self._sums.T.tolist()]
+        levels = levels_of(self._sums.T.tolist())
         self._damaged += self._sums[3]
         self._sums[:] = 0
         return levels

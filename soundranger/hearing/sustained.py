@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger import limits
 from soundranger.config.array import Array
-from soundranger.detection.detector import Level
+from soundranger.detection.detector import Level, levels_of
 from soundranger.detection.sustained.patches import Patch
 from soundranger.detection.sustained.source import PatchSource, Slice
 from soundranger.errors import InputError
@@ -54,7 +54,7 @@ class Sustained(Hearing):
 
     def take_levels(self) -> list[Level | None]:
         meters = self._source.spectra.meters
-        levels = [Level((sq / n) ** 0.5, int(c), int(d)) if n else None for n, sq, c, d in meters.tolist()]
+        levels = levels_of(meters.tolist())
         self._damaged += meters["damaged"].astype(int)
         meters[:] = 0
         return levels

@@ -16,7 +16,7 @@ from soundranger.localization.fit import (
     log_evidence,
     predict,
 )
-from soundranger.localization.prior import Expectation, log_grounding, source_density
+from soundranger.localization.prior import Expectation, is_buried, log_grounding, source_density
 from soundranger.localization.siblings import are_apart, in_region, mirror, sibling
 from soundranger.localization.timing import RUNGS, SCALES, Ladder, Timing, blend, fit_at_every_scale, typical_scale
 from soundranger.matching.layout import NEIGHBOURS
@@ -213,6 +213,7 @@ def solve(
     apart = are_apart(one.broad[:], other.broad[:], one.broad_covariance[:], model.precision[:])
     apart = apart or are_apart(other.broad[:], one.broad[:], other.broad_covariance[:], model.precision[:])
     exact = len(arrivals) == 3 + model.expected.upright  # both roots of n + 1 arrivals fit
-    grounding = log_grounding(model.expected, other.state[0], other.state[1], other.state[2])
-    buried = grounding < min(log_grounding(model.expected, one.state[0], one.state[1], one.state[2]), -0.5)
+    x, y, z = other.state[0], other.state[1], other.state[2]
+    grounding = log_grounding(model.expected, one.state[0], one.state[1], one.state[2])
+    buried = is_buried(model.expected, x, y, z) and log_grounding(model.expected, x, y, z) < grounding
     return best, 1 - best if apart and not buried and (exact or other.merit > one.merit - AS_GOOD) else -1, one.evidence

@@ -38,9 +38,11 @@ class Outlets:
                 self.publisher.send(message)
         self.console.show(messages, lines)
         for message in messages:
-            on_screen = self.console.table and sys.stderr.isatty()
-            if message["type"] == "notice" and "code" in message and not on_screen:
+            if message["type"] == "notice" and "code" in message and not self._notices_on_screen():
                 log.warning("%s", message["text"])
+
+    def _notices_on_screen(self) -> bool:
+        return bool(self.console.table and sys.stderr.isatty())
 
     def repeat(self, describe: Callable[[], Message]) -> None:
         """Publish the array again now and then, and to greet a new subscriber."""

@@ -17,8 +17,6 @@ from soundranger.text.times import time_of
 
 log = logging.getLogger(__name__)
 
-SOUNDS = ("event", "echo")
-
 
 class Seen:
     """Whole numbers, as the edges of their unbroken runs."""
@@ -69,7 +67,7 @@ class Choice:
     def read(self, path: Path) -> Iterator[Message]:
         """Each sound comes once, though logs that were joined may repeat lines."""
         seen, streams = defaultdict[tuple[str, str], Seen](Seen), dict[str, None]()
-        known, sounds, chosen = {*SOUNDS, "array", "wall", "status", "notice"}, 0, 0
+        known, sounds, chosen = {"event", "echo", "array", "wall", "status", "notice"}, 0, 0
         for message in counted(read_log(path), "messages"):
             kind, streams[message["stream"]] = message["type"], None
             if kind not in known:

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import soundfile
 
-from soundranger.publishing.messages import Sound
+from soundranger.publishing.messages import Sound, first_heard
 from soundranger.stream import Floats, Samples
 
 COLUMNS = 600
@@ -59,7 +59,7 @@ def heard_in_clip(event: Sound, folders: Sequence[Path]) -> dict[int, Heard]:
     except soundfile.SoundFileError:
         return {}
     start, arrivals, seconds = event["clip"]["start"], event["arrivals"], len(sound) / rate
-    lead = min(min(arrival["time"] for arrival in arrivals) - start, seconds)
+    lead = min(first_heard(event) - start, seconds)
     waves = dict(zip(event["clip"]["sensors"], np.nan_to_num(sound, posinf=0, neginf=0).T))
     return {
         number: Heard(one["sensor"], one["residual"], waves[one["sensor"]], rate, zero * rate, lead)

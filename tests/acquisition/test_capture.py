@@ -19,12 +19,6 @@ from tests.support.streams import ROOM
 pytestmark = pytest.mark.skipif(not sound_card.available(), reason=sound_card.NEEDS)
 
 
-@pytest.fixture
-def card():
-    with sound_card.sound_card() as card:
-        yield card
-
-
 def play_and_check(card, room, scene, listener):
     before, began = len(of_type("event", listener.messages)), time.time()
     card.play(room[1])
