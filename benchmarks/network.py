@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import processor_seconds, resident_megabytes, warm_up
+from soundranger.flow.arrivals import LISTENING, join, make_arrivals
 from soundranger.network.keys import make_keys
 from soundranger.network.node import Node
 from soundranger.network.reporter import REPORT_S, Reporter
 from soundranger.simulation.arrivals import city, scatter
 from soundranger.simulation.scoring import score_events
-from soundranger.stream import LISTENING, join, make_arrivals
 from tests.support.commands import COMMAND, free_endpoint, of_type, wait_until, write_array
 
 NODES, SECONDS = 200, 20

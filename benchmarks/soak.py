@@ -9,10 +9,10 @@ import time
 import numpy as np
 
 from benchmarks.common import resident_megabytes
+from soundranger.flow.chunks import Block, Chunk
 from soundranger.pipeline import Pipeline
 from soundranger.simulation.scenes import claps_in_a_room
 from soundranger.simulation.sound import RATE
-from soundranger.stream import Block, Chunk
 
 ORIGIN = 1.8e9
 

@@ -11,10 +11,10 @@ import sys
 import numpy as np
 import scipy.io
 
+from soundranger.flow.arrivals import make_arrivals
 from soundranger.simulation.room import ATTIC, Room
 from soundranger.simulation.scenes import claps_in_a_room
 from soundranger.simulation.scoring import score_walls
-from soundranger.stream import make_arrivals
 from tests.support.streams import from_arrivals, from_sound, room_array
 
 SIZE = (5.705, 5.965, 2.355)

@@ -9,9 +9,8 @@ from soundranger.acquisition.inputs import open_inputs
 from soundranger.config.array import Array
 from soundranger.config.loader import load_array
 from soundranger.errors import InputError
-from soundranger.followers import chosen_followers
-from soundranger.pipeline import Pipeline, hearing_for
-from soundranger.publishing.messages import Message
+from soundranger.messages.stamping import Message
+from soundranger.pipeline import Pipeline, chosen_followers, hearing_for
 from soundranger.text.times import parse_zone
 
 
@@ -45,7 +44,7 @@ def locate(
     if scheduler or (jobs or 1) > 1:
         if walls:
             raise InputError("walls need one unbroken run, and cannot go with jobs or a scheduler")
-        from soundranger.archive.season import Season
+        from soundranger.archive.runner import Season
 
         return Season(opened, jobs, scheduler).messages()
     followers = chosen_followers(settings, walls, windows=bool(marked))

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-STAGES = (".", "detection", "detection/sustained", "diagnosis", "localization", "matching", "walls")
+STAGES = (".", "detection", "detection/tdoa", "diagnosis", "dsp", "flow", "localization", "matching", "walls")
 
 
 @cache

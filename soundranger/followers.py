@@ -1,18 +1,12 @@
 """Optional stages that follow up on events: the pipeline knows them by this interface alone."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING
-
 from soundranger.config.array import Array
-from soundranger.detection.history import History
+from soundranger.dsp.buffer import History
 from soundranger.errors import InputError
-from soundranger.localization.locator import Fix
-from soundranger.publishing.announcer import Announcer
-from soundranger.publishing.messages import Message, Sound
-from soundranger.stream import Arrivals
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
+from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.sounds import Fix
+from soundranger.messages.announcer import Announcer
+from soundranger.messages.stamping import Message, Sound
 
 
 class Follower:
@@ -35,24 +29,3 @@ class Follower:
 def refuse_walls(array: Array, windows: bool) -> None:
     if array.sustained or windows:
         raise InputError("--walls needs the echoes of impulsive sounds, and cannot go with sustained ones or --windows")
-
-
-def chosen_followers(
-    array: Array,
-    walls: bool = False,
-    clips: Path | None = None,
-    worker: "Executor | None" = None,
-    windows: bool = False,
-) -> list[Follower]:
-    """Each is imported only if it is chosen. With a `worker`, events never wait for walls."""
-    chosen: list[Follower] = []
-    if walls:
-        refuse_walls(array, windows)
-        from soundranger.walls.stage import WallStage
-
-        chosen.append(WallStage(array, worker))
-    if clips:
-        from soundranger.publishing.clips import Clips
-
-        chosen.append(Clips(clips, array))
-    return chosen

@@ -1,6 +1,7 @@
 """Bounds on input. Each lies well above real use, and what exceeds it is refused before any work is done."""
 
 SENSORS = 4096
+SENSORS_IN_EVENT = 512  # the nearest so many take part in one event; further ones add nothing that shows
 CORRELATED_SENSORS = 256  # for sustained sounds and windows, which keep each one's spectra; and in a calibration
 ID_CHARACTERS = 128
 COORDINATE_M = 1e8  # holds UTM and Earth-centred coordinates

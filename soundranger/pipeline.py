@@ -2,20 +2,26 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
+from typing import TYPE_CHECKING
 
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level
 from soundranger.diagnosis.stage import Health
-from soundranger.followers import Follower
+from soundranger.followers import Follower, refuse_walls
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+from pathlib import Path
+
+from soundranger.diagnosis.status import sensor_status, summary
+from soundranger.flow.chunks import Chunk
+from soundranger.flow.sounds import Fix
 from soundranger.hearing.base import Found, Hearing
-from soundranger.localization.echoes import EchoFinder
-from soundranger.localization.locator import Fix
-from soundranger.publishing.announcer import Announcer
-from soundranger.publishing.field_types import NoticeFields, SourceStatus, StatusFields
-from soundranger.publishing.fields import array_fields
-from soundranger.publishing.messages import ArrayMessage, Message, Status
-from soundranger.publishing.status import sensor_status, summary
-from soundranger.stream import Chunk
+from soundranger.messages.announcer import Announcer
+from soundranger.messages.field_types import NoticeFields, SourceStatus, StatusFields
+from soundranger.messages.fields import array_fields
+from soundranger.messages.stamping import ArrayMessage, Message, Status
+from soundranger.tracking.echoes import EchoFinder
 
 
 def hearing_for(array: Array, windows: bool = False, tables: bool = False) -> Hearing:
@@ -115,3 +121,24 @@ class Pipeline:
         for follower in self._followers:
             follower.follow(event, fix, self.hearing.history)
         return [event]
+
+
+def chosen_followers(
+    array: Array,
+    walls: bool = False,
+    clips: Path | None = None,
+    worker: "Executor | None" = None,
+    windows: bool = False,
+) -> list[Follower]:
+    """Each is imported only if it is chosen. With a `worker`, events never wait for walls."""
+    chosen: list[Follower] = []
+    if walls:
+        refuse_walls(array, windows)
+        from soundranger.walls.stage import WallStage
+
+        chosen.append(WallStage(array, worker))
+    if clips:
+        from soundranger.publishing.clips import Clips
+
+        chosen.append(Clips(clips, array))
+    return chosen

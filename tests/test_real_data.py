@@ -13,7 +13,7 @@ from soundranger.calibration.clocks import find_clocks
 from soundranger.calibration.frames import rigid_move
 from soundranger.calibration.listening import Ear
 from soundranger.calibration.positions import find_positions
-from soundranger.stream import make_arrivals
+from soundranger.flow.arrivals import make_arrivals
 from tests.support.commands import of_type
 from tests.support.surveys import rough
 

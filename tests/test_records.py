@@ -2,8 +2,8 @@ from typing import Annotated
 
 import numpy as np
 
+from soundranger.numeric import Floats
 from soundranger.records import Table, columns, dtype_of, zeros
-from soundranger.stream import Floats
 
 
 class Base:

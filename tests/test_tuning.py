@@ -5,12 +5,13 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from soundranger.config.loader import build_array
+from soundranger.flow.arrivals import make_arrivals
+from soundranger.flow.chunks import Chunk
 from soundranger.pipeline import Pipeline
 from soundranger.simulation.arrivals import hall
 from soundranger.simulation.scenes import claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import score_events
 from soundranger.simulation.sound import RATE
-from soundranger.stream import Chunk, make_arrivals
 from tests.support import archives
 from tests.support.commands import of_type
 from tests.support.streams import (

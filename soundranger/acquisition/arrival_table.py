@@ -16,7 +16,8 @@ from soundranger import limits
 from soundranger.acquisition.columns import Clock, arrival_columns, is_picks
 from soundranger.config.array import Array
 from soundranger.errors import InputError
-from soundranger.stream import ARRIVAL, LISTENING, Arrivals, Chunk, Sorter, make_arrivals
+from soundranger.flow.arrivals import ARRIVAL, LISTENING, Arrivals, Sorter, make_arrivals
+from soundranger.flow.chunks import Chunk
 from soundranger.text.table import Table, open_table
 
 log = logging.getLogger(__name__)

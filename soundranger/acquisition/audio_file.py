@@ -14,7 +14,7 @@ from soundranger.acquisition.folding import BLOCK_FRAMES, find_silences
 from soundranger.acquisition.formats import UNREAD_ENDINGS
 from soundranger.acquisition.riff import SAMPLE_BYTES, Riff, read_riff, read_samples
 from soundranger.errors import InputError, reason
-from soundranger.stream import Samples
+from soundranger.numeric import Samples
 
 log = logging.getLogger(__name__)
 

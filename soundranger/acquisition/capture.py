@@ -13,9 +13,10 @@ from soundranger.acquisition.devices import ANSWER_S, NO_ANSWER, Device, find_de
 from soundranger.acquisition.timeline import Delivery, Timeline
 from soundranger.config.array import Array
 from soundranger.errors import Failure
-from soundranger.patience import aside, patiently
-from soundranger.publishing.field_types import SourceStatus
-from soundranger.stream import Chunk, Samples
+from soundranger.flow.chunks import Chunk
+from soundranger.messages.field_types import SourceStatus
+from soundranger.numeric import Samples
+from soundranger.timeouts import aside, patiently
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.clocks import Clock
-from soundranger.stream import Chunk
+from soundranger.flow.chunks import Chunk
 
 if TYPE_CHECKING:
     from soundranger.acquisition.recordings import Recording

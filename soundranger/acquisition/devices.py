@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from soundranger.errors import Failure, InputError, suggestion
-from soundranger.patience import patiently
+from soundranger.timeouts import patiently
 
 ANSWER_S = 10.0
 NO_ANSWER = f"the audio system has not answered for {ANSWER_S:g} s; restart its server, such as PulseAudio or PipeWire"

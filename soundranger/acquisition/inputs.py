@@ -15,7 +15,7 @@ from soundranger.acquisition.corrections import corrected_chunks, corrected_reco
 from soundranger.acquisition.formats import is_audio
 from soundranger.config.array import Array
 from soundranger.errors import InputError, reason
-from soundranger.stream import Chunk, Window
+from soundranger.flow.chunks import Chunk, Window
 from soundranger.text.table import open_table
 
 if TYPE_CHECKING:

@@ -4,7 +4,8 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from soundranger.stream import ONSET, Chunk
+from soundranger.flow.arrivals import ONSET
+from soundranger.flow.chunks import Chunk
 
 
 def paced(chunks: Iterator[Chunk], step_s: float) -> Iterator[Chunk]:

@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from soundranger.acquisition.recordings import LARGEST_DRIFT, Recording
-from soundranger.stream import Block, Chunk
+from soundranger.flow.chunks import Block, Chunk
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from typing import IO
 
 import numpy as np
 
-from soundranger.stream import Samples
+from soundranger.numeric import Samples
 
 SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 MOST_CHUNKS, LARGEST_NOTE = 256, 1 << 20

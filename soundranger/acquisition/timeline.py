@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from soundranger.acquisition.clock import STEP_S, SampleClock
-from soundranger.stream import Block, Chunk, Samples
+from soundranger.flow.chunks import Block, Chunk
+from soundranger.numeric import Samples
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from soundranger.acquisition.spans import Shelf
 from soundranger.acquisition.window_table import Row, read_windows
 from soundranger.config.array import Array
 from soundranger.errors import InputError, suggestion
-from soundranger.stream import Chunk, Window
+from soundranger.flow.chunks import Chunk, Window
 
 LEAD_FRAMES = 25  # before a window, which show the background
 

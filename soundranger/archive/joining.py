@@ -7,7 +7,7 @@ from operator import attrgetter
 from statistics import median
 
 from soundranger.archive.plan import Plan
-from soundranger.publishing.messages import Message, Notice, Sound, Stamper, first_heard, is_sound
+from soundranger.messages.stamping import Message, Notice, Sound, Stamper, first_heard, is_sound
 
 SAME = 4.0  # timing errors, within which two spans time one arrival
 

@@ -12,7 +12,8 @@ from soundranger.acquisition.inputs import Inputs
 from soundranger.acquisition.recordings import Recording
 from soundranger.acquisition.spans import Shelf
 from soundranger.config.array import Array
-from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Window, join
+from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.flow.chunks import Window
 
 LEAD_S, LEAD_CROSSINGS = 30.0, 20  # before a span, in which backgrounds settle and rates are learnt
 SONG_S = 8.0  # the longest that a sustained sound can take to be told

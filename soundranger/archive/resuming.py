@@ -15,8 +15,8 @@ import numpy as np
 from soundranger import limits
 from soundranger.acquisition.inputs import Inputs
 from soundranger.errors import InputError, reason
+from soundranger.messages.stamping import ArrayMessage
 from soundranger.publishing.log import read_log
-from soundranger.publishing.messages import ArrayMessage
 
 EVERY_S = 2.0
 

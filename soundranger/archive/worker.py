@@ -15,8 +15,8 @@ from soundranger.acquisition.windows import window_chunks
 from soundranger.archive.plan import Span
 from soundranger.compile_cache import cache_folder
 from soundranger.errors import Failure
-from soundranger.publishing.messages import Message, first_heard, to_json_lines
-from soundranger.stream import Chunk
+from soundranger.flow.chunks import Chunk
+from soundranger.messages.stamping import Message, first_heard, to_json_lines
 
 
 @dataclass(frozen=True)

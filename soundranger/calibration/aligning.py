@@ -9,7 +9,8 @@ import numpy as np
 from soundranger.calibration.snippets import Snippets
 from soundranger.config.array import Array
 from soundranger.detection.refine import SAME_RATE, peak_offset
-from soundranger.stream import Arrivals, Floats
+from soundranger.flow.arrivals import Arrivals
+from soundranger.numeric import Floats
 
 BEFORE, AFTER = 1.0, 1.5  # attacks around an onset that are compared
 WHITENING = 0.8  # the power of its size that each frequency is divided by

@@ -10,7 +10,7 @@ import numpy as np
 
 from soundranger.calibration.points import cauchy, distances, likely_starts, settle
 from soundranger.calibration.sounds import Sounds
-from soundranger.stream import Flags, Floats
+from soundranger.numeric import Flags, Floats
 
 X, Y, Z, OFFSET, DRIFT = range(5)  # a sensor's unknowns; the drift is in metres for each second
 WIDTH, WILD = 3.0, 3.5  # standard errors: of the loss; and beyond which an arrival does not fit

@@ -24,8 +24,9 @@ from soundranger.calibration.points import cauchy, distances
 from soundranger.calibration.sounds import Mark, Sounds, by_sensor, sounds_in
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
+from soundranger.flow.arrivals import Arrivals
+from soundranger.numeric import Floats, Indexes
 from soundranger.progress import counted
-from soundranger.stream import Arrivals, Floats, Indexes
 
 Order = tuple[int, ...]  # for each microphone, the sensor whose input it is on
 

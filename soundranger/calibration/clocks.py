@@ -27,8 +27,9 @@ from soundranger.calibration.sounds import Mark, Sounds
 from soundranger.calibration.stragglers import FEWEST, find_stragglers, of_stragglers
 from soundranger.calibration.trains import align_trains
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import Arrivals, join
+from soundranger.numeric import Floats
 from soundranger.progress import counted
-from soundranger.stream import Arrivals, Floats, join
 
 FIRST = 30  # sounds in the first stretch, at least
 Fitted = tuple[Sounds, Guess]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 Move = Callable[[Floats], Floats]
 

@@ -11,10 +11,11 @@ from soundranger.calibration.snippets import Snippets
 from soundranger.calibration.sounds import by_sensor, one_at_a_time
 from soundranger.config.array import Array
 from soundranger.detection.detector import Detector
-from soundranger.detection.history import History
+from soundranger.dsp.buffer import History
 from soundranger.errors import InputError
+from soundranger.flow.arrivals import ONSET, Arrivals, join
+from soundranger.flow.chunks import Chunk
 from soundranger.localization.still_air import StillAir
-from soundranger.stream import ONSET, Arrivals, Chunk, join
 
 KEPT_S = 1.0
 

@@ -10,7 +10,7 @@ from soundranger.calibration.sounds import Sounds
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter, extents
 from soundranger.errors import InputError
-from soundranger.stream import Flags, Floats
+from soundranger.numeric import Flags, Floats
 
 HOLD_OUT = 5  # one sound in so many
 ALIKE = 12.0  # log likelihood within which two answers fit alike; generous, since real errors are not independent

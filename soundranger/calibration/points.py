@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 STEPS = 12
 

@@ -39,8 +39,9 @@ from soundranger.calibration.points import settle
 from soundranger.calibration.sounds import Sounds, by_sensor, nearest_to, sounds_in
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
+from soundranger.flow.arrivals import Arrivals
+from soundranger.numeric import Floats
 from soundranger.progress import counted
-from soundranger.stream import Arrivals, Floats
 
 STARTS, TRIAL_ARRIVALS = 8, 1200  # each start sees about so many arrivals
 ROUGH = 0.1  # of the array's size: how far a rough position is taken to be off

@@ -8,7 +8,7 @@ from soundranger.calibration.sounds import Sounds
 from soundranger.config.array import Array
 from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
-from soundranger.stream import Flags, Floats
+from soundranger.numeric import Flags, Floats
 
 SURE = 4.0  # standard errors from which on a clock is taken to differ from those that agree
 VAGUEST = 0.03  # of the array's size: a larger standard error is no answer

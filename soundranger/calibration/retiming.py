@@ -20,9 +20,10 @@ from soundranger.calibration.sounds import (
 from soundranger.config.array import Array
 from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
+from soundranger.flow.arrivals import LISTENING, Arrivals, join, make_arrivals
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.matcher import Matcher
-from soundranger.stream import LISTENING, Arrivals, Flags, join, make_arrivals
+from soundranger.numeric import Flags
 
 DRIFT_SHARE = 1e-4  # the most that a crystal is expected to be off
 MARK_S = 5.0  # how far off a mark's time may be

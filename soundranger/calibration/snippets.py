@@ -5,8 +5,8 @@ from collections import defaultdict, deque
 from operator import itemgetter
 
 from soundranger.config.array import Array
-from soundranger.detection.history import Excerpt, History
-from soundranger.stream import Arrivals
+from soundranger.dsp.buffer import Excerpt, History
+from soundranger.flow.arrivals import Arrivals
 
 MOST_BYTES = 200 << 20  # later onsets keep their rough times
 ATTACKS = 1.6  # to each side, which holds all that `align` looks at

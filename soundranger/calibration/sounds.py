@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import Arrivals, join
 from soundranger.matching.window import AS_LOUD_DB
-from soundranger.stream import Arrivals, Flags, Floats, Indexes, join
+from soundranger.numeric import Flags, Floats, Indexes
 
 MOST_SOUNDS = 2000  # more add time and no accuracy
 WIDEST = 40  # times the nearest that sources come: how wide an array without positions may be, as 20 m in a room

@@ -13,7 +13,7 @@ from soundranger.calibration.retiming import Retiming
 from soundranger.calibration.sounds import Sounds
 from soundranger.calibration.trains import common_lag, differences
 from soundranger.config.clocks import Clock
-from soundranger.stream import Flags, Floats
+from soundranger.numeric import Flags, Floats
 
 FEWEST = 8  # sounds
 EXPLAINED = 0.3  # of the arrivals, at least, where most clocks are right

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import pdtrc
 
 from soundranger.calibration.points import distances
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 NEIGHBOURS = 6  # that each sensor's train is laid against
 CLEAR = 1.3  # the best lag has so many times as many pairs as any other apart from it

@@ -8,7 +8,7 @@ from typing import NoReturn
 from soundranger import __version__, limits
 from soundranger.config.boards import BOARDS
 from soundranger.config.presets import PRESETS
-from soundranger.publishing.messages import DEFAULT_ENDPOINT
+from soundranger.messages.stamping import DEFAULT_ENDPOINT
 
 Parser = argparse.ArgumentParser
 

@@ -4,15 +4,15 @@ from argparse import Namespace
 from collections.abc import Iterator
 from time import monotonic
 
+from soundranger.acquisition.description import about_arrivals, about_recordings
 from soundranger.acquisition.inputs import list_recordings
 from soundranger.acquisition.playback import recording_chunks
-from soundranger.acquisition.understood import about_arrivals, about_recordings
 from soundranger.cli.common import input_chunks, refuse_unless, with_progress, zone_of
 from soundranger.config.array import Array
 from soundranger.config.loader import load_array
 from soundranger.detection.channels import Channel, judge_channels
+from soundranger.flow.chunks import Chunk
 from soundranger.reports.verdict import verdict
-from soundranger.stream import Chunk
 
 LISTEN_S = 3.0
 

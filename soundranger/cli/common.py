@@ -15,10 +15,10 @@ from soundranger.acquisition.inputs import Inputs, open_inputs
 from soundranger.acquisition.pacing import paced
 from soundranger.config.array import Array
 from soundranger.errors import InputError
+from soundranger.flow.chunks import Chunk
 from soundranger.progress import PROGRESS_AFTER_S
 from soundranger.publishing.console import Console, Relay
 from soundranger.publishing.outlets import Outlets
-from soundranger.stream import Chunk
 from soundranger.text.times import parse_zone
 
 if TYPE_CHECKING:

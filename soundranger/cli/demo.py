@@ -11,14 +11,13 @@ from pathlib import Path
 
 from soundranger.acquisition.pacing import paced
 from soundranger.cli.common import refuse_unless
-from soundranger.followers import chosen_followers
-from soundranger.pipeline import Pipeline
+from soundranger.messages.stamping import Message, Sound, to_json_lines
+from soundranger.numeric import Floats
+from soundranger.pipeline import Pipeline, chosen_followers
 from soundranger.publishing.console import Console
-from soundranger.publishing.messages import Message, Sound, to_json_lines
 from soundranger.simulation.scenes import RoomScene, claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import Score, score_events, score_walls
 from soundranger.simulation.voices import VoiceScene, birds_in_a_wood
-from soundranger.stream import Floats
 
 VIEW_CLAPS, VIEW_EVERY_S, VIEW_STEP_S, VIEW_BIRDS_S = 20, 1.0, 0.02, 30
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from soundranger.cli.common import input_chunks, refuse_sustained, with_progress
 from soundranger.config.loader import read_array
 from soundranger.detection.detector import Detector
-from soundranger.stream import ONSET, Arrivals, Sorter
+from soundranger.flow.arrivals import ONSET, Arrivals, Sorter
 from soundranger.text.writing import as_text, replacing
 
 

@@ -6,13 +6,13 @@ from functools import partial
 from typing import TextIO
 
 from soundranger.errors import InputError
-from soundranger.publishing.messages import Message
+from soundranger.messages.stamping import Message
 from soundranger.reports import exports
 from soundranger.reports.choice import Choice
 from soundranger.reports.geojson import write_geojson
-from soundranger.reports.incidents import with_incidents
 from soundranger.text.times import time_of
 from soundranger.text.writing import replacing
+from soundranger.tracking.incidents import with_incidents
 
 
 def main(options: Namespace) -> None:

@@ -6,8 +6,8 @@ from argparse import Namespace
 from contextlib import closing
 from time import monotonic
 
+from soundranger.messages.stamping import to_json_lines
 from soundranger.publishing.console import Console
-from soundranger.publishing.messages import to_json_lines
 from soundranger.publishing.subscriber import Subscriber
 
 log = logging.getLogger(__name__)

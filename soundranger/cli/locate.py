@@ -36,7 +36,7 @@ def main(options: Namespace) -> None:
         refuse_walls(array, bool(options.windows))
     inputs = inputs_of(options, array)
     if in_spans:
-        from soundranger.cli.season import locate_in_spans
+        from soundranger.cli.spans import locate_in_spans
 
         locate_in_spans(options, inputs)
     else:
@@ -44,8 +44,7 @@ def main(options: Namespace) -> None:
 
 
 def _locate(options: Namespace, inputs: Inputs) -> None:
-    from soundranger.followers import chosen_followers
-    from soundranger.pipeline import Pipeline, hearing_for
+    from soundranger.pipeline import Pipeline, chosen_followers, hearing_for
 
     array, marked, bookmark = inputs.array, inputs.windows is not None, None
     followers, chunks = (

@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     status = _run(options)
-    if (patience := sys.modules.get("soundranger.patience")) and patience.any_left_behind():
+    if (patience := sys.modules.get("soundranger.timeouts")) and patience.any_left_behind():
         logging.shutdown()
         os._exit(status)
     return status

@@ -11,12 +11,11 @@ from soundranger.acquisition.corrections import corrected_chunks
 from soundranger.cli.common import never_wait_for_warnings, refuse_sustained, refuse_unless, warn_of_log_name
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
-from soundranger.followers import chosen_followers
+from soundranger.messages.field_types import SourceStatus
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline import Pipeline, chosen_followers
 from soundranger.publishing.console import Console
-from soundranger.publishing.field_types import SourceStatus
 from soundranger.publishing.log import LogWriter
 from soundranger.publishing.outlets import Outlets
 from soundranger.publishing.publisher import Publisher

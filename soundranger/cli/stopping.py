@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 
-from soundranger.stream import Chunk
+from soundranger.flow.chunks import Chunk
 
 GRACE_S = 4.0
 

@@ -12,7 +12,7 @@ from soundranger.config.geography import Projection
 from soundranger.config.layout import ON_A_LINE, diameter, extents, standing_together
 from soundranger.config.presets import Detection, Errors
 from soundranger.errors import InputError, suggestion
-from soundranger.stream import Flags, Floats, Indexes
+from soundranger.numeric import Flags, Floats, Indexes
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 Times = TypeVar("Times", float, Floats)
 

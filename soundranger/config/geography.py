@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soundranger.errors import InputError
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 EARTH_M = 6_371_000.0
 MAX_RADIUS_M = 100_000.0  # no sound links sensors this far apart: it is a slip in the coordinates

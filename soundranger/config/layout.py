@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soundranger.stream import Floats, Indexes
+from soundranger.numeric import Floats, Indexes
 
 THIN = 0.1  # of an array's length: a thinner one hears its two sides much alike
 ON_A_LINE = 0.005  # and one this thin is a line, as straight as a tape can show

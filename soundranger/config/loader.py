@@ -20,7 +20,7 @@ from soundranger.config.presets import PRESETS, Detection, Errors, Preset
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
 from soundranger.errors import InputError, suggestion
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 from soundranger.text.decoding import open_text
 
 SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line

@@ -5,7 +5,7 @@ import numpy as np
 from soundranger.config import geography
 from soundranger.config.schema import ArrayFile
 from soundranger.errors import InputError
-from soundranger.stream import Flags, Floats
+from soundranger.numeric import Flags, Floats
 
 
 def placed_sensors(

@@ -6,9 +6,9 @@ All its sensors hear one waveform, and onsets that come together can only be of 
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.detection.history import History
 from soundranger.detection.refine import reach_s, refine
-from soundranger.stream import ALIGNED, NO_ARRIVALS, ONSET, Arrivals, Sorter, join
+from soundranger.dsp.buffer import History
+from soundranger.flow.arrivals import ALIGNED, NO_ARRIVALS, ONSET, Arrivals, Sorter, join
 
 
 def is_compact(array: Array) -> bool:

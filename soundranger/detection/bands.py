@@ -5,7 +5,7 @@ from math import inf
 import numpy as np
 
 from soundranger.config.presets import Detection
-from soundranger.stream import DEAF, LISTENING, MASKED, NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.flow.arrivals import DEAF, LISTENING, MASKED, NO_ARRIVALS, ONSET, Arrivals, join
 
 UPPER_FROM = 0.4  # of the top of the whole band
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soundranger.detection.band import CLIPPED, LOUDEST
-from soundranger.stream import Chunk, Floats
+from soundranger.dsp.bandpass import CLIPPED, LOUDEST
+from soundranger.flow.chunks import Chunk
+from soundranger.numeric import Floats
 
 DEAD_DBFS = -120.0
 DEAD_BELOW_DB = 40.0  # under the typical channel

@@ -8,12 +8,14 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.presets import Detection
-from soundranger.detection.band import HIGHEST, band_sections
 from soundranger.detection.bands import UPPER_FROM, BandMerger
-from soundranger.detection.history import History
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
+from soundranger.dsp.bandpass import HIGHEST, band_sections
+from soundranger.dsp.buffer import History
+from soundranger.flow.arrivals import ARRIVAL, MASKED, ONSET, Arrivals, join
+from soundranger.flow.chunks import Block
+from soundranger.numeric import Samples
 from soundranger.records import columns, zeros
-from soundranger.stream import ARRIVAL, MASKED, ONSET, Arrivals, Block, Samples, join
 
 LEAST_FRAME = 4  # samples
 DRIFT_S = 5e-4  # how far the origin of live sound may move back while an onset waits

@@ -8,10 +8,11 @@ far louder: crosstalk, or the ringing of a filter. A second, slower comparison c
 from math import log10, sqrt
 from typing import Annotated
 
-from soundranger.detection.band import Band, Sections, band_pass
+from soundranger.dsp.bandpass import Band, Sections, band_pass
+from soundranger.flow.arrivals import DEAF, LISTENING, MASKED, ONSET, Arrival
 from soundranger.jit import entry, inlined, kernel
+from soundranger.numeric import Samples
 from soundranger.records import Table
-from soundranger.stream import DEAF, LISTENING, MASKED, ONSET, Arrival, Samples
 
 SMOOTH = 8  # frames in the slow comparison, whose background is as many times longer
 LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them

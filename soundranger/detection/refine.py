@@ -3,8 +3,9 @@
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.detection.history import History
-from soundranger.stream import Arrivals, Floats, Samples
+from soundranger.dsp.buffer import History
+from soundranger.flow.arrivals import Arrivals
+from soundranger.numeric import Floats, Samples
 
 AGREEMENT = 0.95  # correlation coefficient, of either sign; between unlike shapes the best lag is biased
 SAME_RATE = 0.002  # cards of one rate drift apart by less

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.sounds import Match
 from soundranger.matching.layout import GATE
 from soundranger.matching.window import AS_LOUD_DB
-from soundranger.stream import Arrivals, Floats, Match
+from soundranger.numeric import Floats
 
 REACH_S = 5.0  # clocks that are further off are not found
 MISSES, AGREEING = 6, 5  # of the last so many sounds that a sensor missed, so many must tell the same

@@ -7,8 +7,9 @@ from math import comb, dist, exp, inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import ARRIVAL, Arrivals
 from soundranger.matching.window import AS_LOUD_DB
-from soundranger.stream import ARRIVAL, Arrivals, Floats
+from soundranger.numeric import Floats
 
 LOUD_DB = 18.0  # a fainter onset is timed too roughly to accuse anyone
 MOST_SENSORS = 12  # in one burst: the first to hear

@@ -10,11 +10,12 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
 from soundranger.diagnosis.absences import Finding
+from soundranger.flow.arrivals import Arrivals
 from soundranger.localization.fit import BASIC, EMISSION, Point, fit, workspace
 from soundranger.localization.prior import fit_prior
 from soundranger.localization.still_air import StillAir
+from soundranger.numeric import Floats
 from soundranger.records import columns, zeros
-from soundranger.stream import Arrivals, Floats
 
 FITS = 3.0  # standard errors, root mean square
 MOST = 0.75  # of the bursts must fit once the culprits are left out

@@ -16,9 +16,11 @@ from soundranger.diagnosis import wording
 from soundranger.diagnosis.absences import REACH_S, Absences, Finding
 from soundranger.diagnosis.bursts import MOST_SENSORS, Burst, BurstFinder
 from soundranger.diagnosis.culprits import FITS, Inquiry
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, join
+from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
-from soundranger.publishing.field_types import NoticeFields
-from soundranger.stream import NO_ARRIVALS, Arrivals, Floats, Match, join
+from soundranger.messages.field_types import NoticeFields
+from soundranger.numeric import Floats
 
 FEWEST, MOST = 5, 8  # failing bursts in a row: from the first, culprits are sought; at the last, none is waited for
 BY_CHANCE = -12.0  # log chance under which those bursts are no coincidence

@@ -6,10 +6,12 @@ from statistics import median
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrival
+from soundranger.flow.sounds import Fix
 from soundranger.jit import entry
-from soundranger.localization.locator import Fix, Locator
+from soundranger.localization.locator import Locator
+from soundranger.numeric import Floats
 from soundranger.records import Table, zeros
-from soundranger.stream import NO_ARRIVALS, Arrival, Floats
 
 SENSOR_FADE, ARRAY_FADE = 0.95, 0.995  # for each sound: a sensor is judged by about 20, and the array by 200
 ENOUGH_SOUNDS = 5.0  # before a sensor is judged

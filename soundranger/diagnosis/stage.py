@@ -6,11 +6,12 @@ from soundranger.config.array import Array
 from soundranger.diagnosis.absences import Finding
 from soundranger.diagnosis.misfit import Misfit
 from soundranger.diagnosis.residuals import Residuals
-from soundranger.localization.locator import Fix, Locator
+from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.sounds import Fix
+from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.publishing.field_types import NoticeFields
+from soundranger.messages.field_types import NoticeFields
 from soundranger.records import columns
-from soundranger.stream import Arrivals
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from soundranger.config.array import Array
 from soundranger.diagnosis.absences import Finding
-from soundranger.publishing.field_types import NoticeFields
+from soundranger.messages.field_types import NoticeFields
 
 
 def _duration(seconds: float) -> str:

@@ -5,12 +5,14 @@ from math import inf
 
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level
-from soundranger.detection.history import History
 from soundranger.diagnosis.stage import Diagnosis
-from soundranger.localization.locator import Fix, Locator
+from soundranger.dsp.buffer import History
+from soundranger.flow.arrivals import make_arrivals
+from soundranger.flow.chunks import Chunk
+from soundranger.flow.sounds import Fix, Match
+from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.publishing.field_types import NoticeFields
-from soundranger.stream import Chunk, Match, make_arrivals
+from soundranger.messages.field_types import NoticeFields
 
 Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
 

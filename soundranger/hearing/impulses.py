@@ -9,9 +9,11 @@ from soundranger.config.array import Array
 from soundranger.detection.alignment import Aligner, is_compact
 from soundranger.detection.detector import Detector, Level
 from soundranger.detection.refine import reach_s, refine
+from soundranger.flow.arrivals import Arrivals, join
+from soundranger.flow.chunks import Chunk
+from soundranger.flow.sounds import Match
 from soundranger.hearing.base import Found, Hearing
 from soundranger.matching.matcher import Matcher
-from soundranger.stream import Arrivals, Chunk, Match, join
 
 
 class Impulses(Hearing):

@@ -9,14 +9,15 @@ import numpy as np
 from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level, levels_of
-from soundranger.detection.sustained.patches import Patch
-from soundranger.detection.sustained.source import PatchSource, Slice
+from soundranger.detection.tdoa.patches import Patch
+from soundranger.detection.tdoa.source import PatchSource, Slice
 from soundranger.errors import InputError
+from soundranger.flow.arrivals import Trial
+from soundranger.flow.chunks import Block, Chunk
+from soundranger.flow.sounds import Fix
 from soundranger.hearing.base import Found, Hearing
-from soundranger.localization.locator import Fix
-from soundranger.localization.songs import LONGEST_S, Piece, Songs
 from soundranger.matching.trials import TrialMatcher, at_once
-from soundranger.stream import Block, Chunk, Trial
+from soundranger.tracking.songs import LONGEST_S, Piece, Songs
 
 
 class Sustained(Hearing):

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from itertools import islice
 
 from soundranger import limits
-from soundranger.detection.sustained.patches import Patch
+from soundranger.detection.tdoa.patches import Patch
+from soundranger.flow.arrivals import Trial
+from soundranger.flow.chunks import Chunk, Window
+from soundranger.flow.sounds import Fix
 from soundranger.hearing.base import Found
 from soundranger.hearing.sustained import Sustained
-from soundranger.localization.locator import Fix
-from soundranger.publishing.field_types import NoticeFields
-from soundranger.stream import Chunk, Trial, Window
+from soundranger.messages.field_types import NoticeFields
 
 REFERENCES = 3  # tried in turn, since something else may be louder at the first
 

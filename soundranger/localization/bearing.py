@@ -1,33 +1,15 @@
 """The direction of a source, where that is known much better than its range."""
 
-from dataclasses import dataclass
 from math import atan2, degrees, hypot, pi, sqrt
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.flow.sounds import Bearing, Cone
+from soundranger.numeric import Floats
 
 OUTSIDE = 1.5  # times the farthest sensor's distance from the middle
 BETTER = 4.0  # the range's error over the least error across it
 UNKNOWN_DEG = 180 / 1.96  # the error of an angle that may be any
-
-
-@dataclass(frozen=True)
-class Cone:
-    """What sensors on a line can tell."""
-
-    axis: list[float]
-    angle_deg: float  # between the axis and the way to the source
-    sigma_deg: float
-
-
-@dataclass(frozen=True)
-class Bearing:
-    origin: list[float]
-    azimuth_deg: float  # clockwise from north
-    elevation_deg: float
-    sigma_deg: float  # the larger of their standard errors
-    cone: Cone | None = None
 
 
 def _angles(ways: Floats, axis: Floats) -> Floats:

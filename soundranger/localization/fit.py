@@ -10,8 +10,8 @@ from typing import Annotated
 import numpy as np
 
 from soundranger.jit import entry, inlined, kernel
+from soundranger.numeric import Floats
 from soundranger.records import Table, columns, zeros
-from soundranger.stream import Floats
 
 EMISSION, SPEED = 3, 4
 BASIC, FULL = 4, 5  # lengths of a state

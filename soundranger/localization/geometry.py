@@ -6,9 +6,11 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
+from soundranger.flow.arrivals import make_arrivals
+from soundranger.flow.sounds import Match
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.stream import Flags, Floats, Match, make_arrivals
+from soundranger.numeric import Flags, Floats
 
 NEAREST = 64  # sensors that count at one place; further ones add little
 SURROUNDINGS = 0.25  # of the array's size

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soundranger.errors import InputError
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 ROUNDING = 1e-9  # in coordinates scaled to the array, anything smaller is zero
 

@@ -1,6 +1,5 @@
 """A match's final position, its uncertainty, and the other position that may fit as well."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from math import hypot, sqrt
 from typing import cast
@@ -9,41 +8,18 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import THIN, extents
-from soundranger.localization.bearing import OUTSIDE, Bearing, find_bearing
-from soundranger.localization.cloud import KEPT, fixed_draws, is_bent, walk
+from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.sounds import Bearing, Fix, Match, Spot
+from soundranger.localization.bearing import OUTSIDE, find_bearing
 from soundranger.localization.fit import EMISSION, FULL
+from soundranger.localization.posterior import KEPT, fixed_draws, is_bent, walk
 from soundranger.localization.prior import fill_expectation, fit_prior
 from soundranger.localization.region import enclose
 from soundranger.localization.solve import Model, Solution, lies_beyond_region, solve
 from soundranger.localization.still_air import StillAir
 from soundranger.localization.timing import learn, learnt_scale, shared_checks
+from soundranger.numeric import Floats
 from soundranger.records import Table, columns, zeros
-from soundranger.stream import Arrivals, Extent, Floats, Match
-
-
-@dataclass(slots=True)
-class Spot:
-    """Where and when a sound may have been made, in the user's frame."""
-
-    time: float
-    position: list[float]
-    covariance: Floats  # (3, 3), m²
-    time_sigma: float
-    bearing: Bearing | None
-
-
-@dataclass(slots=True)
-class Fix(Spot):
-    """A located sound."""
-
-    score: float
-    arrivals: Arrivals
-    residuals: list[float]  # s, heard minus predicted
-    alternatives: list[Spot]
-    rungs: Floats | None = None  # the log density of its times at each scale of the timing error, unless that is stated
-    timing_error: float | None = None  # s: of one arrival, as the fit assumed
-    extent: Extent | None = None
-    label: str | None = None
 
 
 class Locator:

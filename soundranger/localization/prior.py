@@ -14,7 +14,7 @@ from soundranger.config.layout import diameter, ground_plane
 from soundranger.jit import kernel
 from soundranger.localization.fit import FIXED, Prior, beyond_reach, plain_prior
 from soundranger.localization.still_air import StillAir
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 REACH = 30  # times the region's: a source from farther away would give the same plane wave
 MARGIN = 1 / 8  # of the array's size: the near sources are about this near to the sensors' box

@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 CHI_SQUARED_95 = {2: 5.991, 3: 7.815}
 FAR = 4.0  # array radii, from which on a source slides along its ray with little change in the times

@@ -4,7 +4,9 @@ from math import hypot, log, sqrt
 from typing import Annotated
 
 from soundranger import limits
+from soundranger.flow.arrivals import Arrival
 from soundranger.jit import entry, kernel
+from soundranger.localization.alternatives import are_apart, in_region, mirror, sibling
 from soundranger.localization.fit import (
     EMISSION,
     FIXED,
@@ -17,11 +19,9 @@ from soundranger.localization.fit import (
     predict,
 )
 from soundranger.localization.prior import Expectation, is_buried, log_grounding, source_density
-from soundranger.localization.siblings import are_apart, in_region, mirror, sibling
 from soundranger.localization.timing import RUNGS, SCALES, Ladder, Timing, blend, fit_at_every_scale, typical_scale
-from soundranger.matching.layout import NEIGHBOURS
+from soundranger.numeric import Floats
 from soundranger.records import Table
-from soundranger.stream import Arrival, Floats
 
 AS_GOOD = 4.0  # log likelihood by which an alternative may fit worse
 UPWARD = 1.0  # log odds for the upper side of a thin array: most lie on something
@@ -68,8 +68,8 @@ class Solution:
     rungs: Annotated[Table[float], RUNGS]  # log evidence
     shares: Annotated[Table[float], RUNGS]  # probability
     heats: Annotated[Table[float], RUNGS]  # the variance there, over that of `points`
-    residuals: Annotated[Table[float], NEIGHBOURS]
-    points: Annotated[Table[Point], NEIGHBOURS]
+    residuals: Annotated[Table[float], limits.SENSORS_IN_EVENT]
+    points: Annotated[Table[Point], limits.SENSORS_IN_EVENT]
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import principal_axes
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 UNBOUNDED = 2.0  # reaches: the box that stands in where the user gives no region
 

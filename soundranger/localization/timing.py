@@ -13,8 +13,8 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.jit import entry, kernel
 from soundranger.localization.fit import FULL, Point, Prior, log_evidence
+from soundranger.numeric import Floats
 from soundranger.records import Table
-from soundranger.stream import Floats
 
 # A step halves a region's area. Beyond twice the preset the gate cuts residuals; the last three are for exact times.
 SCALES = 2.0 ** np.r_[1:-8.5:-0.5, -10, -13, -17]

@@ -8,7 +8,7 @@ from math import copysign, inf, log, sqrt
 
 from soundranger.jit import kernel
 from soundranger.localization.fit import Point
-from soundranger.localization.seed import Vector, cross, dot, minus
+from soundranger.localization.vectors import Vector, cross, dot, minus
 from soundranger.records import Table
 
 SLENDER = 0.1  # sensors that are narrower than this share of their length are a line, and have a ring instead

@@ -8,8 +8,8 @@ from soundranger.localization.fit import BASIC, FULL, Point
 from soundranger.localization.timing import Ladder
 from soundranger.matching.layout import NEIGHBOURS, Layout, distance, variance_at
 from soundranger.matching.window import RING, Window, was_listening
+from soundranger.numeric import Floats
 from soundranger.records import Table
-from soundranger.stream import Floats
 
 WIDTH = 0.8  # of the typical distance between two witnesses: how far apart a sound's arrivals lie
 

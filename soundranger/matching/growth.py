@@ -3,10 +3,10 @@
 from math import inf, log, sqrt
 
 from soundranger.jit import kernel
+from soundranger.localization.alternatives import in_region
 from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, sigmas_out
-from soundranger.localization.siblings import in_region
 from soundranger.matching.candidate import Candidate, Scratch, list_points
-from soundranger.matching.chance import Chance
+from soundranger.matching.clutter import Chance
 from soundranger.matching.layout import GATE, Layout, variance_at
 from soundranger.matching.score import log_fit, score
 from soundranger.matching.window import Window, nearest_free, slot_at

@@ -15,10 +15,10 @@ from soundranger.jit import kernel
 from soundranger.localization.fit import Place, Prior
 from soundranger.localization.prior import Expectation, fill_expectation, fit_prior
 from soundranger.localization.still_air import StillAir
+from soundranger.numeric import Floats, Integers
 from soundranger.records import Table
-from soundranger.stream import Floats, Integers
 
-NEIGHBOURS = 512  # the most sensors in one match; further ones add nothing that shows
+NEIGHBOURS = limits.SENSORS_IN_EVENT
 GATE = 4.0  # standard errors; loses one true arrival in 16,000
 PLANE_FROM = 3.0  # array sizes: a nearer source's wave is so bent that noise leaves its root alone
 LEAST_SINE = 0.02  # about a degree

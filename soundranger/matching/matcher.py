@@ -7,14 +7,15 @@ from operator import attrgetter
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.localization.cracks import CrackFilter
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Sorter, join
+from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
 from soundranger.localization.timing import shared_checks
 from soundranger.matching.layout import fill_layout
 from soundranger.matching.outbox import read_matches
 from soundranger.matching.schedule import State, advance
 from soundranger.records import columns, zeros
-from soundranger.stream import NO_ARRIVALS, Arrivals, Match, Sorter, join
+from soundranger.tracking.cracks import CrackFilter
 
 
 class Matcher:

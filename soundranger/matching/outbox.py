@@ -4,13 +4,15 @@ from typing import Annotated
 
 import numpy as np
 
+from soundranger.flow.arrivals import ONSET, Arrival
+from soundranger.flow.sounds import Match
 from soundranger.jit import kernel
 from soundranger.localization.fit import BASIC, log_add
 from soundranger.matching.candidate import Candidate, Scratch
 from soundranger.matching.layout import NEIGHBOURS, Layout
 from soundranger.matching.window import RING, Window
+from soundranger.numeric import Floats
 from soundranger.records import Table
-from soundranger.stream import ONSET, Arrival, Floats, Match
 
 ROOM = 16_384  # of each kind of row: enough that a call from Python costs nothing beside the search
 UNCHECKED_AT_MOST = 4.0  # log odds, under those of any checked match: n + 1 arrivals would fit a wrong array file too

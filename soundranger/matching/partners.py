@@ -5,7 +5,7 @@ from typing import Annotated
 
 from soundranger.jit import kernel
 from soundranger.localization.fit import Place
-from soundranger.matching.chance import Chance, hearing, strength_odds, unexplained_rate
+from soundranger.matching.clutter import Chance, hearing, strength_odds, unexplained_rate
 from soundranger.matching.layout import GATE, NEIGHBOURS, Layout, apart, distance, variance_at
 from soundranger.matching.window import AS_LOUD_DB, CHOICES, RING, Slot, Window, slot_at, was_listening
 from soundranger.records import Table

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from soundranger.localization.lateration import Solution, multilaterate
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 
 def relation_matrix(positions: Floats, ranges: Floats) -> Floats:

@@ -2,15 +2,15 @@
 
 from math import inf
 
+from soundranger.flow.arrivals import DEAF, LISTENING, Arrival
 from soundranger.jit import entry, kernel
-from soundranger.matching.chance import Chance, age_array, age_sensor, retire
+from soundranger.matching.clutter import Chance, age_array, age_sensor, retire
 from soundranger.matching.layout import Layout
 from soundranger.matching.outbox import has_room, write_arrival
 from soundranger.matching.search import Search, search_again, search_from
 from soundranger.matching.selection import WAITING, Candidates, settle_oldest
 from soundranger.matching.window import QUEUE, Window, admit, mark_recording
 from soundranger.records import Table
-from soundranger.stream import DEAF, LISTENING, Arrival
 
 
 class State:

@@ -7,7 +7,7 @@ from soundranger.localization.fit import invert, log_add, log_evidence
 from soundranger.localization.prior import source_density
 from soundranger.localization.timing import fit_at_every_scale
 from soundranger.matching.candidate import Candidate, Scratch, Witness, list_points, list_witnesses
-from soundranger.matching.chance import (
+from soundranger.matching.clutter import (
     PRIOR_COUNT,
     Chance,
     commotion_rate,
@@ -20,8 +20,8 @@ from soundranger.matching.chance import (
 )
 from soundranger.matching.layout import GATE, Layout, apart
 from soundranger.matching.window import AS_LOUD_DB, Window, count_between
+from soundranger.numeric import Floats
 from soundranger.records import Table
-from soundranger.stream import Floats
 
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 STRAY_SHARE = 0.05  # at first, of the sensors that miss a sound, so many hear it at a wrong time instead

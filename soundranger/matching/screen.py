@@ -10,9 +10,10 @@ from math import exp, pi, sqrt
 from soundranger.jit import inlined, kernel
 from soundranger.localization.fit import Place
 from soundranger.localization.prior import source_density
-from soundranger.localization.seed import Root, Vector, cross, dot, length, minus
+from soundranger.localization.seed import Root
+from soundranger.localization.vectors import Vector, cross, dot, length, minus
 from soundranger.matching.candidate import Candidate
-from soundranger.matching.chance import Chance, hearing
+from soundranger.matching.clutter import Chance, hearing
 from soundranger.matching.layout import GATE, Layout, distance, seed_normal
 from soundranger.matching.partners import Partners
 from soundranger.matching.score import FAINT_SHARE

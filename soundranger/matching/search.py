@@ -4,19 +4,10 @@ from math import inf, sqrt
 
 from soundranger.jit import inlined, kernel
 from soundranger.localization.fit import Place
-from soundranger.localization.seed import (
-    Root,
-    axes_along,
-    distant_roots,
-    dot,
-    equation,
-    in_axes,
-    plane_coordinates,
-    roots,
-    sine,
-)
+from soundranger.localization.seed import Root, distant_roots, equation, plane_coordinates, roots
+from soundranger.localization.vectors import axes_along, dot, in_axes, sine
 from soundranger.matching.candidate import Candidate, Scratch
-from soundranger.matching.chance import Chance, event_rate, hearing, repeat_share, strength_odds, unexplained_rate
+from soundranger.matching.clutter import Chance, event_rate, hearing, repeat_share, strength_odds, unexplained_rate
 from soundranger.matching.growth import fit_members, grow
 from soundranger.matching.layout import GATE, Layout, distance, seed_normal
 from soundranger.matching.partners import Partners, gather_partners

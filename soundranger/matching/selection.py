@@ -6,7 +6,7 @@ from typing import Annotated
 from soundranger.jit import kernel
 from soundranger.localization.timing import learn_scale
 from soundranger.matching.candidate import Candidate, Scratch, list_witnesses
-from soundranger.matching.chance import PRIOR_COUNT, Chance, learn_outcome, learn_strength, remember
+from soundranger.matching.clutter import PRIOR_COUNT, Chance, learn_outcome, learn_strength, remember
 from soundranger.matching.growth import HOPELESS, grow
 from soundranger.matching.layout import Layout, apart
 from soundranger.matching.outbox import Outbox, send

@@ -10,13 +10,15 @@ from math import exp, inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import Arrivals, Trial
+from soundranger.flow.sounds import Match
 from soundranger.jit import entry
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.layout import fill_layout
 from soundranger.matching.outbox import read_matches
 from soundranger.matching.schedule import State, advance
+from soundranger.numeric import Flags, Floats, Indexes, Integers
 from soundranger.records import Table, columns, zeros
-from soundranger.stream import Arrivals, Flags, Floats, Indexes, Integers, Match, Trial
 
 SURE = 1e12  # observations, and metres, that no learning shifts
 DOUBT = 2.0  # log odds against a patch being one sound from one place, before its peaks are seen

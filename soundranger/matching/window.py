@@ -4,10 +4,10 @@ from math import inf
 from typing import Annotated
 
 from soundranger import limits
+from soundranger.flow.arrivals import ALIGNED, DEAF, Arrival
 from soundranger.jit import kernel
 from soundranger.matching.layout import Layout
 from soundranger.records import Table
-from soundranger.stream import ALIGNED, DEAF, Arrival
 
 RING = 512  # arrivals remembered for each sensor: three crossings of the most that it may keep
 QUEUE = 1 << 18  # arrivals of all sensors that await their search or their retirement: 64 for each of the most

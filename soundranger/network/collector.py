@@ -12,14 +12,14 @@ from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level
 from soundranger.errors import InputError
+from soundranger.flow.chunks import Chunk
+from soundranger.messages.field_types import NoticeFields, SourceStatus
 from soundranger.network.endpoints import attach, close_socket, endpoint_of, is_local, new_socket
 from soundranger.network.gate import Gate
 from soundranger.network.keys import ServerKeys
 from soundranger.network.merge import Merger
-from soundranger.network.news import MOST_REFUSALS, News
+from soundranger.network.notices import MOST_REFUSALS, News
 from soundranger.network.reports import decode
-from soundranger.publishing.field_types import NoticeFields, SourceStatus
-from soundranger.stream import Chunk
 
 STEP_S, NEWS_S = 0.02, 0.1  # between chunks, which cost more than reports do; and between looks at the nodes' states
 REPORTS_PER_CHUNK = 1000

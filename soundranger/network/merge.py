@@ -9,10 +9,11 @@ from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level
 from soundranger.errors import InputError
+from soundranger.flow.arrivals import ARRIVAL, DEAF, LISTENING, ONSET, Arrivals, join, make_arrivals
+from soundranger.flow.chunks import Chunk
+from soundranger.messages.field_types import NodeStatus
 from soundranger.network.reports import Report
 from soundranger.network.roster import Peer
-from soundranger.publishing.field_types import NodeStatus
-from soundranger.stream import ARRIVAL, DEAF, LISTENING, ONSET, Arrivals, Chunk, join, make_arrivals
 
 FUTURE_S = 10.0  # ahead of the collector's clock
 ALLOWANCE_S = 10.0  # of the arrival limit that a node may save up

@@ -7,8 +7,9 @@ from math import inf, isfinite, isnan
 
 from soundranger import limits
 from soundranger.detection.detector import Detector, Level
+from soundranger.flow.arrivals import LISTENING, NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.flow.chunks import Chunk
 from soundranger.network.reports import MOST_RECORDS, Pace, Report
-from soundranger.stream import LISTENING, NO_ARRIVALS, ONSET, Arrivals, Chunk, join
 
 REPORT_S, LEVELS_S = 0.03, 1.0
 

@@ -4,8 +4,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from math import inf
 
+from soundranger.flow.arrivals import ONSET
 from soundranger.network.reports import Report
-from soundranger.stream import ONSET
 
 DELAY_SECONDS = 3  # the least delay is taken over so many, and the present one
 AHEAD_S = 0.02  # of the collector's own clock error; a report cannot arrive before it was made

@@ -9,14 +9,14 @@ import numpy as np
 import soundfile
 
 from soundranger.config.array import Array
-from soundranger.detection.history import History
+from soundranger.dsp.buffer import History
 from soundranger.errors import InputError, reason
+from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
-from soundranger.localization.locator import Fix
-from soundranger.publishing.announcer import Announcer
-from soundranger.publishing.field_types import ClipFields
-from soundranger.publishing.messages import Message, Sound
-from soundranger.stream import Arrivals
+from soundranger.messages.announcer import Announcer
+from soundranger.messages.field_types import ClipFields
+from soundranger.messages.stamping import Message, Sound
 
 log = logging.getLogger(__name__)
 

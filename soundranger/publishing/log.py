@@ -11,8 +11,8 @@ import msgspec
 
 from soundranger import limits
 from soundranger.errors import Failure, InputError, reason
-from soundranger.publishing.messages import Message
-from soundranger.publishing.schema import checked
+from soundranger.messages.stamping import Message
+from soundranger.messages.validation import checked
 from soundranger.text.decoding import open_text
 
 log = logging.getLogger(__name__)

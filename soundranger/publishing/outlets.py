@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
+from soundranger.messages.stamping import Message, to_json_lines
 from soundranger.publishing.console import Console
-from soundranger.publishing.messages import Message, to_json_lines
 
 if TYPE_CHECKING:  # `locate` starts faster without them
     from soundranger.publishing.log import LogWriter

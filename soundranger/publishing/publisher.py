@@ -5,10 +5,10 @@ import logging
 import msgpack
 import zmq
 
+from soundranger.messages.stamping import Message
 from soundranger.network.endpoints import attach, close_socket, endpoint_of, new_socket
 from soundranger.network.gate import Gate
 from soundranger.network.keys import ServerKeys
-from soundranger.publishing.messages import Message
 
 log = logging.getLogger(__name__)
 

@@ -10,10 +10,10 @@ import zmq
 
 from soundranger import limits
 from soundranger.errors import InputError
+from soundranger.messages.stamping import DEFAULT_ENDPOINT, Message
+from soundranger.messages.validation import checked
 from soundranger.network.endpoints import attach, endpoint_of, new_socket, reconnect
 from soundranger.network.keys import secure_client
-from soundranger.publishing.messages import DEFAULT_ENDPOINT, Message
-from soundranger.publishing.schema import checked
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from math import acos, cos, dist, sqrt
 
-from soundranger.publishing.field_types import BearingFields, Place, SpotFields
-from soundranger.publishing.messages import ArrayMessage, Message, Sound, Status, WallMessage, is_sound
+from soundranger.messages.field_types import BearingFields, Place, SpotFields
+from soundranger.messages.stamping import ArrayMessage, Message, Sound, Status, WallMessage, is_sound
 
 UNIX_FROM = 1e8  # later times are dates; no input runs for three years
 CHI_95 = {2: 2.448, 3: 2.796}  # the 95 % region's half-axes, in standard errors

@@ -10,9 +10,9 @@ from math import inf
 from pathlib import Path
 
 from soundranger.errors import InputError, suggestion
+from soundranger.messages.stamping import Message, is_sound
 from soundranger.progress import counted
 from soundranger.publishing.log import read_log
-from soundranger.publishing.messages import Message, is_sound
 from soundranger.text.times import time_of
 
 log = logging.getLogger(__name__)

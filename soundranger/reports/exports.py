@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from soundranger.errors import Failure, InputError
-from soundranger.publishing.messages import Message, Sound, is_sound
+from soundranger.messages.stamping import Message, Sound, is_sound
 from soundranger.publishing.terminal import UNIX_FROM, direction, long_half_axis
 from soundranger.text.writing import as_text
 

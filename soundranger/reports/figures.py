@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Annotation, Text
 
 from soundranger.errors import InputError
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 from soundranger.text.writing import replacing
 
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False})

@@ -9,11 +9,11 @@ import msgspec
 import numpy as np
 
 from soundranger.errors import InputError
-from soundranger.publishing.field_types import Place
-from soundranger.publishing.messages import Message, Sound, is_sound
+from soundranger.messages.field_types import Place
+from soundranger.messages.stamping import Message, Sound, is_sound
+from soundranger.numeric import Floats
 from soundranger.reports.exports import properties
 from soundranger.reports.shapes import region_offsets
-from soundranger.stream import Floats
 
 Feature = dict[str, object]
 

@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from soundranger.publishing.messages import ArrayMessage, Sound, WallMessage
+from soundranger.messages.stamping import ArrayMessage, Sound, WallMessage
+from soundranger.numeric import Floats
 from soundranger.publishing.terminal import clock, long_half_axis
 from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, WALL, draw_sensors
 from soundranger.reports.run import Dots
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import Trace
-from soundranger.stream import Floats
 
 MOST_TRACES = 64
 MOST_DOTS, CELLS = 20_000, 150

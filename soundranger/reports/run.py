@@ -4,8 +4,8 @@ from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from soundranger.publishing.field_types import Region
-from soundranger.publishing.messages import ArrayMessage, Message, Sound, WallMessage, is_sound
+from soundranger.messages.field_types import Region
+from soundranger.messages.stamping import ArrayMessage, Message, Sound, WallMessage, is_sound
 
 MOST_REGIONS = 2000  # more would only cover each other
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soundranger.publishing.field_types import Region
-from soundranger.publishing.messages import WallMessage
+from soundranger.messages.field_types import Region
+from soundranger.messages.stamping import WallMessage
+from soundranger.numeric import Floats
 from soundranger.publishing.terminal import CHI_95
-from soundranger.stream import Floats
 
 
 def region_outline(sound: Region, axes: tuple[int, int] = (0, 1), corners: int = 48) -> Floats:

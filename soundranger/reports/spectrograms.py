@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from soundranger.publishing.messages import Sound
+from soundranger.messages.stamping import Sound
 from soundranger.reports.waveforms import Heard, heard_in_clip, trace
 
 COLUMNS, ROWS = 240, 64

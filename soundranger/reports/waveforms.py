@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import soundfile
 
-from soundranger.publishing.messages import Sound, first_heard
-from soundranger.stream import Floats, Samples
+from soundranger.messages.stamping import Sound, first_heard
+from soundranger.numeric import Floats, Samples
 
 COLUMNS = 600
 BEFORE, AFTER = 1 / 6, 1 / 2  # of the clip's lead before its first arrival

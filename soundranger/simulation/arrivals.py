@@ -7,8 +7,9 @@ import numpy as np
 
 from soundranger.config.loader import build_array
 from soundranger.config.schema import validate
+from soundranger.flow.arrivals import Arrivals, join, make_arrivals
+from soundranger.numeric import Floats
 from soundranger.simulation.scenes import SPEED, array_keys, spread_out
-from soundranger.stream import Arrivals, Floats, join, make_arrivals
 
 
 @dataclass(frozen=True, eq=False)

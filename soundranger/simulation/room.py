@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 REFLECTION = 0.75  # of the amplitude, at each wall
 

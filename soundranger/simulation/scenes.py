@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from soundranger.config.array import Array
 from soundranger.config.loader import build_array
+from soundranger.flow.chunks import Block, Chunk
+from soundranger.numeric import Floats, Samples
 from soundranger.simulation.room import ATTIC, Room
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
-from soundranger.stream import Block, Chunk, Floats, Samples
 
 SPEED = 343.0
 DESK = (3.2, 2.9, 0.75)  # in the attic

@@ -6,10 +6,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from soundranger.publishing.messages import Message, Sound, WallMessage
+from soundranger.messages.stamping import Message, Sound, WallMessage
+from soundranger.numeric import Floats
 from soundranger.publishing.terminal import CHI_95
 from soundranger.simulation.room import Room
-from soundranger.stream import Floats
 
 Found = TypeVar("Found", Sound, WallMessage)
 

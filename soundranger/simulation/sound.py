@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from soundranger.stream import Floats, Samples
+from soundranger.numeric import Floats, Samples
 
 RATE = 48_000
 NOISE = 2e-4  # of full scale

@@ -6,10 +6,10 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.loader import build_array
+from soundranger.numeric import Floats, Samples
 from soundranger.simulation.room import ATTIC
 from soundranger.simulation.scenes import DESK, SPEED, array_keys, spread_out
 from soundranger.simulation.sound import RATE, add_sound, noise
-from soundranger.stream import Floats, Samples
 
 WOOD_RATE, SPACING_M = 24_000, 35.0
 TRUNKS = 40  # that scatter a song toward each recorder

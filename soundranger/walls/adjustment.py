@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from soundranger.stream import Floats, Indexes
+from soundranger.numeric import Floats, Indexes
 from soundranger.walls.images import LEVEL, UPRIGHT
 from soundranger.walls.planes import Plane
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import extents, standing_together
-from soundranger.localization.locator import Fix
-from soundranger.stream import Floats, Indexes, make_arrivals
+from soundranger.flow.arrivals import make_arrivals
+from soundranger.flow.sounds import Fix
+from soundranger.numeric import Floats, Indexes
 from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
 from soundranger.walls.images import LEVEL
 from soundranger.walls.orders import AS_LIKELY, Room, reflections, sort_out

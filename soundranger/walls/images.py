@@ -9,21 +9,10 @@ from typing import Annotated
 
 from soundranger.jit import entry, kernel
 from soundranger.localization.fit import BASIC, FIXED, FULL, Place, Point, Prior, fit
-from soundranger.localization.seed import (
-    UP,
-    Vector,
-    axes_along,
-    dot,
-    equation,
-    from_axes,
-    in_axes,
-    length,
-    minus,
-    plane_coordinates,
-    sine,
-)
+from soundranger.localization.seed import equation, plane_coordinates
+from soundranger.localization.vectors import UP, Vector, axes_along, dot, from_axes, in_axes, length, minus, sine
+from soundranger.numeric import Floats
 from soundranger.records import Table
-from soundranger.stream import Floats
 
 MICROPHONES, PEAKS = 48, 192
 # Kinds of wall. People mostly measure positions from the walls, which then lie across an axis.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 from soundranger.walls.images import GATE
 from soundranger.walls.planes import Plane
 from soundranger.walls.selection import Image, ImageSearch

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soundranger.detection.history import Excerpt
 from soundranger.detection.refine import peak_offset
-from soundranger.stream import Flags, Floats
+from soundranger.dsp.buffer import Excerpt
+from soundranger.numeric import Flags, Floats
 from soundranger.walls.images import PEAKS
 
 LEAD_S = 0.004  # of each excerpt, before its onset

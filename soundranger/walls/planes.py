@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from soundranger.config.layout import standing_together
+from soundranger.numeric import Flags, Floats, Indexes
 from soundranger.records import columns, zeros
-from soundranger.stream import Flags, Floats, Indexes
 from soundranger.walls.adjustment import Path
 from soundranger.walls.images import (
     ACROSS_X,

@@ -9,13 +9,14 @@ from functools import cache
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.detection.history import Excerpt, History
+from soundranger.dsp.buffer import Excerpt, History
+from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
-from soundranger.localization.locator import Fix
-from soundranger.publishing.announcer import Announcer
-from soundranger.publishing.fields import wall_fields
-from soundranger.publishing.messages import Message, Sound
-from soundranger.stream import NO_ARRIVALS, ONSET, Arrivals, Floats, join
+from soundranger.messages.announcer import Announcer
+from soundranger.messages.stamping import Message, Sound
+from soundranger.numeric import Floats
+from soundranger.walls.announcing import wall_fields
 from soundranger.walls.finder import Findings, Heard, WallFinder
 from soundranger.walls.peaks import LEAD_S, Peaks, Responses, listed_peaks
 from soundranger.walls.selection import MOST_MICROPHONES, ImageSearch

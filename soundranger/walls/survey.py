@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from soundranger.stream import Floats
+from soundranger.numeric import Floats
 from soundranger.walls.adjustment import plane_at
 from soundranger.walls.planes import Plane
 

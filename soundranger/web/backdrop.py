@@ -9,7 +9,7 @@ from pathlib import Path
 
 from soundranger import limits
 from soundranger.errors import InputError, reason
-from soundranger.publishing.messages import ArrayMessage
+from soundranger.messages.stamping import ArrayMessage
 
 Corner = tuple[float, float]
 _FORMATS = ("PNG", "JPEG", "WEBP", "GIF")

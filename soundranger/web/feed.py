@@ -9,12 +9,12 @@ from contextlib import suppress
 import msgspec
 
 from soundranger.errors import InputError
+from soundranger.messages.stamping import ArrayMessage, Message, Notice, Sound, Status, WallMessage, is_sound
+from soundranger.messages.validation import Brief
 from soundranger.publishing.log import parse_line
-from soundranger.publishing.messages import ArrayMessage, Message, Notice, Sound, Status, WallMessage, is_sound
-from soundranger.publishing.schema import Brief
 from soundranger.reports.choice import Choice, Seen
+from soundranger.web.line_store import FileShelf, MemoryShelf
 from soundranger.web.rows import Filter, Rows, chosen
-from soundranger.web.shelves import FileShelf, MemoryShelf
 
 MOST_NOTICES = 200
 _brief = msgspec.json.Decoder(Brief).decode

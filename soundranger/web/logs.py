@@ -14,7 +14,7 @@ from soundranger.publishing.log import WARNINGS, messages_in
 from soundranger.reports.choice import Choice
 from soundranger.text.decoding import open_text
 from soundranger.web.feed import Feed
-from soundranger.web.shelves import FileShelf
+from soundranger.web.line_store import FileShelf
 
 log = logging.getLogger(__name__)
 

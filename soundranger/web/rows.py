@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from math import inf, nan
 from struct import Struct
 
-from soundranger.publishing.field_types import Round
-from soundranger.publishing.schema import Brief
+from soundranger.messages.field_types import Round
+from soundranger.messages.validation import Brief
 from soundranger.publishing.terminal import is_rough
-from soundranger.reports.incidents import Incidents
+from soundranger.tracking.incidents import Incidents
 
 # time, score, id, incident, x, y, z, lat, lon; the covariance's xx, xy, xz, yy, yz, zz;
 # azimuth, elevation, the angle from a line of sensors, and their error; label, stream;

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from soundranger import InputError
 from soundranger.acquisition import arrival_table
 from soundranger.acquisition.inputs import open_inputs
-from soundranger.stream import ONSET, join
+from soundranger.flow.arrivals import ONSET, join
 from soundranger.text.times import parse_zone
 from tests.support.streams import room_array
 

@@ -8,7 +8,7 @@ from soundranger import load_array, locate
 from soundranger.acquisition.audio_file import AudioFile
 from soundranger.acquisition.inputs import open_inputs
 from soundranger.archive import plan
-from soundranger.archive.season import Season
+from soundranger.archive.runner import Season
 from soundranger.simulation.arrivals import hall
 from soundranger.simulation.scenes import array_keys
 from soundranger.simulation.voices import birds_in_a_wood

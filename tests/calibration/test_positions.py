@@ -8,7 +8,7 @@ from soundranger.calibration.frames import rigid_move
 from soundranger.calibration.outcome import Refusal
 from soundranger.calibration.positions import find_positions
 from soundranger.calibration.sounds import by_sensor, sounds_in
-from soundranger.stream import join, make_arrivals
+from soundranger.flow.arrivals import join, make_arrivals
 from tests.support.streams import FIELD
 from tests.support.surveys import heard_from, room, rough
 

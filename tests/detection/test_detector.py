@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfilt
 
 from soundranger.detection.detector import Detector
-from soundranger.detection.history import History
+from soundranger.dsp.buffer import History
+from soundranger.flow.arrivals import DEAF, LISTENING, ONSET, join
 from soundranger.simulation.scenes import sound_chunks
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
-from soundranger.stream import DEAF, LISTENING, ONSET, join
 from tests.support.streams import field_array, room_array
 
 SECONDS = np.arange(2 * RATE)[:, None] / RATE

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from soundranger.flow.arrivals import make_arrivals
 from soundranger.pipeline import Pipeline
 from soundranger.simulation.scenes import array_keys, claps_in_a_room
 from soundranger.simulation.sound import RATE
-from soundranger.stream import make_arrivals
 from tests.support.commands import messages_of, of_type, soundranger, write_array
 from tests.support.streams import FIELD, ROOM, arrival_chunks, field_array, from_arrivals, notices, room_array, sounds
 

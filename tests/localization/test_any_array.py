@@ -8,8 +8,8 @@ import pytest
 from soundranger import InputError, multilaterate
 from soundranger.config.boards import BOARDS
 from soundranger.config.loader import build_array
+from soundranger.flow.arrivals import join, make_arrivals
 from soundranger.simulation.scenes import array_keys, claps_at_a_board
-from soundranger.stream import join, make_arrivals
 from tests.support.commands import of_type
 from tests.support.layouts import KINDS, Held, degrees_off, sigmas_off, try_layout
 from tests.support.streams import (

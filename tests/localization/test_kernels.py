@@ -9,7 +9,8 @@ from scipy.optimize import least_squares
 
 from soundranger import multilaterate
 from soundranger.localization.fit import Point, fit, plain_prior, workspace
-from soundranger.localization.seed import axes_along, equation, in_axes, plane_coordinates, roots
+from soundranger.localization.seed import equation, plane_coordinates, roots
+from soundranger.localization.vectors import axes_along, in_axes
 from soundranger.records import zeros
 
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from soundranger.config.loader import build_array
+from soundranger.flow.arrivals import make_arrivals
 from soundranger.simulation.scenes import SPEED, array_keys
-from soundranger.stream import make_arrivals
 from tests.support.commands import of_type
 from tests.support.streams import FIELD, ROOM, field_array, from_arrivals, heard, room_array
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from soundranger.stream import make_arrivals
+from soundranger.flow.arrivals import make_arrivals
 from tests.support.commands import of_type
 from tests.support.streams import FIELD, ROOM, field_array, from_arrivals, heard, room_array, sounds
 

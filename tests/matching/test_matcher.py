@@ -3,10 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from soundranger.config.loader import build_array
+from soundranger.flow.arrivals import DEAF, make_arrivals
+from soundranger.flow.chunks import Chunk
 from soundranger.pipeline import Pipeline
 from soundranger.simulation.arrivals import city, hall
 from soundranger.simulation.scoring import score_events
-from soundranger.stream import DEAF, Chunk, make_arrivals
 from tests.support.commands import of_type
 from tests.support.streams import (
     FIELD,

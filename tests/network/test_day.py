@@ -5,10 +5,10 @@ import pytest
 
 from soundranger.acquisition.timeline import Delivery, Timeline
 from soundranger.detection.detector import Detector
+from soundranger.flow.arrivals import ONSET
 from soundranger.network.merge import Merger
 from soundranger.network.reporter import Reporter
 from soundranger.network.reports import decode, encode
-from soundranger.stream import ONSET
 from tests.support.streams import field_array
 
 RATE, FRAMES, EVERY, START = 600, 1200, 4201, 1.8e9  # a sound every seven seconds, at all phases of a delivery

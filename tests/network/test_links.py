@@ -11,12 +11,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from soundranger.errors import Failure
+from soundranger.flow.arrivals import NO_ARRIVALS
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys, make_keys
 from soundranger.network.node import Node
 from soundranger.network.reporter import Reporter
 from soundranger.publishing.publisher import Publisher
-from soundranger.stream import NO_ARRIVALS
 from tests.support.commands import free_endpoint, listening, soundranger, wait_until
 from tests.support.streams import notices, room_array
 

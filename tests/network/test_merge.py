@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soundranger import InputError
+from soundranger.flow.arrivals import DEAF, ONSET
 from soundranger.network.merge import Merger
 from soundranger.network.reports import Report, decode, encode
-from soundranger.stream import DEAF, ONSET
 from tests.support.streams import room_array
 
 NODES = {"a": ["m1", "m2", "m3"], "b": ["m4", "m5", "m6"], "c": ["m7", "m8"]}

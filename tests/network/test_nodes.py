@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import soundranger
 from soundranger import InputError, limits
+from soundranger.flow.arrivals import ONSET, make_arrivals
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys, make_keys
 from soundranger.network.node import Node
@@ -19,7 +20,6 @@ from soundranger.publishing.publisher import Publisher
 from soundranger.publishing.subscriber import Subscriber
 from soundranger.simulation.scenes import claps_in_a_room
 from soundranger.simulation.sound import RATE
-from soundranger.stream import ONSET, make_arrivals
 from tests.support.commands import free_endpoint, listening, of_type, wait_until
 from tests.support.commands import soundranger as command
 from tests.support.streams import from_sound, room_array

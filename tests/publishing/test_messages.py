@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from soundranger import InputError
 from soundranger.errors import Failure
+from soundranger.messages.stamping import to_json_lines
 from soundranger.publishing.console import BACKLOG, Relay
 from soundranger.publishing.log import LogWriter, read_log
-from soundranger.publishing.messages import to_json_lines
 from soundranger.publishing.publisher import QUEUED, Publisher
 from soundranger.publishing.subscriber import Subscriber, decode
 from soundranger.publishing.terminal import TerminalTable

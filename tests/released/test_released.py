@@ -7,12 +7,12 @@ import msgpack
 from numpy.testing import assert_allclose
 
 from soundranger import load_array
+from soundranger.flow.arrivals import make_arrivals
 from soundranger.network.merge import Merger
 from soundranger.network.reporter import Reporter
 from soundranger.network.reports import decode, encode
 from soundranger.pipeline import Pipeline
 from soundranger.publishing.log import read_log
-from soundranger.stream import make_arrivals
 from tests.support.commands import of_type
 
 HERE = Path(__file__).parent

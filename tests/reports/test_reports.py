@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from soundranger import load_array
 from soundranger.config.loader import build_array
-from soundranger.publishing.messages import to_json_lines
+from soundranger.messages.stamping import to_json_lines
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import traces
 from soundranger.simulation.scenes import array_keys

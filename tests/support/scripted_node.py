@@ -7,9 +7,9 @@ import sys
 import time
 from pathlib import Path
 
+from soundranger.flow.arrivals import LISTENING, join, make_arrivals
 from soundranger.network.node import Node
 from soundranger.network.reporter import Reporter
-from soundranger.stream import LISTENING, join, make_arrivals
 
 
 def main(sensor, schedule, endpoint, key, server_key):

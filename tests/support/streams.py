@@ -3,11 +3,11 @@
 import numpy as np
 
 from soundranger.config.loader import build_array
-from soundranger.followers import chosen_followers
-from soundranger.pipeline import Pipeline
+from soundranger.flow.arrivals import LISTENING, join, make_arrivals
+from soundranger.flow.chunks import Chunk
+from soundranger.pipeline import Pipeline, chosen_followers
 from soundranger.simulation.scenes import SPEED, array_keys, sound_chunks, spread_out
 from soundranger.simulation.sound import RATE
-from soundranger.stream import LISTENING, Chunk, join, make_arrivals
 
 ROOM = spread_out(np.random.default_rng(0), 8, (0.5, 0.5, 0.4), (5.5, 4.5, 2.6))
 FIELD = np.array([[0, 0, 0], [400, 30, 0], [430, 380, 0], [-20, 410, 0], [190, -90, 0], [220, 500, 0]], float)

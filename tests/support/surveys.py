@@ -3,8 +3,8 @@
 import numpy as np
 
 from soundranger.config.loader import build_array
+from soundranger.flow.arrivals import join
 from soundranger.simulation.scenes import array_keys, spread_out
-from soundranger.stream import join
 from tests.support.streams import heard
 
 

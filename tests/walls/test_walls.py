@@ -4,12 +4,11 @@ from threading import Event
 import numpy as np
 import pytest
 
-from soundranger.followers import chosen_followers
-from soundranger.pipeline import Pipeline
+from soundranger.flow.arrivals import make_arrivals
+from soundranger.pipeline import Pipeline, chosen_followers
 from soundranger.simulation.room import ATTIC, Room
 from soundranger.simulation.scenes import SPEED, claps_in_a_room
 from soundranger.simulation.scoring import score_walls
-from soundranger.stream import make_arrivals
 from tests.support.commands import of_type
 from tests.support.streams import ROOM, from_arrivals, from_sound, room_array
 

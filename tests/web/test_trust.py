@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
-from soundranger.publishing.messages import Stamper
+from soundranger.messages.stamping import Stamper
 from soundranger.publishing.publisher import Publisher
 from soundranger.simulation.sound import RATE
 from tests.support.browser import FAULT, INK, MARKUP, address_of, spots

@@ -1,1 +1,0 @@
-"""Sounds without an onset to arrivals: the peaks of their correlation between sensors."""

@@ -1,0 +1,107 @@
+"""Cut a slice of time into patches: a band that stands above the background, at the sensor where it does so most."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.config.layout import diameter
+from soundranger.detection.tdoa.spectrogram import Cells, Spectra
+from soundranger.flow.sounds import Extent
+from soundranger.numeric import Indexes, Samples
+
+RIVALS = 6  # nearest sensors that a reference must beat: its ring in a grid
+ALIKE_M = 3.0  # and all within this distance, which hear much the same
+IN_A_ROOM = 3  # references in a room, where all sensors hear all, and each has echoes of its own
+FADING = 4.0  # 6 dB: among sensors at which a pitch is this near its loudest, it goes to the loudest in all
+FEWEST_CELLS = 12  # over the threshold; fewer cannot give a peak that stands out
+EDGE = 0.02  # of a patch's weight lies beyond each of its edges
+
+
+@dataclass(frozen=True)
+class Patch:
+    reference: int
+    frame: int  # of its first row
+    bin: int  # of its first column
+    cells: Cells  # zero where the sound is not
+    start: float  # at the reference, less its delay
+    extent: Extent
+    weight: float  # how much of it is new and loud
+
+
+def nearest(array: Array, count: int, within_m: float, most: int) -> list[Indexes]:
+    """For each sensor the nearest others: so many, or all within this distance up to the most."""
+    found = []
+    for place in array.places:
+        apart = np.linalg.norm(array.places - place, axis=1)
+        found.append(np.argsort(apart, kind="stable")[1 : 1 + min(max(count, (apart <= within_m).sum() - 1), most)])
+    return found
+
+
+def _widened(levels: Samples) -> Samples:
+    """The highest within two bins."""
+    wide = levels.copy()
+    for step in (1, 2):
+        np.maximum(wide[:, step:], levels[:, :-step], out=wide[:, step:])
+        np.maximum(wide[:, :-step], levels[:, step:], out=wide[:, :-step])
+    return wide
+
+
+def _edges(weights: Samples) -> list[int]:
+    sums = np.cumsum(weights)
+    return np.searchsorted(sums, (EDGE * sums[-1], (1 - EDGE) * sums[-1])).tolist()
+
+
+class PatchCutter:
+    def __init__(self, array: Array, spectra: Spectra) -> None:
+        self._spectra, self._sensors = spectra, np.arange(len(array.ids))
+        self._threshold = 10 ** (array.detection.threshold_db / 10)
+        self._references = IN_A_ROOM * (array.enclosed and diameter(array.places) > array.closest_m)
+        self._gap = array.detection.sustained.gap_hz * spectra.frame_s
+        near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
+        self._rivals = np.array([np.resize(some, max(map(len, near))) for some in near])
+        farthest = [np.linalg.norm(array.places[some[-1]] - place) for place, some in zip(array.places, near)]
+        self.reach = ceil(np.median(farthest) / array.speed / spectra.hop_s)  # frames beyond a slice that it looks at
+
+    def in_slice(self, first: int, end: int) -> Iterator[Patch]:
+        levels = self._spectra.levels_at(self._sensors, first - self.reach, end + self.reach)
+        own = levels[:, self.reach : self.reach + end - first]
+        counts = (own > self._threshold).sum(axis=1)
+        totals = counts.sum(axis=1)
+        if totals.max() < FEWEST_CELLS:
+            return
+        tops = _widened(levels.max(axis=1))
+        ranks = np.log(np.maximum(own.max(axis=1), self._threshold)).sum(axis=1).argsort(kind="stable").argsort()
+        loud = tops * FADING >= tops[self._rivals].max(axis=1)
+        for sensor in np.flatnonzero(totals >= FEWEST_CELLS).tolist():
+            ahead = self._rivals[sensor][ranks[self._rivals[sensor]] > ranks[sensor]]
+            first_few = ranks[sensor] >= len(ranks) - self._references
+            owned = first_few if self._references else loud[sensor] & ~loud[ahead].any(axis=0)
+            bins = np.flatnonzero((counts[sensor] > 0) & owned)
+            for run in np.split(bins, np.flatnonzero(np.diff(bins) > self._gap) + 1):
+                if counts[sensor, run].sum() >= FEWEST_CELLS:
+                    low, high = int(run[0]), int(run[-1]) + 1
+                    yield self._patch(sensor, first, low, own[sensor, :, low:high])
+
+    def in_box(self, first: int, end: int, band_hz: tuple[float, float] | None) -> Iterator[Patch]:
+        """All that sounds in it, at each sensor where enough does, from the loudest on."""
+        spectra = self._spectra
+        low, high = (max(round(hz * spectra.frame_s) - spectra.first_bin, 0) for hz in band_hz or (0.0, 1e9))
+        levels = spectra.levels_at(self._sensors, first, end)[:, :, low : high + 1]
+        strengths = np.log(np.maximum(levels / (self._threshold / 2), 1)).sum(axis=(1, 2))
+        for sensor in np.argsort(-strengths, kind="stable").tolist():
+            if (levels[sensor] > self._threshold).sum() >= FEWEST_CELLS:
+                yield self._patch(sensor, first, low, levels[sensor])
+
+    def _patch(self, sensor: int, first: int, low: int, levels: Samples) -> Patch:
+        spectra, rows = self._spectra, np.flatnonzero(levels.max(axis=1) > self._threshold)
+        first, levels = first + int(rows[0]), levels[rows[0] : rows[-1] + 1]
+        strong = levels > self._threshold / 2
+        cells = spectra.cells_at(sensor, first, first + len(strong))[:, low : low + strong.shape[1]] * strong
+        weights = np.abs(cells) * np.log(np.maximum(levels / self._threshold, 1))
+        (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
+        hertz = (spectra.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectra.frame_s
+        extent = Extent((end + 1 - start) * spectra.hop_s, (hertz.item(0), hertz.item(1)))
+        return Patch(sensor, first, low, cells, (first + start) * spectra.hop_s, extent, float(weights.sum()))

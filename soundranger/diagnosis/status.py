@@ -1,0 +1,103 @@
+"""How the sensors and the matcher are doing: each second while live, and in words at the end."""
+
+from collections import Counter
+from collections.abc import Sequence
+from math import log10
+
+from soundranger.config.array import Array
+from soundranger.detection.detector import Level
+from soundranger.diagnosis.stage import Health
+from soundranger.diagnosis.wording import about_sensor
+from soundranger.messages.field_types import SensorStatus
+
+SILENT_RMS = 1e-6  # -120 dBFS: below any microphone's own noise
+LISTED = 40
+
+
+def sensor_status(name: str, level: Level | None, health: Health) -> SensorStatus:
+    silent = level is None or level.rms < SILENT_RMS
+    timing = "unmatched" if health.unmatched else "biased" if health.biased else None
+    fault = "absent" if level is None else "damaged" if level.damaged else "silent" if silent else timing
+    return {
+        "id": name,
+        "level_dbfs": round(20 * log10(level.rms), 1) if level and level.rms else None,
+        "clipped": level.clipped if level else 0,
+        "silent": silent,
+        "arrivals": health.arrivals,
+        "matched": health.matched,
+        "residual": health.residual_s,
+        "fault": fault,
+    }
+
+
+def summary(
+    array: Array,
+    found: Counter[str],
+    health: Sequence[Health],
+    counts: dict[str, int],
+    damaged: Sequence[int],
+    error_s: float | None,
+    misfit: bool,
+) -> list[str]:
+    arrivals = sum(sensor.arrivals for sensor in health)
+    kinds = (("event", "events"), ("echo", "echoes"), ("wall", "walls"))
+    said = [f"{found[one]} {one if found[one] == 1 else many}" for one, many in kinds if found[one] or one == "event"]
+    lines = [f"{', '.join(said)} from {arrivals} arrivals"]
+    if error_s is not None:
+        basis = "timing_sigma is" if array.sigma_given else "the preset assumes"
+        lines.append(f"timing error: {1000 * error_s:.2g} ms; {basis} {1000 * array.errors.timing_s:.2g} ms")
+    for index, (name, sensor, bad) in enumerate(zip(array.ids, health, damaged)):
+        if bad:
+            lines.append(f"sensor {name!r} gave {bad} samples that are NaN or infinite; they were passed over")
+        if sensor.unmatched:
+            lines.append(about_sensor(array, index, sensor.unmatched))
+        elif sensor.biased and sensor.residual_s is not None:
+            lines.append(
+                f"sensor {name!r} is biased and counts less: its times are off by "
+                f"{1000 * sensor.residual_s:+.2f} ms on average; check its position, clock and channel"
+            )
+    if found["event"] and (dead := [name for name, sensor in zip(array.ids, health) if not sensor.arrivals]):
+        listed = ", ".join(map(repr, dead[:LISTED])) + ", ..." * (len(dead) > LISTED)
+        lines.append(f"no arrivals from {listed}: dead, out of range, or on another channel")
+    if counts["shed"] or counts["cut_short"]:
+        lines.append(f"overload: {counts['shed']} arrivals shed, and {counts['cut_short']} searches cut short")
+    return lines if found["event"] else lines + _where_lost(array, health, counts, misfit)
+
+
+def _where_uncorrelated(array: Array, counts: dict[str, int]) -> str:
+    if not counts["patches"]:
+        return "nothing stood above the background: check the levels, lower [detection] threshold_db, or move its band"
+    tried = (
+        f"of {counts['patches']} patches of sound, {counts['correlated']} were alike at {array.enough} sensors or more"
+    )
+    if counts["correlated"]:
+        return f"{tried}, and fitted no place: check positions, channels, clocks and speed; or they are crosstalk"
+    return f"{tried}: check that the clocks agree to a few milliseconds, and that sounds carry to so many"
+
+
+def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], misfit: bool) -> list[str]:
+    each = [f"{name} {sensor.arrivals}" for name, sensor in zip(array.ids, health)]
+    listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
+    if "patches" in counts and not misfit:
+        return [_where_uncorrelated(array, counts)]
+    if misfit:
+        advice = "the sounds do not fit the array file: see the notice above"
+    elif sum(sensor.arrivals > 0 for sensor in health) < array.enough:
+        advice = (
+            f"an event needs {array.enough} sensors: check levels and channels, lower [detection] threshold_db, "
+            "or move [detection] band to where the sound is"
+        )
+    elif not counts["seeds"]:
+        advice = f"no {array.enough} sensors heard anything together: check their clocks, and that lengths are metres"
+    elif not counts["in_region"]:
+        advice = "no source lay in the region: check the positions, [region] and [matching] max_range"
+    elif not counts["confirmed"]:
+        advice = "the times do not agree: check positions, channels and speed, and leave out [matching] timing_sigma"
+    else:
+        advice = "what agreed could be chance: add sensors, check their positions, or give a [region]"
+    funnel = (
+        f"{counts['alone']} arrivals had too few partners; of {counts['seeds']} combinations tried, "
+        f"{counts['in_region']} gave a source in the region, {counts['confirmed']} found agreement at further "
+        f"sensors, and {counts['weak']} of those scored too low"
+    )
+    return [listed, funnel, advice]

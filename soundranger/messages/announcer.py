@@ -1,0 +1,22 @@
+"""Numbers what one stream finds, and makes its messages."""
+
+from collections import Counter
+
+from soundranger.config.array import Array
+from soundranger.flow.sounds import Fix
+from soundranger.messages.fields import sound_fields
+from soundranger.messages.stamping import Sound, SoundKind, Stamper
+
+
+class Announcer(Stamper):
+    def __init__(self, array: Array) -> None:
+        super().__init__()
+        self._array = array
+        self.found: Counter[str] = Counter()
+
+    def sound(self, kind: SoundKind, fix: Fix) -> Sound:
+        self.found[kind] += 1
+        return self.stamp(kind, sound_fields(self.found[kind], fix, self._array))
+
+    def echo(self, fix: Fix, of: int) -> Sound:
+        return {**self.sound("echo", fix), "of": of}

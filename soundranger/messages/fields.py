@@ -1,0 +1,72 @@
+"""Arrays and located sounds as the fields of messages."""
+
+from math import isnan
+
+from soundranger.config.array import Array
+from soundranger.flow.sounds import Bearing, Fix, Spot
+from soundranger.messages.field_types import ArrayFields, BearingFields, Degrees, SoundFields, SpotFields
+
+
+def _degrees(array: Array, position: list[float]) -> Degrees:
+    if not array.projection:
+        return {}
+    lat, lon = array.projection.to_degrees(*position[:2])
+    return {"lat": lat, "lon": lon}
+
+
+def array_fields(array: Array) -> ArrayFields:
+    fields: ArrayFields = {
+        "sensors": [
+            {"id": name, "position": position, **_degrees(array, position)}
+            for name, position in zip(array.ids, array.positions.tolist())
+        ],
+        "dimensions": array.dimensions,
+        "speed": array.speed,
+        "region": dict(zip(("min", "max"), array.region.tolist())),
+    }
+    if array.projection:
+        fields["origin"] = {"lat": array.projection.lat, "lon": array.projection.lon}
+    return fields
+
+
+def _bearing(bearing: Bearing) -> BearingFields:
+    fields: BearingFields = {
+        "origin": bearing.origin,
+        "azimuth_deg": bearing.azimuth_deg,
+        "elevation_deg": bearing.elevation_deg,
+        "sigma_deg": bearing.sigma_deg,
+    }
+    if cone := bearing.cone:
+        fields |= {"axis": cone.axis, "axis_angle_deg": cone.angle_deg, "axis_sigma_deg": cone.sigma_deg}
+    return fields
+
+
+def _spot(spot: Spot, array: Array) -> SpotFields:
+    covariance = spot.covariance[: array.dimensions, : array.dimensions].tolist()
+    fields: SpotFields = {"time": spot.time, "position": spot.position, "covariance": covariance}
+    if spot.bearing:
+        fields["bearing"] = _bearing(spot.bearing)
+    return {**fields, **_degrees(array, spot.position)} if array.projection else fields
+
+
+def sound_fields(number: int, fix: Fix, array: Array) -> SoundFields:
+    ids = array.ids
+    fields: SoundFields = {
+        "id": number,
+        **_spot(fix, array),
+        "score": round(fix.score, 2),
+        "arrivals": [
+            {"sensor": ids[sensor], "time": time, "residual": residual}
+            if isnan(snr)
+            else {"sensor": ids[sensor], "time": time, "residual": residual, "snr_db": round(snr, 1)}
+            for (time, snr, _, sensor, _), residual in sorted(zip(fix.arrivals.tolist(), fix.residuals))
+        ],
+        "alternatives": [_spot(other, array) for other in fix.alternatives],
+    }
+    if fix.timing_error is not None:
+        fields["timing_error"] = round(fix.timing_error, 9)
+    if fix.extent:
+        fields["duration"], fields["band_hz"] = fix.extent.duration, list(fix.extent.band_hz)
+    if fix.label is not None:
+        fields["label"] = fix.label
+    return fields

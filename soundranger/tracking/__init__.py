@@ -1,0 +1,1 @@
+"""All that joins events over time: calls, echoes, cracks and incidents."""

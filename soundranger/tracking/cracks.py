@@ -1,0 +1,72 @@
+"""Tell a bullet's crack from a second shot.
+
+The shock wave is a cone with its tip at the bullet, not a sphere, but some sensors' arrivals of it can pass for
+a sound from behind the shooter or along the line of fire. At distance d from the muzzle, and at the angle a from
+that line, it has the range d sin(m + a) after the shot, where sin(m) is one over the Mach number. It exists where
+m + a is acute.
+"""
+
+from bisect import bisect_left
+from math import asin, dist, inf
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.flow.sounds import Match
+from soundranger.numeric import Floats
+
+MACH = (1.1, 3.5)  # from a pistol's to the fastest rifle's
+STEPS = 60  # of aim and of cone, in a coarse grid and then in a fine one
+SLOWING = 0.02  # of the distance: the error of taking the bullet's speed for steady
+SAME_PLACE = 4.0  # timing errors
+MOST = 75  # percent of the arrivals must lie on the cone; others may be blasts
+
+
+class CrackFilter:
+    def __init__(self, array: Array, places: Floats) -> None:
+        self._array, self._places = array, places
+        self._recent: list[Match] = []
+
+    def without_cracks(self, due: list[Match], later: list[Match]) -> list[Match]:
+        """Those of the `due` matches that are no crack of another. Both lists are in the order of their turns."""
+        matches, crossing, kept = self._recent + due + later, self._array.crossing_s, []
+        turns = [match.turn for match in matches]
+        heard = [set(match.arrivals["sensor"].tolist()) for match in matches]
+        for k, match in enumerate(due, len(self._recent)):
+            first = match.arrivals.item(0)[3]
+            near = range(bisect_left(turns, match.turn - crossing), bisect_left(turns, match.turn + crossing))
+            blasts = (matches[j] for j in near if first in heard[j] and len(heard[j]) >= len(heard[k]))
+            if not any(
+                blast.score > match.score and is_crack(match, blast, self._array, self._places) for blast in blasts
+            ):
+                kept.append(match)
+        self._recent = matches[bisect_left(turns, due[-1].turn - crossing) : len(matches) - len(later)]
+        return kept
+
+
+def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
+    blasts = {sensor: time for time, _, _, sensor, _ in blast.arrivals.tolist()}
+    before = sum(time < blasts.get(sensor, -inf) for time, _, _, sensor, _ in match.arrivals.tolist())
+    if before < MOST / 100 * len(match.arrivals) or min(blasts.values()) > match.turn:
+        return False  # the latter is also what a live stream would not know yet
+    if dist(match.position, blast.position) < SAME_PLACE * array.errors.timing_s * array.speed:
+        return False  # the round before
+    muzzle, rows = blast.position.tolist(), match.arrivals.tolist()
+    fastest = MACH[1] * array.speed
+    if sum(dist(places[row[3]].tolist(), muzzle) <= fastest * (row[0] - blast.time) for row in rows) < MOST / 100 * len(
+        rows
+    ):
+        return False  # no bullet is so fast
+    offsets = places[match.arrivals["sensor"]] - blast.position
+    away, ranges = np.linalg.norm(offsets, axis=1), (match.arrivals["time"] - blast.time) * array.speed
+    tolerance = 2 * array.errors.timing_s * array.speed + SLOWING * away
+    aims, cones = np.linspace(0, 2 * np.pi, STEPS), np.linspace(asin(1 / MACH[1]), asin(1 / MACH[0]), STEPS)
+    for _ in range(2):
+        along = np.outer(np.sin(aims), offsets[:, 0]) + np.outer(np.cos(aims), offsets[:, 1])
+        angles = np.minimum(np.arccos(np.clip(along / away, -1, 1))[:, None] + cones[:, None], np.pi / 2)
+        off = np.percentile(np.abs(away * np.sin(angles) - ranges) / tolerance, MOST, axis=2)
+        aim, cone = np.unravel_index(off.argmin(), off.shape)
+        aims, cones = (
+            grid[k] + (grid[1] - grid[0]) * np.linspace(-2, 2, STEPS) for grid, k in ((aims, aim), (cones, cone))
+        )
+    return bool(off.min() <= 1)
