@@ -101,7 +101,7 @@ class Site:
         """Shots owed, ghosts, shots within their region, and each found shot's error and long half-axis."""
         array = self.prepare(audio, table)
         truth, taped = self.shots(array.speed)
-        owed = taped >= array.checkable if audio else np.ones(len(truth), bool)
+        owed = taped >= array.min_to_verify if audio else np.ones(len(truth), bool)
         score = score_events(soundranger.locate(array, table), truth, METRES, SECONDS)
         found = [
             (error, long_half_axis(event["covariance"]), shot in score.covered)

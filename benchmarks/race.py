@@ -25,7 +25,7 @@ LONGER = 20  # our scenes are this much longer, since our time includes starting
 
 def quality(scene, messages, metres):
     score = score_events(messages, scene.events, metres, 2 * metres / 343)
-    owed = scene.heard_by >= build_array(scene.keys).checkable
+    owed = scene.heard_by >= build_array(scene.keys).min_to_verify
     found = int(owed[list(score.found)].sum())
     return f"recall {found / owed.sum():.3f}, precision {found / max(found + len(score.ghosts), 1):.3f}"
 

@@ -44,9 +44,9 @@ def locate(
     if scheduler or (jobs or 1) > 1:
         if walls:
             raise InputError("walls need one unbroken run, and cannot go with jobs or a scheduler")
-        from soundranger.archive.runner import Season
+        from soundranger.archive.runner import SpanRunner
 
-        return Season(opened, jobs, scheduler).messages()
+        return SpanRunner(opened, jobs, scheduler).messages()
     followers = chosen_followers(settings, walls, windows=bool(marked))
     hearing = hearing_for(settings, bool(marked), opened.recordings is None)
     return Pipeline(settings, followers, hearing).messages(opened.chunks())

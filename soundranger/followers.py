@@ -1,7 +1,7 @@
 """Optional stages that follow up on events: the pipeline knows them by this interface alone."""
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Fix
@@ -18,10 +18,10 @@ class Follower:
     def hear(self, listed: Arrivals, forget_before: float) -> None:
         """Arrivals that came without sound, from a table or a network."""
 
-    def follow(self, event: Sound, fix: Fix, history: History) -> None:
+    def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:
         """It may add fields to the event, which has not been sent yet."""
 
-    def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
+    def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         """Do what the sound so far allows; with `wait`, leave nothing running."""
         return []
 

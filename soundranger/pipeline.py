@@ -65,11 +65,11 @@ class Pipeline:
         hearing, messages = self.hearing, []
         if chunk.gap:
             messages = self._report(hearing.flush(), inf, wait=False)
-            hearing.history.forget(inf)  # the clock may have gone back
+            hearing.audio.forget(inf)  # the clock may have gone back
         for follower in self._followers:
             follower.hear(chunk.arrivals, hearing.kept_from)
         messages += self._report(hearing.push(chunk), chunk.watermark, wait=False)
-        hearing.history.forget(hearing.kept_from)
+        hearing.audio.forget(hearing.kept_from)
         return messages
 
     def finish(self) -> list[Message]:
@@ -109,7 +109,7 @@ class Pipeline:
         for one in found:
             messages += self._announce(one) if isinstance(one, Fix) else self.notices([one])
         for follower in self._followers:
-            messages += follower.due(heard_until, wait, self.hearing.history, self._announcer)
+            messages += follower.due(heard_until, wait, self.hearing.audio, self._announcer)
         return messages
 
     def _announce(self, fix: Fix) -> list[Message]:
@@ -119,7 +119,7 @@ class Pipeline:
         if not fix.extent:
             self._echoes.remember(event["id"], fix)
         for follower in self._followers:
-            follower.follow(event, fix, self.hearing.history)
+            follower.follow(event, fix, self.hearing.audio)
         return [event]
 
 

@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 _NAME = "may hang"
 
 
-def aside(call: Callable[[], Result]) -> Future[Result]:
+def in_background(call: Callable[[], Result]) -> Future[Result]:
     future: Future[Result] = Future()
 
     def work() -> None:
@@ -25,14 +25,14 @@ def aside(call: Callable[[], Result]) -> Future[Result]:
     return future
 
 
-def patiently(call: Callable[[], Result], seconds: float, complaint: str) -> Result:
+def call_with_timeout(call: Callable[[], Result], seconds: float, complaint: str) -> Result:
     try:
-        return aside(call).result(seconds)
+        return in_background(call).result(seconds)
     except TimeoutError:
         raise Failure(complaint) from None
 
 
-def any_left_behind() -> bool:
+def any_still_running() -> bool:
     """If so, the libraries' own clean-up at exit would hang too."""
     threads = [thread for thread in threading.enumerate() if thread.name == _NAME]
     for thread in threads:

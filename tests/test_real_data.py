@@ -92,5 +92,5 @@ def test_real_chirps_give_the_microphones_places():
     sensors = np.loadtxt(DATA / "lund" / "sensors.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
     ear = Ear(array := rough(sensors, None))
     ear.hear_all(open_inputs([DATA / "lund" / "arrivals2.csv"], array).chunks())
-    found = find_positions(array, ear.arrivals).guess.places
+    found = find_positions(array, ear.arrivals).estimate.places
     assert np.linalg.norm(rigid_move(found, sensors, np.ones(12), 3)(found) - sensors, axis=1).mean() < 0.06

@@ -120,7 +120,7 @@ def table_chunks(paths: Sequence[Path], array: Array, zone: tzinfo | None, step_
                 earliest.append(batch["time"].min())
                 np.minimum.at(firsts, batch["sensor"], batch["time"])
                 whole_seconds = whole_seconds and not (batch["time"] % 1).any()
-            if whole_seconds and sum(sizes) - before >= array.enough:
+            if whole_seconds and sum(sizes) - before >= array.min_per_event:
                 log.warning("%s: every time is a whole second; did a spreadsheet round them?", path)
         if not sizes:
             return

@@ -16,7 +16,7 @@ from soundranger.errors import Failure
 from soundranger.flow.chunks import Chunk
 from soundranger.messages.field_types import SourceStatus
 from soundranger.numeric import Samples
-from soundranger.timeouts import aside, patiently
+from soundranger.timeouts import call_with_timeout, in_background
 
 log = logging.getLogger(__name__)
 
@@ -50,14 +50,14 @@ class Capture:
         self._reopening: Future[bool] | None = None
 
     def __enter__(self) -> "Capture":
-        patiently(lambda: self._open(self.device), ANSWER_S, NO_ANSWER)
+        call_with_timeout(lambda: self._open(self.device), ANSWER_S, NO_ANSWER)
         return self
 
     def __exit__(self, *_: object) -> None:
         with suppress(TimeoutError):
             if self._reopening:
                 self._reopening.result(RETRY_S / 2)
-            aside(self._close).result(RETRY_S)
+            in_background(self._close).result(RETRY_S)
 
     @property
     def overflows(self) -> int:
@@ -80,12 +80,12 @@ class Capture:
                 self.outages += 1
                 log.warning("device %r gives no sound; trying until it does", self.device.name)
             yield None
-            self._reopening = aside(self._reopen)
+            self._reopening = in_background(self._reopen)
             while not (wait([self._reopening], POLL_S).done and self._reopening.result()):
                 yield None
                 if self._reopening.done() and not self._reopening.result():
                     time.sleep(RETRY_S)
-                    self._reopening = aside(self._reopen)
+                    self._reopening = in_background(self._reopen)
             log.warning("device %r is open again", self.device.name)
 
     def _reopen(self) -> bool:

@@ -39,7 +39,7 @@ def arrival_columns(array: Array) -> Names:
 def is_picks(array: Array, columns: Collection[str]) -> bool:
     """Whether a table is Raven's, or has a row for each sound and a column for each sensor."""
     raven = "begin" in columns and ("channel" in columns or "sensor" in columns)
-    return raven or sum(map(str.isdigit, columns)) >= min(len(array.ids), array.needed)
+    return raven or sum(map(str.isdigit, columns)) >= min(len(array.ids), array.min_to_solve)
 
 
 class Clock:

@@ -36,14 +36,17 @@ def _overlap(each: Iterable[list[Span]], array: Array) -> str:
     spans, count, since = list[Span](), 0, 0.0
     for time, step in edges:
         count += step
-        if count == array.enough and step > 0:
+        if count == array.min_per_event and step > 0:
             since = time
-        elif count == array.enough - 1 and step < 0:
+        elif count == array.min_per_event - 1 and step < 0:
             spans.append((since, time))
     if not spans:
-        return f"warning: at no time do {array.enough} sensors record together; check the start times and their zones"
+        advice = "check the start times and their zones"
+        return f"warning: at no time do {array.min_per_event} sensors record together; {advice}"
     listed = _few([f"{clock(start)} to {clock(end)}" for start, end in spans])
-    return f"{array.enough} or more sensors overlap for {sum(end - start for start, end in spans):.1f} s: {listed}"
+    return (
+        f"{array.min_per_event} or more sensors overlap for {sum(end - start for start, end in spans):.1f} s: {listed}"
+    )
 
 
 def about_recordings(recordings: Sequence[Recording], array: Array) -> Iterator[str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from types import ModuleType
 
 from soundranger.errors import Failure, InputError, suggestion
-from soundranger.timeouts import patiently
+from soundranger.timeouts import call_with_timeout
 
 ANSWER_S = 10.0
 NO_ANSWER = f"the audio system has not answered for {ANSWER_S:g} s; restart its server, such as PulseAudio or PipeWire"
@@ -53,7 +53,7 @@ def input_devices() -> list[Device]:
 
 def listed_devices() -> list[Device]:
     """For a start: PortAudio asks every audio server as it loads."""
-    return patiently(input_devices, ANSWER_S, NO_ANSWER)
+    return call_with_timeout(input_devices, ANSWER_S, NO_ANSWER)
 
 
 def find_device(wanted: str | None, board_channels: int | None = None) -> Device:

@@ -9,7 +9,7 @@ from math import ceil, floor
 from soundranger.acquisition.recordings import Recording
 
 
-class Shelf:
+class RecordingIndex:
     def __init__(self, recordings: Sequence[Recording]) -> None:
         self._recordings = sorted(recordings, key=lambda one: one.start)
         self._starts = [one.start for one in self._recordings]

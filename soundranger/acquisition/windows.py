@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from soundranger import limits
 from soundranger.acquisition.playback import recording_chunks
 from soundranger.acquisition.recordings import Recording
-from soundranger.acquisition.spans import Shelf
+from soundranger.acquisition.spans import RecordingIndex
 from soundranger.acquisition.window_table import Row, read_windows
 from soundranger.config.array import Array
 from soundranger.errors import InputError, suggestion
@@ -52,12 +52,12 @@ def list_windows(path: Path, recordings: Sequence[Recording]) -> list[Window]:
 
 def window_chunks(windows: Sequence[Window], recordings: Sequence[Recording], array: Array) -> Iterator[Chunk]:
     """Each window's sound follows a gap, and the window itself follows its sound."""
-    shelf, frame_s = Shelf(recordings), array.detection.patch_frame_s
+    index, frame_s = RecordingIndex(recordings), array.detection.patch_frame_s
     margin = 1.5 * array.crossing_s + 3 * frame_s
     for number, window in enumerate(windows):
         done = number / len(windows)
         yield Chunk(window.start, gap=True, progress=done)
         if window.end - window.start <= limits.WINDOW_S:
-            parts = shelf.between(window.start - margin - LEAD_FRAMES * frame_s, window.end + margin)
+            parts = index.between(window.start - margin - LEAD_FRAMES * frame_s, window.end + margin)
             yield from (replace(chunk, progress=done) for chunk in recording_chunks(parts))
         yield Chunk(window.end + margin, progress=done, window=window)

@@ -10,7 +10,7 @@ import numpy as np
 from soundranger import limits
 from soundranger.acquisition.inputs import Inputs
 from soundranger.acquisition.recordings import Recording
-from soundranger.acquisition.spans import Shelf
+from soundranger.acquisition.spans import RecordingIndex
 from soundranger.config.array import Array
 from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
 from soundranger.flow.chunks import Window
@@ -58,21 +58,21 @@ class Plan:
         return (span for span in (self._of_sound() if self.recordings else self._of_tables()) if span.end > since)
 
     def _of_sound(self) -> Iterator[Span]:
-        shelf, count = Shelf(self.recordings), int(np.ceil(self.seconds / self.span_s - 1e-9))
+        index, count = RecordingIndex(self.recordings), int(np.ceil(self.seconds / self.span_s - 1e-9))
         for number in range(count):
             start, end = (self.start + k * self.span_s for k in (number, number + 1))
-            if shelf.between(start, end):
-                parts, last = shelf.between(start - self.lead_s, end + self.tail_s), number == count - 1
+            if index.between(start, end):
+                parts, last = index.between(start - self.lead_s, end + self.tail_s), number == count - 1
                 yield Span(self.array, start - self.seam_s, inf if last else end, (number + 1) / count, parts)
 
     def _of_windows(self, windows: list[Window], done: int) -> Iterator[Span]:
-        shelf = Shelf(self.recordings)
+        index = RecordingIndex(self.recordings)
         for first in range(done - done % WINDOWS, len(windows), WINDOWS):
             lead = max(first - LEAD_WINDOWS, 0)
             own, near = windows[lead : first + WINDOWS], dict[int, Recording]()
             for window in own:
                 end = min(window.end, window.start + limits.WINDOW_S)
-                near |= {id(one): one for one in shelf.touching(window.start - self.lead_s, end + self.lead_s)}
+                near |= {id(one): one for one in index.touching(window.start - self.lead_s, end + self.lead_s)}
             progress = min(first + WINDOWS, len(windows)) / len(windows)
             yield Span(self.array, -inf, inf, progress, [*near.values()], NO_ARRIVALS, own, max(first, done) - lead)
 

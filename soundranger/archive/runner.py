@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 FILES_TRIED = 2000  # on each worker, evenly among all
 
 
-class Season:
+class SpanRunner:
     def __init__(self, inputs: Inputs, jobs: int | None, scheduler: str | None) -> None:
         self.plan, self._jobs, self._scheduler = Plan(inputs), jobs, scheduler
         self.joiner, self._since, self._busiest = Joiner(self.plan), -inf, (-1, list[str]())

@@ -27,7 +27,11 @@ def align(row: Arrivals, delays: Floats, sound: Snippets, array: Array) -> Arriv
     ]
     if (pattern := excerpts[loudest := int(row["snr"].argmax())]) is None:
         return row
-    size, slack, aligned = 2 * len(pattern.samples), LATER * attack + row["spread"][loudest], np.zeros(len(row), bool)
+    size, slack, aligned = (
+        2 * len(pattern.samples),
+        LATER * attack + row["toa_sigma_s"][loudest],
+        np.zeros(len(row), bool),
+    )
     hertz, (low, high) = np.fft.rfftfreq(size, 1 / pattern.rate), array.detection.band_hz
     theirs = np.fft.rfft(pattern.samples, size).conj() * ((low < hertz) & (hertz < high))
     for k, wave in enumerate(excerpts):
@@ -41,11 +45,11 @@ def align(row: Arrivals, delays: Floats, sound: Snippets, array: Array) -> Arriv
             + (wave.start - times[k])
             - (pattern.start - times[loudest])
         )
-        allowed = (shifts > -min(EARLIER * row["spread"][k] + slack, BEFORE * attack)) & (shifts < slack)
+        allowed = (shifts > -min(EARLIER * row["toa_sigma_s"][k] + slack, BEFORE * attack)) & (shifts < slack)
         best = int((match * allowed).argmax())
         if match[best - 1] < match[best] > match[best + 1] and match[best] > STANDS_OUT * np.sqrt(np.mean(match**2)):
             row["time"][k] += shifts[best] + peak_offset(match, best) * step
             aligned[[k, loudest]] = True
-    row["spread"][aligned] = 0.0
-    row["time"] -= LATE * row["spread"]
+    row["toa_sigma_s"][aligned] = 0.0
+    row["time"] -= LATE * row["toa_sigma_s"]
     return row

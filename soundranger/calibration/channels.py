@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from soundranger.calibration import frames
-from soundranger.calibration.bundle import WIDTH, Guess, Task, place_sources, unplaced
+from soundranger.calibration.bundle import WIDTH, Estimate, Task, place_sources, unplaced
 from soundranger.calibration.outcome import (
     ALIKE,
     ROUGHEST,
@@ -37,14 +37,14 @@ MARK_SECONDS, MARK_SHARE = 2.0, 0.3  # a mark is only meant to tell sides apart:
 
 def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channels: bool) -> Outcome:
     """Without `on_channels` the inputs are known by their ids, and it is the positions that change hands."""
-    if len(array.ids) < array.checkable:
+    if len(array.ids) < array.min_to_verify:
         raise Refusal(
             f"any order of {len(array.ids)} sensors fits: tap each microphone while `soundranger check` listens"
         )
     sounds, task = sounds_in(array, by_sensor(arrivals, len(array.ids))), task_for(array)
     refuse_too_few(array, sounds, FEWEST)
     held, marked = held_back(sounds), sounds.pinned(marks, MARK_SECONDS)
-    trial, fitted = sounds[~held].thinned(TRIAL_SOUNDS), dict[Order, tuple[float, Guess]]()
+    trial, fitted = sounds[~held].thinned(TRIAL_SOUNDS), dict[Order, tuple[float, Estimate]]()
     for order in counted(list(dict.fromkeys(_starts(array, trial))), "orders"):
         while order not in fitted:
             fitted[order] = _fit(array, task, trial, order)
@@ -102,16 +102,16 @@ def _with_apex(three: Floats, side: int) -> Floats:
     return np.vstack([three, three.mean(axis=0) + side * normal / np.sqrt(np.linalg.norm(normal) + 1e-30)])
 
 
-def _fit(array: Array, task: Task, sounds: Sounds, order: Order) -> tuple[float, Guess]:
+def _fit(array: Array, task: Task, sounds: Sounds, order: Order) -> tuple[float, Estimate]:
     sounds = sounds.of_sensors(np.array(order))
-    guess = place_sources(task, sounds, unplaced(array.places, task.sigma), tries=2)
-    return guess.loss(task, sounds, task.sigma), guess
+    estimate = place_sources(task, sounds, unplaced(array.places, task.sigma), tries=2)
+    return estimate.loss(task, sounds, task.sigma), estimate
 
 
-def _reassigned(task: Task, sounds: Sounds, guess: Guess) -> Order:
+def _reassigned(task: Task, sounds: Sounds, estimate: Estimate) -> Order:
     """Each microphone takes the input that best fits the sources as they now lie."""
-    off = sounds.ranges[:, None] - guess.predicted(task, sounds)[:, :, None]
-    width = max(WIDTH * task.sigma, diameter(guess.places) / 20)
+    off = sounds.ranges[:, None] - estimate.predicted(task, sounds)[:, :, None]
+    width = max(WIDTH * task.sigma, diameter(estimate.places) / 20)
     return tuple(linear_sum_assignment(cauchy(off, width).sum(axis=0))[1].tolist())
 
 

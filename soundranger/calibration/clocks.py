@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from soundranger.calibration.bundle import DRIFT, OFFSET, Equations, Guess, narrow, unplaced
+from soundranger.calibration.bundle import DRIFT, OFFSET, Estimate, NormalEquations, anneal, unplaced
 from soundranger.calibration.outcome import (
     Outcome,
     Refusal,
@@ -32,11 +32,11 @@ from soundranger.numeric import Floats
 from soundranger.progress import counted
 
 FIRST = 30  # sounds in the first stretch, at least
-Fitted = tuple[Sounds, Guess]
+Fitted = tuple[Sounds, Estimate]
 
 
 def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: float) -> Outcome:
-    if len(array.ids) < array.checkable and not marks:
+    if len(array.ids) < array.min_to_verify and not marks:
         raise Refusal(f"any clocks fit {len(array.ids)} sensors: record a sound at a known place, and give --source")
     if not len(arrivals):
         raise Refusal("no sensor heard anything sharp: record claps, shots or clicks that all of them hear")
@@ -44,7 +44,7 @@ def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: f
     stragglers = None if marks else find_stragglers(retiming, np.inf)
     try:
         if stragglers:  # the fit below would be slow to find that it cannot tell
-            _refuse_few_places(retiming, stragglers.sounds, stragglers.guess)
+            _refuse_few_places(retiming, stragglers.sounds, stragglers.estimate)
         return _all_free(retiming)
     except Refusal:
         if stragglers is None:
@@ -52,9 +52,9 @@ def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: f
         return of_stragglers(retiming, stragglers)
 
 
-def _refuse_few_places(retiming: Retiming, sounds: Sounds, guess: Guess) -> None:
+def _refuse_few_places(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> None:
     """Each place checks the clocks once for each sensor beyond those that it needs."""
-    checks = shares_of_places(retiming.task, guess) @ (sounds.heard.sum(axis=1) - retiming.array.needed)
+    checks = shares_of_places(retiming.task, estimate) @ (sounds.heard.sum(axis=1) - retiming.array.min_to_solve)
     if checks < 2 * sounds.heard.any(axis=0).sum():
         raise Refusal("the sounds come from too few places")
 
@@ -73,11 +73,11 @@ def _all_free(retiming: Retiming) -> Outcome:
             f"no offsets within {retiming.search_s:g} s fit the sounds: raise --max-offset, check the positions, "
             "and record sounds at uneven intervals or at a known place"
         )
-    sounds, guess = max(fitted, key=lambda one: _merit(retiming, *one))
+    sounds, estimate = max(fitted, key=lambda one: _merit(retiming, *one))
     while True:
-        sounds, guess = _carried(retiming, guess, until := 2 * until - retiming.start)
+        sounds, estimate = _carried(retiming, estimate, until := 2 * until - retiming.start)
         if until > retiming.end:
-            return _concluded(retiming, sounds, guess)
+            return _concluded(retiming, sounds, estimate)
 
 
 def _first_stretch(retiming: Retiming) -> float:
@@ -100,7 +100,7 @@ def _first_offsets(retiming: Retiming, until: float) -> Iterator[Floats]:
             )
             yield align_trains(at_source, 0 * array.places, array.speed, slack_s + drifted, search_s)
         yield _at_mark(retiming, mark, travel)
-    if len(array.ids) >= array.checkable:
+    if len(array.ids) >= array.min_to_verify:
         if stragglers := find_stragglers(retiming, until):
             yield stragglers.offsets
         yield (offsets := align_trains(trains, array.places, array.speed, slack_s, search_s))
@@ -124,46 +124,50 @@ def _from_offsets(retiming: Retiming, offsets: Floats, until: float, seen: list[
     array, task = retiming.array, retiming.task
     if (known := ~np.isnan(offsets)).sum() < retiming.fewest:
         return None
-    guess = unplaced(array.places, retiming.crossing_s * array.speed / 30)
-    guess.sensors[known, OFFSET] = (offsets - np.median(offsets[known]))[known] * array.speed
-    sounds, grouped = retiming.grouped(guess, until, known)
+    estimate = unplaced(array.places, retiming.crossing_s * array.speed / 30)
+    estimate.sensors[known, OFFSET] = (offsets - np.median(offsets[known]))[known] * array.speed
+    sounds, grouped = retiming.grouped(estimate, until, known)
     seen.append(sounds)
-    if len(sounds) and fits(task, sounds, grouped := narrow(task, sounds, grouped)):
+    if len(sounds) and fits(task, sounds, grouped := anneal(task, sounds, grouped)):
         return sounds, grouped
-    sounds, guess = retiming.matched(replace(guess, error=task.sigma), until)
+    sounds, estimate = retiming.matched(replace(estimate, error=task.sigma), until)
     seen.append(sounds)
     return (
-        (sounds, guess) if len(sounds) >= FEWEST and fits(task, sounds, guess := narrow(task, sounds, guess)) else None
+        (sounds, estimate)
+        if len(sounds) >= FEWEST and fits(task, sounds, estimate := anneal(task, sounds, estimate))
+        else None
     )
 
 
-def _merit(retiming: Retiming, sounds: Sounds, guess: Guess) -> float:
+def _merit(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> float:
     """Each arrival to spare counts by how much closer than chance it is fitted."""
     array, task = retiming.array, retiming.task
-    checks = guess.tame(task, sounds).sum(axis=1) - np.isnan(sounds.pins[:, 0]) * array.dimensions - 1
+    checks = estimate.inliers(task, sounds).sum(axis=1) - np.isnan(sounds.pins[:, 0]) * array.dimensions - 1
     return float(
-        np.maximum(checks, 0).sum() * np.log(retiming.crossing_s * array.speed / max(guess.error, task.sigma / 10))
+        np.maximum(checks, 0).sum() * np.log(retiming.crossing_s * array.speed / max(estimate.error, task.sigma / 10))
     )
 
 
-def _carried(retiming: Retiming, guess: Guess, until: float) -> Fitted:
-    task, rough = retiming.task, replace(guess, error=max(guess.error, retiming.task.sigma))
-    sounds, placed = retiming.grouped(rough, until, np.ones(len(guess.sensors), bool))
-    if not (len(sounds) and fits(task, sounds, placed := narrow(task, sounds, placed))):
+def _carried(retiming: Retiming, estimate: Estimate, until: float) -> Fitted:
+    task, rough = retiming.task, replace(estimate, error=max(estimate.error, retiming.task.sigma))
+    sounds, placed = retiming.grouped(rough, until, np.ones(len(estimate.sensors), bool))
+    if not (len(sounds) and fits(task, sounds, placed := anneal(task, sounds, placed))):
         sounds, placed = retiming.matched(rough, until)
     if not len(sounds):
         raise Refusal("the clocks that fit the first sounds do not fit the later ones: calibrate on a shorter span")
     sounds = retiming.repicked(sounds, placed)
-    return sounds, narrow(task, sounds, placed)
+    return sounds, anneal(task, sounds, placed)
 
 
-def _concluded(retiming: Retiming, sounds: Sounds, guess: Guess) -> Outcome:
+def _concluded(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> Outcome:
     """The offsets are given for the middle of the sounds, where they are surest."""
-    array, held, sensors = retiming.array, held_back(sounds), guess.sensors.copy()
+    array, held, sensors = retiming.array, held_back(sounds), estimate.sensors.copy()
     task = replace(retiming.task, epoch=float(np.round(sounds.times.mean())))
     sensors[:, OFFSET] += sensors[:, DRIFT] * (task.epoch - retiming.task.epoch)
-    guess = replace(guess, sensors=sensors)
-    taught = narrow(task, sounds[~held], replace(guess, sources=guess.sources[~held], emissions=guess.emissions[~held]))
-    before, after = (typical_error(task, sounds[held], one) for one in (unplaced(array.places, guess.error), taught))
-    covariance = Equations(task, sounds, guess, shares_of_places(task, guess)).covariance()[:-1, :-1]
-    return conclude(array, task, sounds, guess, covariance, (int(held.sum()), before, after))
+    estimate = replace(estimate, sensors=sensors)
+    taught = anneal(
+        task, sounds[~held], replace(estimate, sources=estimate.sources[~held], emissions=estimate.emissions[~held])
+    )
+    before, after = (typical_error(task, sounds[held], one) for one in (unplaced(array.places, estimate.error), taught))
+    covariance = NormalEquations(task, sounds, estimate, shares_of_places(task, estimate)).covariance()[:-1, :-1]
+    return conclude(array, task, sounds, estimate, covariance, (int(held.sum()), before, after))

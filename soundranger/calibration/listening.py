@@ -11,7 +11,7 @@ from soundranger.calibration.snippets import Snippets
 from soundranger.calibration.sounds import by_sensor, one_at_a_time
 from soundranger.config.array import Array
 from soundranger.detection.detector import Detector
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError
 from soundranger.flow.arrivals import ONSET, Arrivals, join
 from soundranger.flow.chunks import Chunk
@@ -20,12 +20,12 @@ from soundranger.localization.still_air import StillAir
 KEPT_S = 1.0
 
 
-class Ear:
+class OnsetRecorder:
     """Keeps the onsets, less the sensors' delays and what the wind does."""
 
     def __init__(self, array: Array) -> None:
-        self._array, self._history, self._parts, self._count = array, History(), list[Arrivals](), 0
-        self._detector, self._snippets = Detector(array, self._history), Snippets(array, self._history)
+        self._array, self._audio, self._parts, self._count = array, AudioBuffer(), list[Arrivals](), 0
+        self._detector, self._snippets = Detector(array, self._audio), Snippets(array, self._audio)
         self._delays = StillAir(array).delays if array.placed.all() else array.delays
         self.on_channels = False  # the input was sound with a channel for each sensor
         self.last_onset = -inf
@@ -34,7 +34,7 @@ class Ear:
         self.on_channels |= any(len(block.sensors) > 1 for block in chunk.blocks)
         detected, watermark = self._detector.push(chunk.blocks, chunk.watermark)
         self._keep(join([chunk.arrivals, detected]), chunk.watermark)
-        self._history.forget(watermark - KEPT_S)
+        self._audio.forget(watermark - KEPT_S)
 
     def hear_all(self, chunks: Iterable[Chunk]) -> None:
         for chunk in chunks:
@@ -57,7 +57,7 @@ class Ear:
     def aligned(self) -> Arrivals:
         """The same, with those of each sound timed by their waveforms."""
         arrivals = np.sort(self.arrivals, order=("time", "sensor"))
-        places = {key: k for k, key in enumerate(arrivals[["time", "sensor"]].tolist())} if self._history else {}
+        places = {key: k for k, key in enumerate(arrivals[["time", "sensor"]].tolist())} if self._audio else {}
         for row in one_at_a_time(self._array, by_sensor(arrivals, len(self._array.ids))) if places else ():
             rows = [places[key] for key in row[["time", "sensor"]].tolist()]
             arrivals[rows] = align(row, self._delays, self._snippets, self._array)

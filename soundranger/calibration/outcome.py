@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from soundranger.calibration.bundle import Guess, Task, place_sources
+from soundranger.calibration.bundle import Estimate, Task, place_sources
 from soundranger.calibration.points import distances
 from soundranger.calibration.sounds import Sounds
 from soundranger.config.array import Array
@@ -28,7 +28,7 @@ class Outcome:
     keys: list[Keys]  # for each sensor, those that change
     said: list[str]  # for each sensor: what changed, and how sure that is
     within_m: Floats  # for each sensor: how far off what was found may be, 95 times in 100; NaN where nothing was
-    guess: Guess
+    estimate: Estimate
     used: int  # sounds
     held_out: tuple[int, float, float]  # sounds, and their typical error in metres before and after; NaN if unknown
     notes: list[str] = field(default_factory=list)
@@ -45,20 +45,23 @@ def held_back(sounds: Sounds) -> Flags:
     return (np.arange(len(sounds)) % HOLD_OUT == HOLD_OUT // 2) & (unmarked | ~unmarked.any())
 
 
-def typical_error(task: Task, sounds: Sounds, guess: Guess) -> float:
+def typical_error(task: Task, sounds: Sounds, estimate: Estimate) -> float:
     """The median over the sounds, each placed afresh, of the error that its arrivals show; one may be wild."""
     spare = sounds.heard.sum(axis=1) - np.where(np.isnan(sounds.pins[:, 0]), task.axes + 1, 1)
     if not len(sounds := sounds[spare > 0]):
         return np.nan
-    spare, guess = spare[spare > 0], replace(guess, sources=guess.sources[:0], error=max(guess.error, task.sigma))
-    squares = np.sort(np.nan_to_num(place_sources(task, sounds, guess).residuals(task, sounds)) ** 2, axis=1)
+    spare, estimate = (
+        spare[spare > 0],
+        replace(estimate, sources=estimate.sources[:0], error=max(estimate.error, task.sigma)),
+    )
+    squares = np.sort(np.nan_to_num(place_sources(task, sounds, estimate).residuals(task, sounds)) ** 2, axis=1)
     dropped = np.arange(squares.shape[1])[::-1] < (spare // 4)[:, None]
     return float(np.median(np.sqrt((squares * ~dropped).sum(axis=1) / (spare - spare // 4))))
 
 
-def fits(task: Task, sounds: Sounds, guess: Guess) -> bool:
-    roughest = max(ROUGHEST * task.sigma, min(diameter(guess.places) / 60, 2 * ROUGHEST * task.sigma))
-    return guess.error < roughest and guess.tame(task, sounds).sum() > TAME_SHARE * sounds.heard.sum()
+def fits(task: Task, sounds: Sounds, estimate: Estimate) -> bool:
+    roughest = max(ROUGHEST * task.sigma, min(diameter(estimate.places) / 60, 2 * ROUGHEST * task.sigma))
+    return estimate.error < roughest and estimate.inliers(task, sounds).sum() > TAME_SHARE * sounds.heard.sum()
 
 
 def shares_within(sources: Floats, metres: float) -> Floats:
@@ -66,15 +69,15 @@ def shares_within(sources: Floats, metres: float) -> Floats:
     return 1 / (distances(sources, sources) < metres).sum(axis=1)
 
 
-def shares_of_places(task: Task, guess: Guess) -> Floats:
+def shares_of_places(task: Task, estimate: Estimate) -> Floats:
     """Sounds from one place repeat their errors, so they count as one."""
-    return shares_within(guess.sources, 3 * max(task.sigma, guess.error))
+    return shares_within(estimate.sources, 3 * max(task.sigma, estimate.error))
 
 
 def refuse_too_few(array: Array, sounds: Sounds, needed: int) -> None:
     if len(sounds) < needed:
         raise Refusal(
-            f"{len(sounds)} sounds reached {array.checkable} sensors or more, and at least {needed} are needed: "
+            f"{len(sounds)} sounds reached {array.min_to_verify} sensors or more, and at least {needed} are needed: "
             "record more sharp sounds, such as claps, a second apart and from many places"
         )
     if (
@@ -88,10 +91,10 @@ def _usual(sounds: Sounds) -> Floats:
     return np.ma.median(np.ma.masked_invalid(sounds.ranges), axis=0).filled(0)
 
 
-def where_to_record(array: Array, guess: Guess, worst: int) -> str:
+def where_to_record(array: Array, estimate: Estimate, worst: int) -> str:
     """Advice, from how the sounds lie."""
-    near = distances(guess.sources, guess.places).min(axis=1) < 2 * np.ptp(guess.places, axis=0).max()
-    spread = extents(guess.sources[near, : array.dimensions]) if near.sum() > 3 else np.ones(3)
+    near = distances(estimate.sources, estimate.places).min(axis=1) < 2 * np.ptp(estimate.places, axis=0).max()
+    spread = extents(estimate.sources[near, : array.dimensions]) if near.sum() > 3 else np.ones(3)
     if spread[1] < 0.15 * spread[0]:
         return "the sounds lie nearly on one line: record more from both sides of it"
     if array.dimensions == 3 and spread[2] < 0.1 * spread[0]:

@@ -16,7 +16,7 @@ def distances(points: Floats, anchors: Floats) -> Floats:
     return np.sqrt(((points[..., None, :] - anchors) ** 2).sum(axis=-1) + 1e-18)
 
 
-def settle(
+def irls(
     starts: Floats, anchors: Floats, ranges: Floats, axes: int, width: float, timed: bool
 ) -> tuple[Floats, Floats, Floats]:
     """From `starts` of shape (tries, points, 3): the points reached, their emissions, and their losses.
@@ -26,7 +26,7 @@ def settle(
     heard, points, size = ~np.isnan(ranges), starts.copy(), float(np.ptp(anchors, axis=0).max())
     ranges, middle = np.nan_to_num(ranges), anchors.mean(axis=0)
     weights = np.broadcast_to(heard, (len(starts), *heard.shape)) + 1e-12
-    for narrow in np.geomspace(max(size / 5, width), width, STEPS):
+    for loss_width in np.geomspace(max(size / 5, width), width, STEPS):
         away = distances(points, anchors)
         ways, residuals = (points[..., None, :axes] - anchors[:, :axes]) / away[..., None], ranges - away
         if not timed:
@@ -35,10 +35,12 @@ def settle(
             ways, residuals = ways - (shares[..., None] * ways).sum(axis=-2, keepdims=True), residuals - emissions
         weighted = (weights[..., None] * ways).swapaxes(-1, -2)
         reach = np.maximum(np.linalg.norm(points - middle, axis=-1), size)[..., None, None] / 2
-        steps = np.linalg.solve(weighted @ ways + np.eye(axes) * (narrow / reach) ** 2, weighted @ residuals[..., None])
+        steps = np.linalg.solve(
+            weighted @ ways + np.eye(axes) * (loss_width / reach) ** 2, weighted @ residuals[..., None]
+        )
         steps *= np.minimum(1, reach / (np.linalg.norm(steps, axis=-2, keepdims=True) + 1e-30))
         points[..., :axes] += steps[..., 0]
-        weights = heard / (1 + ((residuals - (ways @ steps)[..., 0]) / narrow) ** 2) + 1e-12
+        weights = heard / (1 + ((residuals - (ways @ steps)[..., 0]) / loss_width) ** 2) + 1e-12
     residuals = ranges - distances(points, anchors)
     emissions = (weights * residuals).sum(axis=-1) / weights.sum(axis=-1) * (not timed)
     return points, emissions, (cauchy(residuals - emissions[..., None], width) * heard).sum(axis=-1)

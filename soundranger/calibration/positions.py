@@ -12,12 +12,12 @@ from soundranger.calibration.bundle import (
     HELD,
     OFFSET,
     WIDTH,
-    Equations,
-    Guess,
+    Estimate,
+    NormalEquations,
     Task,
-    descend,
-    narrow,
-    narrowest,
+    anneal,
+    anneal_further,
+    levenberg_marquardt,
     place_sources,
     unplaced,
 )
@@ -35,7 +35,7 @@ from soundranger.calibration.outcome import (
     typical_error,
     where_to_record,
 )
-from soundranger.calibration.points import settle
+from soundranger.calibration.points import irls
 from soundranger.calibration.sounds import Sounds, by_sensor, nearest_to, sounds_in
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
@@ -52,8 +52,8 @@ CHECKS = 2.5  # arrivals to spare for each unknown, at least
 
 def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
     axes, count, lists = array.dimensions, len(array.ids), by_sensor(arrivals, len(array.ids))
-    if count < array.checkable:
-        raise Refusal(f"sounds can place {array.checkable} sensors or more, not {count}: measure them")
+    if count < array.min_to_verify:
+        raise Refusal(f"sounds can place {array.min_to_verify} sensors or more, not {count}: measure them")
     sounds, unknowns = sounds_in(array, lists), axes * count - axes * (axes + 1) // 2
     refuse_too_few(array, sounds, max(ceil(CHECKS * unknowns / (count - axes - 1)), 3 * axes + 3))
     for sensor in np.flatnonzero(sounds.heard.sum(axis=0) < 2 * axes + 2):
@@ -61,28 +61,28 @@ def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
     task, held = replace(task_for(array), free=list(range(axes))), held_back(sounds)
     trial = sounds[~held].thinned(max(TRIAL_ARRIVALS // count, 40))
     best, *rivals = _layouts(array, task, trial)
-    taught = narrow(task, sounds[~held], replace(best, sources=best.sources[:0]))
+    taught = anneal(task, sounds[~held], replace(best, sources=best.sources[:0]))
     before = typical_error(task, sounds[held], unplaced(array.places, taught.error)) if array.placed.all() else np.nan
     held_out = int(held.sum()), before, typical_error(task, sounds[held], taught)
-    guess = place_sources(task, sounds, replace(taught, sources=taught.sources[:0]))
-    sounds = nearest_to(sounds, guess.predicted(task, sounds), lists, WIDTH * guess.error, array.speed)
-    guess = narrowest(task, sounds, narrow(task, sounds, guess, 20))
-    if not fits(task, sounds, guess):
+    estimate = place_sources(task, sounds, replace(taught, sources=taught.sources[:0]))
+    sounds = nearest_to(sounds, estimate.predicted(task, sounds), lists, WIDTH * estimate.error, array.speed)
+    estimate = anneal_further(task, sounds, anneal(task, sounds, estimate, 20))
+    if not fits(task, sounds, estimate):
         raise Refusal(
-            f"no layout fits the sounds; the best leaves {length(guess.error)}. Check that the sensors share a clock, "
-            "and record sharp sounds, one at a time, in sight of them all"
+            f"no layout fits the sounds; the best leaves {length(estimate.error)}. "
+            "Check that the sensors share a clock, and record sharp sounds, one at a time, in sight of them all"
         )
     _refuse_own_clocks(array, task, trial, best)
-    guess, task, notes = _framed(array, task, sounds, guess)
-    covariances = _covariances(array, task, sounds, guess)
+    estimate, task, notes = _framed(array, task, sounds, estimate)
+    covariances = _covariances(array, task, sounds, estimate)
     sigmas = np.sqrt(np.abs(np.linalg.eigvalsh(covariances)).max(axis=1))
-    if not sigmas.max() < VAGUEST * diameter(guess.places):
-        advice = where_to_record(array, guess, int(sigmas.argmax()))
+    if not sigmas.max() < VAGUEST * diameter(estimate.places):
+        advice = where_to_record(array, estimate, int(sigmas.argmax()))
         raise Refusal(f"the positions stay uncertain by {length(sigmas.max())}: {advice}")
     _refuse_rivals(array, task, trial, best, rivals + _mirrored(task, trial, best), sigmas)
     within = _radii_95(covariances)
-    keys, said = zip(*(_change(array, sensor, guess.places[sensor], within[sensor]) for sensor in range(count)))
-    return Outcome(list(keys), list(said), within, guess, len(sounds), held_out, notes)
+    keys, said = zip(*(_change(array, sensor, estimate.places[sensor], within[sensor]) for sensor in range(count)))
+    return Outcome(list(keys), list(said), within, estimate, len(sounds), held_out, notes)
 
 
 def _starts(array: Array, sounds: Sounds) -> Iterator[Floats]:
@@ -97,59 +97,66 @@ def _starts(array: Array, sounds: Sounds) -> Iterator[Floats]:
         yield around + rng.normal(0, 0.02 * (number + 2) * diameter(around), around.shape) * (1, 1, axes == 3)
 
 
-def _layouts(array: Array, task: Task, sounds: Sounds) -> list[Guess]:
+def _layouts(array: Array, task: Task, sounds: Sounds) -> list[Estimate]:
     """Where several starts lead, the best first."""
     found = []
     for places in counted(list(_starts(array, sounds)), "starts"):
-        guess = descend(task, sounds, place_sources(task, sounds, unplaced(places, diameter(places) / 30)), 10)
-        found.append(narrow(task, sounds, _place_sensors(task, sounds, guess)))
-    error = max(min(guess.error for guess in found), task.sigma / 100)
-    return sorted(found, key=lambda guess: _loss(array, task, sounds, guess, error))
+        estimate = levenberg_marquardt(
+            task, sounds, place_sources(task, sounds, unplaced(places, diameter(places) / 30)), 10
+        )
+        found.append(anneal(task, sounds, _place_sensors(task, sounds, estimate)))
+    error = max(min(estimate.error for estimate in found), task.sigma / 100)
+    return sorted(found, key=lambda estimate: _loss(array, task, sounds, estimate, error))
 
 
-def _loss(array: Array, task: Task, sounds: Sounds, guess: Guess, error: float) -> float:
+def _loss(array: Array, task: Task, sounds: Sounds, estimate: Estimate, error: float) -> float:
     """Rough positions count too."""
-    loss = guess.loss(task, sounds, error)
+    loss = estimate.loss(task, sounds, error)
     if array.placed.sum() > task.axes:
-        laid = frames.rigid_move(guess.places, array.places, array.placed.astype(float), task.axes)(guess.places)
+        laid = frames.rigid_move(estimate.places, array.places, array.placed.astype(float), task.axes)(estimate.places)
         off = np.linalg.norm(laid - array.places, axis=1)[array.placed] / (ROUGH * diameter(laid))
         loss += float(2 * WIDTH**2 * np.log1p((off / WIDTH) ** 2).sum())
     return loss
 
 
-def _reflections(task: Task, guess: Guess) -> Floats:
+def _reflections(task: Task, estimate: Estimate) -> Floats:
     """Of the sensors, in the plane that the sources lie nearest to."""
-    middle = np.median(guess.sources, axis=0)
-    offsets = (guess.sources - middle)[:, : task.axes]
-    offsets /= np.maximum(np.linalg.norm(offsets, axis=1) / diameter(guess.places), 1)[:, None]
+    middle = np.median(estimate.sources, axis=0)
+    offsets = (estimate.sources - middle)[:, : task.axes]
+    offsets /= np.maximum(np.linalg.norm(offsets, axis=1) / diameter(estimate.places), 1)[:, None]
     normal = np.pad(np.linalg.svd(offsets, full_matrices=False)[2][-1], (0, 3 - task.axes))
-    return guess.places - 2 * np.outer((guess.places - middle) @ normal, normal)
+    return estimate.places - 2 * np.outer((estimate.places - middle) @ normal, normal)
 
 
-def _settle_sensors(task: Task, sounds: Sounds, guess: Guess) -> tuple[Floats, Floats]:
+def _refit_sensors(task: Task, sounds: Sounds, estimate: Estimate) -> tuple[Floats, Floats]:
     """Each from where it is and from its reflection: the places reached, and their losses."""
-    starts, ranges = np.array([guess.places, _reflections(task, guess)]), (sounds.ranges - guess.emissions[:, None]).T
-    places, _, losses = settle(starts, guess.sources, ranges, task.axes, WIDTH * guess.error, True)
+    starts, ranges = (
+        np.array([estimate.places, _reflections(task, estimate)]),
+        (sounds.ranges - estimate.emissions[:, None]).T,
+    )
+    places, _, losses = irls(starts, estimate.sources, ranges, task.axes, WIDTH * estimate.error, True)
     return places, losses * WIDTH**2 / 2
 
 
-def _place_sensors(task: Task, sounds: Sounds, guess: Guess) -> Guess:
-    places, losses = _settle_sensors(task, sounds, guess)
-    return replace(guess, sensors=unplaced(places[losses.argmin(axis=0), np.arange(places.shape[1])], 0).sensors)
+def _place_sensors(task: Task, sounds: Sounds, estimate: Estimate) -> Estimate:
+    places, losses = _refit_sensors(task, sounds, estimate)
+    return replace(estimate, sensors=unplaced(places[losses.argmin(axis=0), np.arange(places.shape[1])], 0).sensors)
 
 
-def _mirrored(task: Task, sounds: Sounds, guess: Guess) -> list[Guess]:
+def _mirrored(task: Task, sounds: Sounds, estimate: Estimate) -> list[Estimate]:
     """Sounds in one plane cannot tell on which side of it a sensor is. The layouts with the likeliest on its other."""
-    places, losses = _settle_sensors(task, sounds, guess)
-    moved, rivals = np.linalg.norm(places[1] - places[0], axis=1) > 10 * guess.error, []
+    places, losses = _refit_sensors(task, sounds, estimate)
+    moved, rivals = np.linalg.norm(places[1] - places[0], axis=1) > 10 * estimate.error, []
     for sensor in [k for k in np.argsort(losses[1] - losses[0]) if moved[k]][:3]:
-        sensors = guess.sensors.copy()
+        sensors = estimate.sensors.copy()
         sensors[sensor, :3] = places[1, sensor]
-        rivals.append(descend(task, sounds, replace(guess, sensors=sensors), 15))
+        rivals.append(levenberg_marquardt(task, sounds, replace(estimate, sensors=sensors), 15))
     return rivals
 
 
-def _refuse_rivals(array: Array, task: Task, sounds: Sounds, best: Guess, rivals: list[Guess], sigmas: Floats) -> None:
+def _refuse_rivals(
+    array: Array, task: Task, sounds: Sounds, best: Estimate, rivals: list[Estimate], sigmas: Floats
+) -> None:
     least = _loss(array, task, sounds, best, best.error)
     for rival in rivals:
         laid = frames.rigid_move(rival.places, best.places, np.ones(len(sigmas)), task.axes)(rival.places)
@@ -163,11 +170,11 @@ def _refuse_rivals(array: Array, task: Task, sounds: Sounds, best: Guess, rivals
             )
 
 
-def _refuse_own_clocks(array: Array, task: Task, sounds: Sounds, guess: Guess) -> None:
+def _refuse_own_clocks(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> None:
     """A sensor that reports late fits fairly well farther away."""
-    loose = narrow(replace(task, free=[*task.free, OFFSET]), sounds, guess, 30)
+    loose = anneal(replace(task, free=[*task.free, OFFSET]), sounds, estimate, 30)
     offsets = loose.sensors[:, OFFSET] - np.median(loose.sensors[:, OFFSET])
-    if loose.error < guess.error / 2 and np.abs(offsets).max() > 10 * max(guess.error, task.sigma):
+    if loose.error < estimate.error / 2 and np.abs(offsets).max() > 10 * max(estimate.error, task.sigma):
         worst = int(np.abs(offsets).argmax())
         raise Refusal(
             f"the sounds fit far better if {array.ids[worst]!r} reports {1000 * offsets[worst] / array.speed:+.2g} ms "
@@ -175,10 +182,10 @@ def _refuse_own_clocks(array: Array, task: Task, sounds: Sounds, guess: Guess) -
         )
 
 
-def _framed(array: Array, task: Task, sounds: Sounds, guess: Guess) -> tuple[Guess, Task, list[str]]:
+def _framed(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> tuple[Estimate, Task, list[str]]:
     """In the frame of the fixed sensors, or else of the rough ones, or else in one of its own."""
-    axes, names, size = task.axes, [repr(name) for name in array.ids], diameter(guess.places)
-    target, chosen = frames.conventional(guess.places, axes)
+    axes, names, size = task.axes, [repr(name) for name in array.ids], diameter(estimate.places)
+    target, chosen = frames.conventional(estimate.places, axes)
     weights, notes = np.ones(len(names)), list[str]()
     if array.placed.any():
         target, weights = np.where(array.placed[:, None], array.places, target), 1e-6 + array.placed + 1e6 * array.fixed
@@ -187,22 +194,22 @@ def _framed(array: Array, task: Task, sounds: Sounds, guess: Guess) -> tuple[Gue
         notes.append(" and ".join(f"{names[k]} has {axis} > 0" for k, axis in zip(chosen[2:], "yz")) + ".")
     if array.placed.sum() <= axes:
         notes.append(f"Its mirror image fits as well; rough positions of {axes + 1} sensors would choose the frame.")
-    move = frames.rigid_move(guess.places, target, weights, axes)
-    guess = replace(guess, sensors=unplaced(move(guess.places), 0).sensors, sources=move(guess.sources))
-    means = np.where(array.fixed[:, None], array.places, guess.places)[:, :axes]
+    move = frames.rigid_move(estimate.places, target, weights, axes)
+    estimate = replace(estimate, sensors=unplaced(move(estimate.places), 0).sensors, sources=move(estimate.sources))
+    means = np.where(array.fixed[:, None], array.places, estimate.places)[:, :axes]
     precisions = np.where(array.fixed[:, None], HELD, size**-2) * np.ones(axes)
     task = replace(task, means=means, precisions=precisions, speed_share=2 * array.errors.speed_share)
     if not array.fixed.any():
-        return guess, task, notes
-    sensors = guess.sensors.copy()
+        return estimate, task, notes
+    sensors = estimate.sensors.copy()
     sensors[:, :axes] = means
-    held = narrow(
+    held = anneal(
         task,
         sounds,
-        replace(guess, sensors=sensors, error=max(guess.error, float(np.abs(sensors - guess.sensors).max()))),
+        replace(estimate, sensors=sensors, error=max(estimate.error, float(np.abs(sensors - estimate.sensors).max()))),
     )
-    if held.error > 2 * max(guess.error, task.sigma) or not fits(task, sounds, held):
-        off = np.linalg.norm(guess.places - array.places, axis=1) * array.fixed
+    if held.error > 2 * max(estimate.error, task.sigma) or not fits(task, sounds, held):
+        off = np.linalg.norm(estimate.places - array.places, axis=1) * array.fixed
         raise Refusal(
             f"the sounds put the fixed sensors up to {length(off.max())} from their positions, "
             f"{names[off.argmax()]} most: measure them again, check the speed of sound, or fix fewer"
@@ -210,14 +217,14 @@ def _framed(array: Array, task: Task, sounds: Sounds, guess: Guess) -> tuple[Gue
     return held, task, notes
 
 
-def _covariances(array: Array, task: Task, sounds: Sounds, guess: Guess) -> Floats:
+def _covariances(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> Floats:
     """Of each sensor. Where too few are fixed to hold the frame, they are those of the shape alone."""
     axes, count = task.axes, len(array.ids)
     if array.fixed.sum() < axes:
-        task = replace(task, precisions=np.full((count, axes), diameter(guess.places) ** -2))
-    whole = Equations(task, sounds, guess, shares_of_places(task, guess)).covariance()[:-1, :-1]
-    whole = frames.without_moves(whole, guess.places[:, :axes]) if array.fixed.sum() < axes else whole
-    shared = 0.0 if array.sigma_given else SHARED * guess.error**2
+        task = replace(task, precisions=np.full((count, axes), diameter(estimate.places) ** -2))
+    whole = NormalEquations(task, sounds, estimate, shares_of_places(task, estimate)).covariance()[:-1, :-1]
+    whole = frames.without_moves(whole, estimate.places[:, :axes]) if array.fixed.sum() < axes else whole
+    shared = 0.0 if array.sigma_given else SHARED * estimate.error**2
     return whole.reshape(count, axes, count, axes)[range(count), :, range(count)] + shared * np.eye(axes)
 
 

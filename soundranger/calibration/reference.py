@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from soundranger.calibration.bundle import DRIFT, OFFSET, Guess, Task
+from soundranger.calibration.bundle import DRIFT, OFFSET, Estimate, Task
 from soundranger.calibration.outcome import Keys, Outcome, Refusal, duration, where_to_record
 from soundranger.calibration.sounds import Sounds
 from soundranger.config.array import Array
@@ -28,14 +28,14 @@ def _agreeing(offsets: Floats, covariance: Floats, found: Flags) -> Flags:
 
 
 def conclude(
-    array: Array, task: Task, sounds: Sounds, guess: Guess, covariance: Floats, held_out: tuple[int, float, float]
+    array: Array, task: Task, sounds: Sounds, estimate: Estimate, covariance: Floats, held_out: tuple[int, float, float]
 ) -> Outcome:
-    speed, offsets, drifts = array.speed, guess.sensors[:, OFFSET], guess.sensors[:, DRIFT]
-    heard, of_offsets = guess.tame(task, sounds).sum(axis=0), covariance[::2, ::2]
+    speed, offsets, drifts = array.speed, estimate.sensors[:, OFFSET], estimate.sensors[:, DRIFT]
+    heard, of_offsets = estimate.inliers(task, sounds).sum(axis=0), covariance[::2, ::2]
     sigmas = _against(offsets, of_offsets, 1.0 * (heard >= max(np.median(heard), 1)))[1]
     found = (heard >= min(3, len(sounds))) & (sigmas < VAGUEST * min(diameter(array.places), array.max_range))
     if 2 * found.sum() <= np.count_nonzero(heard) or found.sum() < 2:
-        advice = where_to_record(array, guess, int(np.where(heard, sigmas, 0).argmax()))
+        advice = where_to_record(array, estimate, int(np.where(heard, sigmas, 0).argmax()))
         raise Refusal(f"the clocks stay uncertain by {duration(np.median(sigmas) / speed)}: {advice}, or give --source")
     right = _agreeing(offsets, of_offsets, found)
     most = 2 * right.sum() > found.sum()
@@ -62,8 +62,8 @@ def conclude(
         )
         said.append(text if changed else kept if found[sensor] else "unchanged: the sounds do not show its clock")
     note = f"The {right.sum()} clocks that agree are" if most else f"The clock of {array.ids[found.argmax()]!r} is"
-    sensors = np.column_stack([guess.places, offsets, drifts])
-    guess = Guess(sensors, guess.sources, guess.emissions, guess.error)
+    sensors = np.column_stack([estimate.places, offsets, drifts])
+    estimate = Estimate(sensors, estimate.sources, estimate.emissions, estimate.error)
     return Outcome(
-        keys, said, np.where(found, 2 * sigmas, np.nan), guess, len(sounds), held_out, [f"{note} taken to be right."]
+        keys, said, np.where(found, 2 * sigmas, np.nan), estimate, len(sounds), held_out, [f"{note} taken to be right."]
     )

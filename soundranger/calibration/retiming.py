@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from soundranger.calibration.bundle import DRIFT, OFFSET, WIDTH, Guess, Task
+from soundranger.calibration.bundle import DRIFT, OFFSET, WIDTH, Estimate, Task
 from soundranger.calibration.outcome import task_for
 from soundranger.calibration.sounds import (
     MOST_SOUNDS,
@@ -37,7 +37,7 @@ class Retiming:
         self.array, self.marks, self.search_s, count = array, marks, search_s, len(array.ids)
         self.lists = by_sensor(arrivals, count)
         self.direct = [direct_only(own, min(array.echo_s, BURST_S)) for own in self.lists]
-        self.fewest = 2 if marks else array.checkable
+        self.fewest = 2 if marks else array.min_to_verify
         self.crossing_s = min(diameter(array.places), array.max_range) / array.speed
         self.start, self.end = float(arrivals["time"].min()), float(arrivals["time"].max())
         precisions = np.tile([(search_s * array.speed) ** -2, (DRIFT_SHARE * array.speed) ** -2], (count, 1))
@@ -50,38 +50,46 @@ class Retiming:
             epoch=self.start,
         )
 
-    def matched(self, guess: Guess, until: float) -> tuple[Sounds, Guess]:
+    def matched(self, estimate: Estimate, until: float) -> tuple[Sounds, Estimate]:
         array = replace(self.array, delays=0 * self.array.delays, wind=(0.0, 0.0))
-        matcher, lists = Matcher(array, air := StillAir(array)), self._corrected(self.lists, guess, until)
+        matcher, lists = Matcher(array, air := StillAir(array)), self._corrected(self.lists, estimate, until)
         awake = [
             make_arrivals([k], own.item(0)[0] - 8 * array.crossing_s, kind=LISTENING)
             for k, own in enumerate(lists)
             if len(own)
         ]
         matches = [
-            match for match in matcher.push(join(awake + lists), np.inf)[0] if len(match.arrivals) >= array.checkable
+            match
+            for match in matcher.push(join(awake + lists), np.inf)[0]
+            if len(match.arrivals) >= array.min_to_verify
         ]
         matches = [matches[k] for k in evenly(len(matches), MOST_SOUNDS)]
         sounds = tabulate([match.arrivals for match in matches], len(array.ids), array.speed)
         sources = air.out_of(np.reshape([match.position for match in matches], (-1, 3)))
         emissions = (np.array([match.time for match in matches]) - sounds.times) * array.speed
-        return self._uncorrected(sounds, guess), replace(guess, sources=sources, emissions=emissions, slowness=0.0)
+        return self._uncorrected(sounds, estimate), replace(
+            estimate, sources=sources, emissions=emissions, slowness=0.0
+        )
 
-    def grouped(self, guess: Guess, until: float, used: Flags) -> tuple[Sounds, Guess]:
-        lists = [own if use else own[:0] for own, use in zip(self._corrected(self.direct, guess, until), used)]
-        sounds = self._uncorrected(group(lists, 1.6 * self.crossing_s, self.array.speed, self.fewest), guess)
-        telling = (sounds.heard.sum(axis=1) >= self.array.checkable) | ~np.isnan(sounds.pins[:, 0])
-        return sounds[telling], replace(guess, sources=guess.sources[:0])
+    def grouped(self, estimate: Estimate, until: float, used: Flags) -> tuple[Sounds, Estimate]:
+        lists = [own if use else own[:0] for own, use in zip(self._corrected(self.direct, estimate, until), used)]
+        sounds = self._uncorrected(group(lists, 1.6 * self.crossing_s, self.array.speed, self.fewest), estimate)
+        telling = (sounds.heard.sum(axis=1) >= self.array.min_to_verify) | ~np.isnan(sounds.pins[:, 0])
+        return sounds[telling], replace(estimate, sources=estimate.sources[:0])
 
-    def repicked(self, sounds: Sounds, guess: Guess) -> Sounds:
-        return nearest_to(sounds, guess.predicted(self.task, sounds), self.lists, WIDTH * guess.error, self.array.speed)
+    def repicked(self, sounds: Sounds, estimate: Estimate) -> Sounds:
+        return nearest_to(
+            sounds, estimate.predicted(self.task, sounds), self.lists, WIDTH * estimate.error, self.array.speed
+        )
 
-    def _corrected(self, lists: list[Arrivals], guess: Guess, until: float) -> list[Arrivals]:
+    def _corrected(self, lists: list[Arrivals], estimate: Estimate, until: float) -> list[Arrivals]:
         corrected = [own[own["time"] < until] for own in lists]
-        for own, (offset, drift) in zip(corrected, guess.sensors[:, [OFFSET, DRIFT]] / self.array.speed):
+        for own, (offset, drift) in zip(corrected, estimate.sensors[:, [OFFSET, DRIFT]] / self.array.speed):
             own["time"] = Clock(offset, drift, self.task.epoch).true_time(own["time"])
         return corrected
 
-    def _uncorrected(self, sounds: Sounds, guess: Guess) -> Sounds:
-        ranges = sounds.ranges * (1 + guess.sensors[:, DRIFT] / self.array.speed) + guess.lateness(self.task, sounds)
+    def _uncorrected(self, sounds: Sounds, estimate: Estimate) -> Sounds:
+        ranges = sounds.ranges * (1 + estimate.sensors[:, DRIFT] / self.array.speed) + estimate.lateness(
+            self.task, sounds
+        )
         return replace(sounds, ranges=ranges).pinned(self.marks, MARK_S + self.search_s)

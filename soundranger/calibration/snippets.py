@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from operator import itemgetter
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import Excerpt, History
+from soundranger.dsp.buffer import AudioBuffer, Excerpt
 from soundranger.flow.arrivals import Arrivals
 
 MOST_BYTES = 200 << 20  # later onsets keep their rough times
@@ -13,21 +13,21 @@ ATTACKS = 1.6  # to each side, which holds all that `align` looks at
 
 
 class Snippets:
-    def __init__(self, array: Array, history: History) -> None:
-        self._history, self._reach_s = history, ATTACKS * array.detection.attack_s
+    def __init__(self, array: Array, audio: AudioBuffer) -> None:
+        self._audio, self._reach_s = audio, ATTACKS * array.detection.attack_s
         self._waiting, self._bytes = deque[tuple[float, int]](), 0
         self._kept: defaultdict[int, list[tuple[float, Excerpt]]] = defaultdict(list)
 
     def cut(self, onsets: Arrivals, heard_until: float) -> None:
-        self._waiting += onsets[["time", "sensor"]].tolist() if self._history and self._bytes < MOST_BYTES else []
+        self._waiting += onsets[["time", "sensor"]].tolist() if self._audio and self._bytes < MOST_BYTES else []
         while self._waiting and self._waiting[0][0] + self._reach_s < heard_until:
             time, sensor = self._waiting.popleft()
-            if excerpt := self._history.excerpt(sensor, time, self._reach_s, self._reach_s):
+            if excerpt := self._audio.excerpt(sensor, time, self._reach_s, self._reach_s):
                 insort(self._kept[sensor], (time, excerpt), key=itemgetter(0))
                 self._bytes += excerpt.samples.nbytes
 
     def excerpt(self, sensor: int, time: float, before_s: float, after_s: float) -> Excerpt | None:
-        """As `History` gives it, at the time of an onset."""
+        """As `AudioBuffer` gives it, at the time of an onset."""
         own = self._kept[sensor]
         if (at := bisect_left(own, time - 1e-6, key=itemgetter(0))) == len(own) or own[at][0] > time + 1e-6:
             return None

@@ -27,21 +27,21 @@ class Sounds:
 
     times: Floats  # s: each one's origin for its ranges
     ranges: Floats  # m that sound travels until it arrives; NaN where it did not
-    spreads: Floats  # m
+    toa_sigmas_m: Floats  # m
     pins: Floats  # (sounds, 3): where it is known to have been made, or NaN
 
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, rows: Flags | Indexes) -> "Sounds":
-        return Sounds(self.times[rows], self.ranges[rows], self.spreads[rows], self.pins[rows])
+        return Sounds(self.times[rows], self.ranges[rows], self.toa_sigmas_m[rows], self.pins[rows])
 
     @property
     def heard(self) -> Flags:
         return ~np.isnan(self.ranges)
 
     def of_sensors(self, columns: Indexes) -> "Sounds":
-        return replace(self, ranges=self.ranges[:, columns], spreads=self.spreads[:, columns])
+        return replace(self, ranges=self.ranges[:, columns], toa_sigmas_m=self.toa_sigmas_m[:, columns])
 
     def thinned(self, most: int) -> "Sounds":
         return self[evenly(len(self), most)]
@@ -103,9 +103,9 @@ def one_at_a_time(array: Array, lists: list[Arrivals]) -> list[Arrivals]:
     """For sensors on one clock. Without positions, their crossing time shows in the sounds themselves."""
     direct = [direct_only(own, array.echo_s) for own in lists]
     if array.placed.all():
-        return together(direct, 1.5 * array.crossing_s + array.detection.attack_s, array.checkable)
-    rows = together(direct, WIDEST * array.closest_m / array.speed, array.checkable)
-    return rows and together(direct, 2 * float(np.median([np.ptp(row["time"]) for row in rows])), array.checkable)
+        return together(direct, 1.5 * array.crossing_s + array.detection.attack_s, array.min_to_verify)
+    rows = together(direct, WIDEST * array.closest_m / array.speed, array.min_to_verify)
+    return rows and together(direct, 2 * float(np.median([np.ptp(row["time"]) for row in rows])), array.min_to_verify)
 
 
 def sounds_in(array: Array, lists: list[Arrivals]) -> Sounds:
@@ -114,15 +114,18 @@ def sounds_in(array: Array, lists: list[Arrivals]) -> Sounds:
 
 def tabulate(rows: list[Arrivals], sensors: int, speed: float) -> Sounds:
     times, ranges = np.array([np.median(row["time"]) for row in rows]), np.full((len(rows), sensors), np.nan)
-    spreads = np.zeros_like(ranges)
+    toa_sigmas_m = np.zeros_like(ranges)
     for k, row in enumerate(rows):
-        ranges[k, row["sensor"]], spreads[k, row["sensor"]] = (row["time"] - times[k]) * speed, row["spread"] * speed
-    return Sounds(times, ranges, spreads, np.full((len(rows), 3), np.nan))
+        ranges[k, row["sensor"]], toa_sigmas_m[k, row["sensor"]] = (
+            (row["time"] - times[k]) * speed,
+            row["toa_sigma_s"] * speed,
+        )
+    return Sounds(times, ranges, toa_sigmas_m, np.full((len(rows), 3), np.nan))
 
 
 def nearest_to(sounds: Sounds, predicted: Floats, lists: list[Arrivals], within_m: float, speed: float) -> Sounds:
     """The same sounds, with each sensor's arrival that is nearest to the `predicted` range, if it is near enough."""
-    ranges, spreads = sounds.ranges.copy(), sounds.spreads.copy()
+    ranges, toa_sigmas_m = sounds.ranges.copy(), sounds.toa_sigmas_m.copy()
     for sensor, own in enumerate(lists):
         if len(own):
             found = own[
@@ -130,5 +133,5 @@ def nearest_to(sounds: Sounds, predicted: Floats, lists: list[Arrivals], within_
             ]
             heard = (found["time"] - sounds.times) * speed
             near = np.abs(heard - predicted[:, sensor]) < within_m
-            ranges[near, sensor], spreads[near, sensor] = heard[near], found["spread"][near] * speed
-    return replace(sounds, ranges=ranges, spreads=spreads)
+            ranges[near, sensor], toa_sigmas_m[near, sensor] = heard[near], found["toa_sigma_s"][near] * speed
+    return replace(sounds, ranges=ranges, toa_sigmas_m=toa_sigmas_m)

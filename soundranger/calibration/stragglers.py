@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from soundranger.calibration.bundle import OFFSET, Guess, shown_error, unplaced
+from soundranger.calibration.bundle import OFFSET, Estimate, shown_error, unplaced
 from soundranger.calibration.outcome import Keys, Outcome, duration, held_back, shares_within, typical_error
 from soundranger.calibration.retiming import Retiming
 from soundranger.calibration.sounds import Sounds
@@ -25,7 +25,7 @@ APART = 20.0  # timing errors between two places whose detours differ
 @dataclass(frozen=True)
 class Stragglers:
     sounds: Sounds
-    guess: Guess
+    estimate: Estimate
     offsets: Floats  # s; 0 for a sensor in time, and NaN where the sounds do not tell
     places: Floats  # from how many the offset showed
 
@@ -37,13 +37,13 @@ class Stragglers:
 def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
     """None unless most clocks are right."""
     array, task = retiming.array, retiming.task
-    sounds, guess = retiming.matched(unplaced(array.places, task.sigma), until)
+    sounds, estimate = retiming.matched(unplaced(array.places, task.sigma), until)
     if len(sounds) < FEWEST or sounds.heard.sum() < EXPLAINED * sum(
         (own["time"] < until).sum() for own in retiming.direct
     ):
         return None
-    guess = replace(guess, error=shown_error(replace(task, free=[]), sounds, guess))
-    due = sounds.times[:, None] + guess.predicted(task, sounds) / array.speed
+    estimate = replace(estimate, error=shown_error(replace(task, free=[]), sounds, estimate))
+    due = sounds.times[:, None] + estimate.predicted(task, sounds) / array.speed
     (offsets, places), width = np.full((2, len(array.ids)), np.nan), 2 * STEADY * array.errors.timing_s
     for sensor, own in enumerate(retiming.direct):
         lags = differences(own["time"], np.sort(due[:, sensor]), retiming.search_s)
@@ -53,8 +53,8 @@ def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
             np.abs(own["time"] - due[:, sensor, None] - np.nan_to_num(offsets[sensor])).min(axis=1, initial=np.inf)
             < width
         )
-        places[sensor] = shares_within(guess.sources[heard], APART * task.sigma).sum()
-    return Stragglers(sounds, guess, offsets, places)
+        places[sensor] = shares_within(estimate.sources[heard], APART * task.sigma).sum()
+    return Stragglers(sounds, estimate, offsets, places)
 
 
 def of_stragglers(retiming: Retiming, found: Stragglers) -> Outcome:
@@ -62,7 +62,7 @@ def of_stragglers(retiming: Retiming, found: Stragglers) -> Outcome:
     # An obstacle makes a sensor late too, but not early, and not alike from two places.
     changed, within = (
         found.late & ((found.offsets < 0) | (found.places > 1.5)),
-        DETOURS * found.guess.error / np.sqrt(np.maximum(found.places, 1)),
+        DETOURS * found.estimate.error / np.sqrt(np.maximum(found.places, 1)),
     )
     keys, said = list[Keys](), list[str]()
     for sensor, offset in enumerate(found.offsets.tolist()):
@@ -76,17 +76,17 @@ def of_stragglers(retiming: Retiming, found: Stragglers) -> Outcome:
             said.append(f"unchanged: {text} from one place only, as an echo would be")
         else:
             said.append("unchanged: " + ("the sounds do not show its clock" if np.isnan(offset) else text))
-    sensors = found.guess.sensors.copy()
+    sensors = found.estimate.sensors.copy()
     sensors[changed, OFFSET] = found.offsets[changed] * array.speed
-    guess = replace(found.guess, sensors=sensors)
-    sounds, held = retiming.repicked(sounds, guess), held_back(sounds)
-    before, after = (typical_error(task, sounds[held], one) for one in (found.guess, guess))
+    estimate = replace(found.estimate, sensors=sensors)
+    sounds, held = retiming.repicked(sounds, estimate), held_back(sounds)
+    before, after = (typical_error(task, sounds[held], one) for one in (found.estimate, estimate))
     note = "The clocks that are in time are taken to be right. The sounds come from too few places to show drifts."
     return Outcome(
         keys,
         said,
         np.where(np.isnan(found.offsets), np.nan, within),
-        guess,
+        estimate,
         len(sounds),
         (int(held.sum()), before, after),
         [note],

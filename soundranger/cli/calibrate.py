@@ -12,7 +12,7 @@ from soundranger import limits
 from soundranger.acquisition.corrections import corrected_chunks
 from soundranger.calibration.channels import find_channels
 from soundranger.calibration.clocks import find_clocks
-from soundranger.calibration.listening import Ear
+from soundranger.calibration.listening import OnsetRecorder
 from soundranger.calibration.outcome import Outcome, Refusal, length, where_to_record
 from soundranger.calibration.positions import find_positions
 from soundranger.calibration.sounds import Mark, by_sensor, sounds_in
@@ -36,11 +36,11 @@ def main(options: Namespace) -> None:
     array = read_array(options.array, whole=False, unplaced=options.find == "positions")
     if len(array.ids) > limits.CORRELATED_SENSORS:
         raise InputError(f"{array.name}: at most {limits.CORRELATED_SENSORS} sensors are calibrated at once")
-    ear, marks = Ear(array), [_mark(text, array) for text in options.source]
-    solve = partial(_solve, options, array, ear, marks)
+    recorder, marks = OnsetRecorder(array), [_mark(text, array) for text in options.source]
+    solve = partial(_solve, options, array, recorder, marks)
     if options.inputs:
-        ear.hear_all(with_progress(input_chunks(options, array)))
-    outcome = solve() if options.inputs else _live(options, array, ear, solve)
+        recorder.hear_all(with_progress(input_chunks(options, array)))
+    outcome = solve() if options.inputs else _live(options, array, recorder, solve)
     notes = [f"The {options.find} are from `soundranger calibrate`, on {outcome.used} sounds.", *outcome.notes]
     text = rewritten(options.array, array, outcome.keys, notes)
     if options.plot:
@@ -87,31 +87,31 @@ def _mark(text: str, array: Array) -> Mark:
     return Mark(place, time_of(when, "--source") if when else None)
 
 
-def _solve(options: Namespace, array: Array, ear: Ear, marks: list[Mark]) -> Outcome:
+def _solve(options: Namespace, array: Array, recorder: OnsetRecorder, marks: list[Mark]) -> Outcome:
     if options.find == "positions":
-        return find_positions(array, ear.aligned())
+        return find_positions(array, recorder.aligned())
     if options.find == "channels":
-        return find_channels(array, ear.aligned(), marks, ear.on_channels)
-    return find_clocks(array, ear.arrivals, marks, options.max_offset or MAX_OFFSET_S)
+        return find_channels(array, recorder.aligned(), marks, recorder.on_channels)
+    return find_clocks(array, recorder.arrivals, marks, options.max_offset or MAX_OFFSET_S)
 
 
-def _live(options: Namespace, array: Array, ear: Ear, solve: Callable[[], Outcome]) -> Outcome:
+def _live(options: Namespace, array: Array, recorder: OnsetRecorder, solve: Callable[[], Outcome]) -> Outcome:
     from soundranger.acquisition.capture import Capture
 
     stop, say, counted, tried = Stop(grace_s=60), partial(print, file=sys.stderr, flush=True), 0, 0
     with Capture(array, options.device, options.rate) as capture:
         say(f"listening to {capture.device.name!r}. Clap once a second, near each microphone and between them,")
         say("high and low. It stops when it knows enough; Ctrl-C stops it sooner.")
-        for _ in ear.pauses(stop.until_asked(corrected_chunks(capture.chunks(), array)), 3 * array.echo_s):
-            if (count := len(sounds_in(array, by_sensor(ear.arrivals, len(array.ids))))) == counted:
+        for _ in recorder.pauses(stop.until_asked(corrected_chunks(capture.chunks(), array)), 3 * array.echo_s):
+            if (count := len(sounds_in(array, by_sensor(recorder.arrivals, len(array.ids))))) == counted:
                 continue
             counted, advice = count, ""
             if count >= tried + TRY_EVERY:
                 tried = count
                 try:
-                    if (outcome := solve()).within_m.max() < ENOUGH * diameter(outcome.guess.places):
+                    if (outcome := solve()).within_m.max() < ENOUGH * diameter(outcome.estimate.places):
                         return outcome
-                    advice = where_to_record(array, outcome.guess, int(outcome.within_m.argmax()))
+                    advice = where_to_record(array, outcome.estimate, int(outcome.within_m.argmax()))
                 except Refusal as refusal:
                     advice = str(refusal)
             say(f"{count} usable sound{'s' * (count != 1)}" + f"; {advice}" * bool(advice))

@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     status = _run(options)
-    if (patience := sys.modules.get("soundranger.timeouts")) and patience.any_left_behind():
+    if (timeouts := sys.modules.get("soundranger.timeouts")) and timeouts.any_still_running():
         logging.shutdown()
         os._exit(status)
     return status

@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from soundranger.acquisition.inputs import Inputs
 from soundranger.archive.resuming import Bookmark, fingerprints, last_run
-from soundranger.archive.runner import Season
+from soundranger.archive.runner import SpanRunner
 from soundranger.cli.common import open_outlets, sum_up
 from soundranger.cli.stopping import Stop
 
@@ -16,29 +16,29 @@ GRACE_S = 20.0  # for the cluster to close
 
 
 def locate_in_spans(options: Namespace, inputs: Inputs) -> None:
-    season, begun = Season(inputs, options.jobs, options.scheduler), None
+    runner, begun = SpanRunner(inputs, options.jobs, options.scheduler), None
     if options.resume and (begun := last_run(options.output, inputs)):
-        season.go_on_from(options.output, begun["stream"])
-    stop, bookmark = Stop(GRACE_S), options.output and Bookmark(options.output, season.joiner.stream)
+        runner.go_on_from(options.output, begun["stream"])
+    stop, bookmark = Stop(GRACE_S), options.output and Bookmark(options.output, runner.joiner.stream)
     with ExitStack() as stack:
-        next(batches := stack.enter_context(closing(season.batches(stop))))
+        next(batches := stack.enter_context(closing(runner.batches(stop))))
         outlets = open_outlets(stack, options)
         if not begun:
-            described = season.describe()
+            described = runner.describe()
             outlets.send([{**described, "fingerprints": fingerprints(inputs)} if options.output else described])
-        hours, bar = season.plan.seconds / 3600 if inputs.windows is None else 0, None
+        hours, bar = runner.plan.seconds / 3600 if inputs.windows is None else 0, None
         for batch in batches:
-            outlets.repeat(season.describe)
+            outlets.repeat(runner.describe)
             outlets.send(batch)
             if bookmark and outlets.log and not outlets.log.error:
-                bookmark.write(season.until)
+                bookmark.write(runner.until)
             if outlets.unheard:
                 return
             if bar is None:
-                bar = stack.enter_context(_bar(hours, season.progress))
+                bar = stack.enter_context(_bar(hours, runner.progress))
                 outlets.console.before_write = bar.clear
-            bar.update(season.progress * (hours or 1) - bar.n)
-    sum_up(stop(), bookmark, season.summary())
+            bar.update(runner.progress * (hours or 1) - bar.n)
+    sum_up(stop(), bookmark, runner.summary())
 
 
 def _bar(hours: float, done: float) -> tqdm:

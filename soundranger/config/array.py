@@ -48,12 +48,12 @@ class Array:
     board: Board | None = None
 
     @property
-    def needed(self) -> int:
+    def min_to_solve(self) -> int:
         """The fewest arrivals that give a place (Boutin and Kemper, Theorem 1)."""
         return self.dimensions + 1
 
     @property
-    def checkable(self) -> int:
+    def min_to_verify(self) -> int:
         """The fewest arrivals that can be checked against each other (Boutin and Kemper, Theorem 2)."""
         return self.dimensions + 2
 
@@ -62,9 +62,9 @@ class Array:
         return self.detection.sounds == "sustained"
 
     @property
-    def enough(self) -> int:
+    def min_per_event(self) -> int:
         """The arrivals that an event needs while all sensors record."""
-        return min(self.checkable, len(self.ids))
+        return min(self.min_to_verify, len(self.ids))
 
     @cached_property
     def places(self) -> Floats:

@@ -251,9 +251,9 @@ def _detection(table: DetectionTable, preset: Detection) -> Detection:
 
 
 def _check_layout(array: Array) -> None:
-    if len(array.ids) < array.needed:
+    if len(array.ids) < array.min_to_solve:
         raise InputError(
-            f"{array.dimensions} dimensions need at least {array.needed} sensors, and this has {len(array.ids)}"
+            f"{array.dimensions} dimensions need at least {array.min_to_solve} sensors, and this has {len(array.ids)}"
         )
     seen: dict[tuple[float, ...], str] = {}
     for name, place in zip(array.ids, array.places.round(SAME_PLACE_DECIMALS).tolist()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.refine import reach_s, refine
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import ALIGNED, NO_ARRIVALS, ONSET, Arrivals, Sorter, join
 
 
@@ -16,8 +16,8 @@ def is_compact(array: Array) -> bool:
 
 
 class Aligner:
-    def __init__(self, array: Array, history: History) -> None:
-        self._array, self._history, self._sorter, self._held = array, history, Sorter(), NO_ARRIVALS
+    def __init__(self, array: Array, audio: AudioBuffer) -> None:
+        self._array, self._audio, self._sorter, self._held = array, audio, Sorter(), NO_ARRIVALS
         self._slack_s = array.detection.attack_s / 2
         self._span_s = array.crossing_s + self._slack_s
 
@@ -31,10 +31,10 @@ class Aligner:
             group, onsets = np.split(onsets, [np.searchsorted(onsets["time"], end)])
             first = np.zeros(len(group), bool)
             first[np.unique(group["sensor"], return_index=True)[1]] = True
-            if first.sum() >= self._array.needed:
-                sharper = refine(group[first], 0 * self._array.delays, self._history, self._array, self._slack_s)
+            if first.sum() >= self._array.min_to_solve:
+                sharper = refine(group[first], 0 * self._array.delays, self._audio, self._array, self._slack_s)
                 if sharper is not None:
-                    sharper["kind"][sharper["spread"] == 0] = ALIGNED
+                    sharper["kind"][sharper["toa_sigma_s"] == 0] = ALIGNED
                     group[first] = sharper
             done.append(group)
         self._held = onsets

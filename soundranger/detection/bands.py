@@ -23,7 +23,7 @@ class BandMerger:
         self._given = until
         if not (len(whole) or len(upper) or len(self._whole) or len(self._upper)):
             return NO_ARRIVALS, until
-        marks, sharp = whole[np.isin(whole["kind"], (DEAF, LISTENING))], upper["spread"] < 2 * self._sharp_s
+        marks, sharp = whole[np.isin(whole["kind"], (DEAF, LISTENING))], upper["toa_sigma_s"] < 2 * self._sharp_s
         whole, upper = (
             join([old, new[np.isin(new["kind"], (ONSET, MASKED))]])
             for old, new in ((self._whole, whole), (self._upper, upper[sharp]))
@@ -33,7 +33,7 @@ class BandMerger:
         )
         # The whole band times an onset best, unless it has begun under another sound.
         hidden = (whole["kind"] == MASKED)[:, None] | (whole["snr"][:, None] < upper["snr"])
-        clearer = hidden & (whole["spread"][:, None] > np.maximum(upper["spread"], self._sharp_s / 2))
+        clearer = hidden & (whole["toa_sigma_s"][:, None] > np.maximum(upper["toa_sigma_s"], self._sharp_s / 2))
         kept = join([whole[~(same & clearer).any(axis=1)], upper[~(same & ~clearer).any(axis=0)]])
         self._whole, self._upper = (one[one["time"] >= until - self._within_s] for one in (whole, upper))
         return join([marks, kept[(since <= kept["time"]) & (kept["time"] < until)]]), until

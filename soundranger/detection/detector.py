@@ -11,7 +11,7 @@ from soundranger.config.presets import Detection
 from soundranger.detection.bands import UPPER_FROM, BandMerger
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
 from soundranger.dsp.bandpass import HIGHEST, band_sections
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import ARRIVAL, MASKED, ONSET, Arrivals, join
 from soundranger.flow.chunks import Block
 from soundranger.numeric import Samples
@@ -72,7 +72,7 @@ class _Scanner:
         if found:
             arrivals["sensor"] = self.sensors[arrivals["sensor"]]
             arrivals["time"] = np.maximum(block.origin + arrivals["time"] / block.rate, self.watermark)
-            arrivals["spread"] /= block.rate
+            arrivals["toa_sigma_s"] /= block.rate
         self.watermark = max(self.watermark, block.origin + settled / block.rate - DRIFT_S)
         return arrivals, waves[:, kept:]
 
@@ -102,8 +102,8 @@ class _Stretch:
 
 
 class Detector:
-    def __init__(self, array: Array, history: History | None = None) -> None:
-        self._detection, self._history = array.detection, history
+    def __init__(self, array: Array, audio: AudioBuffer | None = None) -> None:
+        self._detection, self._audio = array.detection, audio
         self._open: dict[tuple[int, ...], _Stretch] = {}
         self._sums = np.zeros((4, len(array.ids)))  # samples, squares, clipped, damaged
         self._damaged = np.zeros(len(array.ids))
@@ -146,8 +146,8 @@ class Detector:
         stretch = self._open[block.sensors]
         arrivals, waves = stretch.push(block)
         self._sums[0, stretch.sensors] += len(block.samples)
-        if self._history is not None and len(block.samples):
-            self._history.add(block, waves)
+        if self._audio is not None and len(block.samples):
+            self._audio.add(block, waves)
         if block.last:
             self._collect_levels(self._open.pop(block.sensors))
         return arrivals

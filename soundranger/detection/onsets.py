@@ -32,7 +32,7 @@ class Settings:
     follow: float  # the share by which the background moves toward each frame
     frame: int  # samples
     attack: int  # frames
-    patience: int  # frames that a timed onset waits
+    release_frames: int  # frames that a timed onset waits
     sharp_only: bool  # what rises without a jump is one sound that swells, and its start no precursor
 
 
@@ -69,7 +69,7 @@ class Onset:
     raw_level: float
     time: float
     snr: float
-    spread: float
+    toa_sigma: float
 
 
 class Channel:
@@ -80,9 +80,9 @@ class Channel:
 
 
 @kernel
-def _emit(out: Table[Arrival], count: int, channel: int, kind: int, time: float, snr: float, spread: float) -> int:
+def _emit(out: Table[Arrival], count: int, channel: int, kind: int, time: float, snr: float, toa_sigma: float) -> int:
     record = out[count]
-    record.sensor, record.kind, record.time, record.snr, record.spread = channel, kind, time, snr, spread
+    record.sensor, record.kind, record.time, record.snr, record.toa_sigma_s = channel, kind, time, snr, toa_sigma
     return count + 1
 
 
@@ -113,14 +113,14 @@ def _time_onset(
     if (
         onset.doubtful or frames.silent <= settings.attack // 2
     ):  # else it is the click with which a recording breaks off
-        row, early, onset.spread = first_rise(
+        row, early, onset.toa_sigma = first_rise(
             wave,
             max(at - onset.lead * settings.frame, 1),
             at + FIRST_PEAK * settings.frame,
             now - base,
             sqrt(onset.noise),
         )
-        onset.time, onset.wait = base + row - early, settings.patience * (2 if onset.doubtful else 1)
+        onset.time, onset.wait = base + row - early, settings.release_frames * (2 if onset.doubtful else 1)
         onset.masked = onset.noise > MASKING * background.floor
         onset.snr = 10.0 * log10(onset.peak / max(min(background.floor, onset.noise), FAINTEST) + 1.0)
 
@@ -129,7 +129,7 @@ def _time_onset(
 def _release(onset: Onset, out: Table[Arrival], count: int, k: int) -> int:
     waiting, onset.wait = onset.wait and not onset.doubtful, 0
     return (
-        _emit(out, count, k, MASKED if onset.masked else ONSET, onset.time, onset.snr, onset.spread)
+        _emit(out, count, k, MASKED if onset.masked else ONSET, onset.time, onset.snr, onset.toa_sigma)
         if waiting
         else count
     )
@@ -247,7 +247,7 @@ def _end_frame(
         onset.wait -= 1
         onset.raw_level = max(raw, 0.85 * onset.raw_level)  # bridges the zero crossings of hum
         if onset.doubtful and onset.raw_peak > max(AUDIBLE, DECAY * onset.raw_level):
-            onset.doubtful, onset.snr, onset.spread = False, max(onset.snr, 10.0 * log10(DECAY)), 0.0
+            onset.doubtful, onset.snr, onset.toa_sigma = False, max(onset.snr, 10.0 * log10(DECAY)), 0.0
     elif frames.silent >= RECENT:
         frames.awake = False
         count = _emit(out, count, k, DEAF, (frames.count - RECENT) * settings.frame, 0.0, 0.0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import Arrivals
 from soundranger.numeric import Floats, Samples
 
@@ -29,7 +29,9 @@ def reach_s(array: Array) -> float:
     return (LENGTH + 1) * array.detection.attack_s + 0.002
 
 
-def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array, least_s: float = 0.0) -> Arrivals | None:
+def refine(
+    arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array, least_s: float = 0.0
+) -> Arrivals | None:
     """The arrivals with their times aligned to one channel's, or None if no waveforms agree.
 
     `delays` have been taken off the times. The mean time of the aligned arrivals stays as it was. They are
@@ -39,14 +41,14 @@ def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array, l
     times = (arrivals["time"] + delays[sensors]).tolist()
     # The loudest channel may be clipped, and the faintest is noisy.
     reference = int(np.argsort(arrivals["snr"])[len(sensors) * 2 // 3])
-    pattern = history.excerpt(sensors[reference], times[reference], LEAD * attack, LENGTH * attack)
+    pattern = audio.excerpt(sensors[reference], times[reference], LEAD * attack, LENGTH * attack)
     if pattern is None or not (energy := float(pattern.samples @ pattern.samples)):
         return None
-    search = min(SEARCH_SIGMAS * float(np.hypot(array.errors.timing_s, arrivals["spread"].max())), attack)
+    search = min(SEARCH_SIGMAS * float(np.hypot(array.errors.timing_s, arrivals["toa_sigma_s"].max())), attack)
     search = max(search, least_s) + (TAPS + 1) / pattern.rate
     aligned, shifts, width = [reference], [0.0], len(pattern.samples)
     for k, (sensor, time) in enumerate(zip(sensors, times)):
-        wave = history.excerpt(sensor, time, LEAD * attack + search, LENGTH * attack + search)
+        wave = audio.excerpt(sensor, time, LEAD * attack + search, LENGTH * attack + search)
         if k == reference or wave is None or abs(wave.rate / pattern.rate - 1) > SAME_RATE:
             continue
         match = np.correlate(wave.samples, pattern.samples)
@@ -62,5 +64,5 @@ def refine(arrivals: Arrivals, delays: Floats, history: History, array: Array, l
     refined = arrivals.copy()
     refined["time"][aligned] += np.subtract(shifts, np.mean(shifts))
     if 2 * len(aligned) > len(sensors):
-        refined["spread"][aligned] = 0.0
+        refined["toa_sigma_s"][aligned] = 0.0
     return refined

@@ -65,7 +65,7 @@ class Absences:
         travel = float(np.linalg.norm(self._places[sensor] - sound.position)) / array.speed
         own = leftovers[leftovers["sensor"] == sensor]
         offsets = own["time"][~(own["snr"] < sound.arrivals["snr"].min() - AS_LOUD_DB)] - sound.time - travel
-        error = np.linalg.norm([errors.timing_s, errors.speed_share * travel, sound.arrivals["spread"].mean()])
+        error = np.linalg.norm([errors.timing_s, errors.speed_share * travel, sound.arrivals["toa_sigma_s"].mean()])
         return _Miss(offsets[np.abs(offsets) <= REACH_S], GATE * float(error), sound.repeat < 0.5)
 
     def _steady(self, misses: deque[_Miss]) -> Finding | None:

@@ -66,7 +66,7 @@ class BurstFinder:
             burst = self._open.pop(0)
             if len(burst.rows) > self._array.dimensions:
                 arrivals = np.array(list(burst.rows.values()), ARRIVAL)
-                if np.median(arrivals["spread"]) <= self._array.detection.sharp_s:  # else it is no test
+                if np.median(arrivals["toa_sigma_s"]) <= self._array.detection.sharp_s:  # else it is no test
                     yield Burst(arrivals[:MOST_SENSORS], self._chance(burst, arrivals["time"]), self._loud)
 
     def _chance(self, burst: _Open, times: Floats) -> float:

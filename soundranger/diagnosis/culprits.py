@@ -25,14 +25,14 @@ FOOT_M = 0.3048
 
 
 @dataclass(frozen=True)
-class Trial:
+class FitResult:
     sigmas: float  # root mean square, over the arrivals to spare
     error_s: float  # the same in seconds
     position: Floats
     time: float
 
 
-class Inquiry:
+class GroupFitter:
     """Fits bursts with no regard to what the matcher has learnt, or to the region."""
 
     def __init__(self, array: Array, air: StillAir) -> None:
@@ -40,18 +40,18 @@ class Inquiry:
         self._prior, self._height = fit_prior(array, air), air.region[0, 2]
         self._covariance, self._work = np.zeros((BASIC, BASIC)), workspace()
 
-    def fit(self, arrivals: Arrivals, unit_m: float = 1.0) -> Trial:
+    def fit(self, arrivals: Arrivals, unit_m: float = 1.0) -> FitResult:
         """The best from several starts. `unit_m` is the length that the array file's positions count in."""
         array, places = self._array, self._places[arrivals["sensor"]]
         speed, first, size = array.speed / unit_m, float(arrivals["time"][0]), diameter(places)
         points = columns(table := zeros(Point, len(arrivals)))
         points["x"], points["y"], points["z"] = places.T
         points["range"] = (arrivals["time"] - first) * speed
-        points["variance"] = (array.errors.timing_s**2 + arrivals["spread"] ** 2) * speed**2
+        points["variance"] = (array.errors.timing_s**2 + arrivals["toa_sigma_s"] ** 2) * speed**2
         points["variance"] += (array.errors.speed_share * size / 4) ** 2
         middle, best, spare = (
             places.mean(axis=0),
-            Trial(inf, inf, places[0], first),
+            FitResult(inf, inf, places[0], first),
             max(len(places) - array.dimensions - 1, 1),
         )
         for outward in (0.5, 2.0):
@@ -62,7 +62,7 @@ class Inquiry:
                 fit(table, state, self._prior, 1.0, self._covariance, self._work)
                 squares = points["residual"] ** 2
                 if (sigmas := sqrt((squares / points["variance"]).sum() / spare)) < best.sigmas:
-                    best = Trial(
+                    best = FitResult(
                         sigmas, sqrt(squares.sum() / spare) / speed, state[:3], first + state[EMISSION] / speed
                     )
         return best
@@ -74,7 +74,7 @@ class Inquiry:
         """The fewest sensors without which the bursts fit; none if there are none, or another choice does as well."""
         sensors = np.unique(np.concatenate([burst["sensor"] for burst in bursts])).tolist()
         best, named = inf, dict[int, Finding]()
-        for count in range(1, min(len(sensors) // 3, len(sensors) - self._array.checkable) + 1):
+        for count in range(1, min(len(sensors) // 3, len(sensors) - self._array.min_to_verify) + 1):
             if comb(len(sensors), count) > MOST_CHOICES:
                 break
             tried = [found for choice in combinations(sensors, count) if (found := self._without(choice, bursts))]
@@ -88,16 +88,16 @@ class Inquiry:
         errors, failures, offsets = [], 0, {sensor: list[float]() for sensor in choice}
         for burst in bursts:
             left_out = np.isin(burst["sensor"], list(choice))
-            trial = self.fit(burst[~left_out]) if (~left_out).sum() >= self._array.checkable else None
-            if trial is None or trial.sigmas > FITS:
+            result = self.fit(burst[~left_out]) if (~left_out).sum() >= self._array.min_to_verify else None
+            if result is None or result.sigmas > FITS:
                 failures += 1
                 if failures > (1 - MOST) * len(bursts):
                     return None
                 continue
-            errors.append(trial.error_s)
+            errors.append(result.error_s)
             for time, _, _, sensor, _ in burst[left_out].tolist():
-                travel = float(np.linalg.norm(self._places[sensor] - trial.position)) / self._array.speed
-                offsets[sensor].append(time - trial.time - travel)
+                travel = float(np.linalg.norm(self._places[sensor] - result.position)) / self._array.speed
+                offsets[sensor].append(time - result.time - travel)
         if any(len(own) < MOST * len(errors) for own in offsets.values()):
             return None
         error = sqrt(np.mean(np.square(errors)))

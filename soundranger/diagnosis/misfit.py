@@ -15,7 +15,7 @@ from soundranger.config.array import Array
 from soundranger.diagnosis import wording
 from soundranger.diagnosis.absences import REACH_S, Absences, Finding
 from soundranger.diagnosis.bursts import MOST_SENSORS, Burst, BurstFinder
-from soundranger.diagnosis.culprits import FITS, Inquiry
+from soundranger.diagnosis.culprits import FITS, GroupFitter
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, join
 from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
@@ -34,7 +34,7 @@ class Misfit:
     def __init__(self, array: Array, air: StillAir) -> None:
         self._array, self._places = array, air.places
         self._absences, self._bursts = Absences(array, air.places), BurstFinder(array, air.places)
-        self._inquiry = Inquiry(array, air)
+        self._fitter = GroupFitter(array, air)
         self._matches: deque[Match] = deque()
         self._leftovers, self._doubtful = NO_ARRIVALS, list[Arrivals]()
         self._read = self._fitted = -inf  # up to when bursts have been sought, and when a sound was last beyond doubt
@@ -60,7 +60,7 @@ class Misfit:
         return None in self._fits or len(self._failing) > 1
 
     def warm_up(self, arrivals: Arrivals) -> None:
-        self._inquiry.fit(arrivals)
+        self._fitter.fit(arrivals)
 
     def push(self, matches: list[Match], leftovers: Arrivals, final_before: float) -> list[NoticeFields]:
         """The fields of new notices. A `final_before` of infinity ends a stretch of the stream."""
@@ -97,7 +97,7 @@ class Misfit:
 
     def _see(self, match: Match, first: float) -> None:
         heard = len(match.arrivals)
-        if heard < self._array.checkable + 2 and heard < 3 * len(match.missed):  # a wrong array file gives such too
+        if heard < self._array.min_to_verify + 2 and heard < 3 * len(match.missed):  # a wrong array file gives such too
             self._doubtful.append(match.arrivals)
             return
         self._seek_bursts(first)
@@ -121,12 +121,13 @@ class Misfit:
         arrivals = burst.arrivals[~np.isin(burst.arrivals["sensor"], list(self._named))]
         if len(arrivals) <= self._array.dimensions or burst.chance * len(arrivals) > 1:
             return
-        trial, checked = self._inquiry.fit(arrivals), len(arrivals) >= self._array.enough
-        if trial.sigmas <= FITS:
-            away = np.linalg.norm(self._places - trial.position, axis=1)
+        result, checked = self._fitter.fit(arrivals), len(arrivals) >= self._array.min_per_event
+        if result.sigmas <= FITS:
+            away = np.linalg.norm(self._places - result.position, axis=1)
             missed = np.setdiff1d(np.flatnonzero(away <= self._array.max_range), burst.arrivals["sensor"]).tolist()
             self._take_fitting(
-                Match(arrivals, trial.position, trial.time, repeat=self._repeat(trial.position), missed=missed), checked
+                Match(arrivals, result.position, result.time, repeat=self._repeat(result.position), missed=missed),
+                checked,
             )
         elif checked:
             self._failing.append(replace(burst, arrivals=arrivals))
@@ -170,15 +171,15 @@ class Misfit:
         tries = [max(after.loud - before.loud, 1) * after.chance for before, after in pairwise(failing)]
         real = sum(log(min(1.0, 3 * expected) + 1e-300) for expected in tries) < BY_CHANCE
         bursts = [one.arrivals for one in failing]
-        in_feet = real and self._inquiry.in_feet(bursts)
-        culprits = {} if in_feet else self._inquiry.culprits(bursts)
+        in_feet = real and self._fitter.in_feet(bursts)
+        culprits = {} if in_feet else self._fitter.culprits(bursts)
         if len(failing) < MOST and not last and any(0 < one.offset_s < self._array.echo_s for one in culprits.values()):
             return  # a few detours may be alike by chance
         if culprits and (real or all(one.steady for one in culprits.values())):  # which no coincidence is either
             self._obstructed |= {sensor: one for sensor, one in culprits.items() if not one.certain}
             self._name({sensor: one for sensor, one in culprits.items() if one.certain})
         elif real and (in_feet or last or len(failing) == MOST) and not self._obstructed:
-            error_s = float(np.median([self._inquiry.fit(burst).error_s for burst in bursts]))
+            error_s = float(np.median([self._fitter.fit(burst).error_s for burst in bursts]))
             self._fits[None] = 0
             self._notices.append(wording.array_misfit(self._array, len(bursts), error_s, in_feet))
         else:

@@ -56,7 +56,7 @@ class Residuals:
     def __init__(self, array: Array, locator: Locator) -> None:
         self._array, self._locator = array, locator
         self.records = zeros(Record, len(array.ids))
-        self._sounds = self._checks = self._squares = self._spreads = 0.0
+        self._sounds = self._checks = self._squares = self._toa_variances = 0.0
 
     def judge(self, fix: Fix, weight: float) -> None:
         """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
@@ -68,7 +68,9 @@ class Residuals:
             error = array.errors.timing_s
         else:
             self._sounds = fade * self._sounds + weight
-            self._spreads = fade * self._spreads + weight * median(fix.arrivals["spread"].tolist()) ** 2
+            self._toa_variances = (
+                fade * self._toa_variances + weight * median(fix.arrivals["toa_sigma_s"].tolist()) ** 2
+            )
             error = self.error_s or array.errors.timing_s
         _judge_sensors(self.records, fix.arrivals, np.array(fix.residuals), checks, error, self._locator.distrust)
 
@@ -82,7 +84,7 @@ class Residuals:
             return None
         if self._array.sigma_given:
             return sqrt(self._squares / self._checks)
-        return self._locator.scale * sqrt(self._array.errors.timing_s**2 + self._spreads / self._sounds)
+        return self._locator.scale * sqrt(self._array.errors.timing_s**2 + self._toa_variances / self._sounds)
 
     def contradiction(self) -> str | None:
         """How the residuals contradict a stated `timing_sigma`, if they do beyond doubt."""

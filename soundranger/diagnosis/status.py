@@ -67,9 +67,8 @@ def summary(
 def _where_uncorrelated(array: Array, counts: dict[str, int]) -> str:
     if not counts["patches"]:
         return "nothing stood above the background: check the levels, lower [detection] threshold_db, or move its band"
-    tried = (
-        f"of {counts['patches']} patches of sound, {counts['correlated']} were alike at {array.enough} sensors or more"
-    )
+    tried = f"of {counts['patches']} patches of sound, {counts['correlated']} were alike "
+    tried += f"at {array.min_per_event} sensors or more"
     if counts["correlated"]:
         return f"{tried}, and fitted no place: check positions, channels, clocks and speed; or they are crosstalk"
     return f"{tried}: check that the clocks agree to a few milliseconds, and that sounds carry to so many"
@@ -82,13 +81,15 @@ def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], 
         return [_where_uncorrelated(array, counts)]
     if misfit:
         advice = "the sounds do not fit the array file: see the notice above"
-    elif sum(sensor.arrivals > 0 for sensor in health) < array.enough:
+    elif sum(sensor.arrivals > 0 for sensor in health) < array.min_per_event:
         advice = (
-            f"an event needs {array.enough} sensors: check levels and channels, lower [detection] threshold_db, "
+            f"an event needs {array.min_per_event} sensors: check levels and channels, lower [detection] threshold_db, "
             "or move [detection] band to where the sound is"
         )
     elif not counts["seeds"]:
-        advice = f"no {array.enough} sensors heard anything together: check their clocks, and that lengths are metres"
+        advice = (
+            f"no {array.min_per_event} sensors heard anything together: check their clocks, and that lengths are metres"
+        )
     elif not counts["in_region"]:
         advice = "no source lay in the region: check the positions, [region] and [matching] max_range"
     elif not counts["confirmed"]:

@@ -23,7 +23,7 @@ class _Entry(NamedTuple):
     stretch: int  # the same for all blocks of one unbroken recording
 
 
-class History:
+class AudioBuffer:
     def __init__(self) -> None:
         self._blocks: dict[tuple[int, ...], deque[_Entry]] = {}
         self._groups: dict[int, list[tuple[tuple[int, ...], int]]] = {}  # each sensor's blocks, and its column there

@@ -22,7 +22,7 @@ class Arrival:
 
     time: float
     snr: Annotated[float, "f4"]  # dB over the noise floor; NaN where unknown
-    spread: Annotated[float, "f4"]  # s: timing error that a slow attack adds
+    toa_sigma_s: Annotated[float, "f4"]  # s: timing error that a slow attack adds
     sensor: Annotated[int, "i4"]  # index in the array
     kind: Annotated[int, "i4"]
 
@@ -31,11 +31,11 @@ ARRIVAL = dtype_of(Arrival)
 
 
 def make_arrivals(
-    sensors: ArrayLike, times: ArrayLike, snr: ArrayLike = np.nan, spread: ArrayLike = 0.0, kind: ArrayLike = ONSET
+    sensors: ArrayLike, times: ArrayLike, snr: ArrayLike = np.nan, toa_sigma_s: ArrayLike = 0.0, kind: ArrayLike = ONSET
 ) -> Arrivals:
     records = np.empty(np.size(sensors), ARRIVAL)
     records["sensor"], records["time"], records["snr"] = sensors, times, snr
-    records["spread"], records["kind"] = spread, kind
+    records["toa_sigma_s"], records["kind"] = toa_sigma_s, kind
     return records
 
 
@@ -48,18 +48,18 @@ def join(parts: Sequence[Arrivals]) -> Arrivals:
 
 
 @dataclass(frozen=True)
-class Trial:
+class TdoaCandidates:
     """One patch of a sustained sound: its arrival at its reference, and those that may be it at other sensors."""
 
     arrivals: Arrivals  # the reference's first
-    chances: Floats  # that each is the direct sound
+    probabilities: Floats  # that each is the direct sound
     listening: Integers  # the other sensors that were tried
     spans_s: Floats  # of the lags that were tried at each
 
     @property
     def clear(self) -> Arrivals:
         """Those that are most likely right, one at most for a sensor."""
-        return self.arrivals[self.chances > 0.8]
+        return self.arrivals[self.probabilities > 0.8]
 
 
 class Sorter:

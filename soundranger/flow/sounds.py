@@ -65,7 +65,9 @@ class Fix(Spot):
     arrivals: Arrivals
     residuals: list[float]  # s, heard minus predicted
     alternatives: list[Spot]
-    rungs: Floats | None = None  # the log density of its times at each scale of the timing error, unless that is stated
+    scale_evidence: Floats | None = (
+        None  # the log density of its times at each scale of the timing error, unless that is stated
+    )
     timing_error: float | None = None  # s: of one arrival, as the fit assumed
     extent: Extent | None = None
     label: str | None = None

@@ -6,7 +6,7 @@ from math import inf
 from soundranger.config.array import Array
 from soundranger.detection.detector import Level
 from soundranger.diagnosis.stage import Diagnosis
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import make_arrivals
 from soundranger.flow.chunks import Chunk
 from soundranger.flow.sounds import Fix, Match
@@ -19,14 +19,14 @@ Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
 
 class Hearing(ABC):
     def __init__(self, array: Array) -> None:
-        self.array, self.air, self.history = array, StillAir(array), History()
+        self.array, self.air, self.audio = array, StillAir(array), AudioBuffer()
         self.locator = Locator(array, self.air)
         self.diagnosis = Diagnosis(array, self.air, self.locator)
         self.kept_from = -inf  # what was heard before this time is needed no more
 
     def warm_up(self) -> None:
         """Compile or load everything now, not when the first sound comes."""
-        arrivals = make_arrivals(range(self.array.needed), 0.0)
+        arrivals = make_arrivals(range(self.array.min_to_solve), 0.0)
         self.locator.warm_up(Match(arrivals, self.air.places[0] + 1, -1.0))
         self.diagnosis.warm_up(arrivals)
 

@@ -19,8 +19,8 @@ from soundranger.matching.matcher import Matcher
 class Impulses(Hearing):
     def __init__(self, array: Array) -> None:
         super().__init__(array)
-        self._detector, self._matcher = Detector(array, self.history), Matcher(array, self.air)
-        self._aligner = Aligner(array, self.history) if is_compact(array) else None
+        self._detector, self._matcher = Detector(array, self.audio), Matcher(array, self.air)
+        self._aligner = Aligner(array, self.audio) if is_compact(array) else None
         self._matches: deque[Match] = deque()
         self._kept_s = 4 * self._matcher.horizon_s + array.echo_s + float(np.ptp(self.air.delays)) + 1.0
 
@@ -30,7 +30,7 @@ class Impulses(Hearing):
 
     def push(self, chunk: Chunk) -> Found:
         arrivals, watermark = chunk.arrivals, chunk.watermark
-        if chunk.blocks or self.history:
+        if chunk.blocks or self.audio:
             detected, watermark = self._detector.push(chunk.blocks, watermark)
             if self._aligner:
                 detected, watermark = self._aligner.push(detected, watermark)
@@ -66,11 +66,11 @@ class Impulses(Hearing):
         found: Found = []
         while self._matches:
             match, sharper = self._matches[0], None
-            if self.history and not self._aligner:
+            if self.audio and not self._aligner:
                 last = (match.arrivals["time"] + self.air.delays[match.arrivals["sensor"]]).max()
                 if last + reach_s(self.array) > heard_until:
                     break
-                sharper = refine(match.arrivals, self.air.delays, self.history, self.array)
+                sharper = refine(match.arrivals, self.air.delays, self.audio, self.array)
             fix = self.locator.locate(self._matches.popleft(), sharper)
             if not self.locator.lies_beyond_region(match, fix):
                 found.append(fix)

@@ -18,7 +18,7 @@ def _offset(points: Table[Point], k: int) -> Vector:
 
 
 @kernel
-def sibling(points: Table[Point], state: Floats, flat: bool) -> Root:
+def other_root(points: Table[Point], state: Floats, flat: bool) -> Root:
     """The other root of Theorem 1b for the widest n + 1 sensors, given the times that `state` predicts there."""
     a1 = a2 = a3 = (0.0, 0.0, 0.0)
     for k in range(len(points)):

@@ -35,17 +35,17 @@ def _linear_errors(way: Floats, covariance: Floats, axis: Floats) -> Floats:
 
 
 def find_bearing(
-    origin: Floats, radius: float, position: Floats, covariance: Floats, cloud: Floats | None, line: Floats | None
+    origin: Floats, radius: float, position: Floats, covariance: Floats, samples: Floats | None, line: Floats | None
 ) -> Bearing | None:
-    """From the `cloud` of places where there is one, and else from the covariance. `line` is the sensors' axis."""
+    """From the `samples` of places where there is one, and else from the covariance. `line` is the sensors' axis."""
     way, axis = position - origin, np.array((0.0, 0.0, 1.0)) if line is None else line
     if (distance := sqrt(way @ way)) < OUTSIDE * radius:
         return None
     angles = _angles(way, axis)
-    if cloud is None:
+    if samples is None:
         errors, range_share = _linear_errors(way, covariance, axis), sqrt(way @ covariance @ way) / distance**2
     else:
-        ways = cloud - origin
+        ways = samples - origin
         off = np.abs((_angles(ways, axis) - angles + pi) % (2 * pi) - pi)
         errors = np.sort(off, axis=0)[int(0.95 * len(off))] / 1.96
         range_share = float(np.log((ways * ways).sum(axis=1)).std()) / 2

@@ -93,15 +93,15 @@ def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
 
 
 @inlined
-def predict(state: Floats, size: int, place: Place, gradient: Floats) -> float:
+def predict(state: Floats, size: int, place: Place, jacobian: Floats) -> float:
     """The range at which `place` hears the source; fills its gradient in the state."""
     dx, dy, dz = state[0] - place.x, state[1] - place.y, state[2] - place.z
     distance = sqrt(dx * dx + dy * dy + dz * dz + 1e-18)
     scale = 1.0 / distance
-    gradient[0], gradient[1], gradient[2], gradient[EMISSION] = dx * scale, dy * scale, dz * scale, 1.0
+    jacobian[0], jacobian[1], jacobian[2], jacobian[EMISSION] = dx * scale, dy * scale, dz * scale, 1.0
     if size == BASIC:
         return state[EMISSION] + distance
-    gradient[SPEED] = -distance
+    jacobian[SPEED] = -distance
     return state[EMISSION] + distance * (1.0 - state[SPEED])
 
 
@@ -129,7 +129,7 @@ def _loss(sigmas: float, scale: float) -> tuple[float, float]:
 
 
 @inlined
-def _apply_prior(state: Floats, size: int, prior: Prior, information: Floats, pull: Floats) -> float:
+def _apply_prior(state: Floats, size: int, prior: Prior, information: Floats, gradient: Floats) -> float:
     """Begin the normal equations. Within reach, a position's prior only bounds its covariance."""
     axes, misfit, squares = 2 if prior.precision[2] == FIXED else 3, 0.0, 0.0
     for i in range(axes):
@@ -138,13 +138,13 @@ def _apply_prior(state: Floats, size: int, prior: Prior, information: Floats, pu
         for j in range(size):
             information[i, j] = 0.0
         information[i, i] = 1.0 / max(squares, prior.size**2) if prior.size and i < axes else prior.precision[i]
-        pull[i] = -prior.precision[i] * state[i] if i >= BASIC else 0.0  # the speed's error is drawn toward zero
-        misfit -= 0.5 * pull[i] * state[i]
+        gradient[i] = -prior.precision[i] * state[i] if i >= BASIC else 0.0  # the speed's error is drawn toward zero
+        misfit -= 0.5 * gradient[i] * state[i]
     if squares > prior.reach**2 > 0.0:
         beyond = beyond_reach(sqrt(squares), prior.reach)
         misfit += 0.5 * beyond * beyond
         for i in range(axes):
-            pull[i] -= beyond * state[i] / (SOFTNESS * squares)
+            gradient[i] -= beyond * state[i] / (SOFTNESS * squares)
             for j in range(axes):
                 information[i, j] += state[i] * state[j] / (SOFTNESS * squares) ** 2
     return misfit
@@ -158,21 +158,21 @@ def _linearise(
     prior: Prior,
     scale: float,
     information: Floats,
-    pull: Floats,
     gradient: Floats,
+    jacobian: Floats,
 ) -> float:
     """Fill the normal equations, and return the misfit: minus the log likelihood, but for a constant."""
-    misfit = _apply_prior(state, size, prior, information, pull)
+    misfit = _apply_prior(state, size, prior, information, gradient)
     for k in range(len(points)):
         point = points[k]
-        point.residual = point.range - predict(state, size, point, gradient)
+        point.residual = point.range - predict(state, size, point, jacobian)
         loss, weight = _loss(abs(point.residual) / sqrt(point.variance), scale)
         misfit += loss
         point.weight = weight = weight / point.variance
         for i in range(size):
-            pull[i] += weight * gradient[i] * point.residual
+            gradient[i] += weight * jacobian[i] * point.residual
             for j in range(size):
-                information[i, j] += weight * gradient[i] * gradient[j]
+                information[i, j] += weight * jacobian[i] * jacobian[j]
     for i in range(size):
         information[i, i] *= 1.0 + ROUNDING * (prior.precision[i] != FIXED)
     return misfit
@@ -183,23 +183,23 @@ def fit(
     points: Table[Point], state: Floats, prior: Prior, scale: float, covariance: Floats, work: Floats
 ) -> tuple[float, float]:
     """Improve `state` in place and fill `covariance`. Returns the misfit and the information's determinant."""
-    size, pull, gradient, step = len(state), work[0], work[1], work[2]
-    misfit = _linearise(points, state, size, prior, scale, covariance, pull, gradient)
+    size, gradient, jacobian, step = len(state), work[0], work[1], work[2]
+    misfit = _linearise(points, state, size, prior, scale, covariance, gradient, jacobian)
     determinant = invert(covariance, size)
     for _ in range(MAX_STEPS):
         gain = 0.0
         for i in range(size):
             step[i] = 0.0
             for j in range(size):
-                step[i] += covariance[i, j] * pull[j]
-            gain += step[i] * pull[i]
+                step[i] += covariance[i, j] * gradient[j]
+            gain += step[i] * gradient[i]
         if not gain > SETTLED * SETTLED:
             break
         before, stride = misfit, 1.0
         for _halving in range(MAX_STEPS):  # a step that overshoots is taken back by halves
             for i in range(size):
                 state[i] += stride * step[i]
-            misfit = _linearise(points, state, size, prior, scale, covariance, pull, gradient)
+            misfit = _linearise(points, state, size, prior, scale, covariance, gradient, jacobian)
             if misfit <= before:
                 break
             stride = -0.5 * abs(stride)
@@ -208,8 +208,8 @@ def fit(
             break
     for k in range(len(points)):
         point = points[k]
-        predict(state, size, point, gradient)
-        point.leverage = min(point.weight * quadratic_form(covariance, gradient, size), 1.0 - 1e-6)
+        predict(state, size, point, jacobian)
+        point.leverage = min(point.weight * quadratic_form(covariance, jacobian, size), 1.0 - 1e-6)
     for i in range(size):
         if prior.precision[i] == FIXED:
             determinant /= FIXED
@@ -231,6 +231,6 @@ def log_evidence(
 
 
 @kernel
-def sigmas_out(point: Point) -> float:
+def studentised_residual(point: Point) -> float:
     """How many standard errors a fitted arrival lies from what the others predict."""
     return point.residual / sqrt(point.variance * (1.0 - point.leverage))

@@ -56,7 +56,7 @@ def forecast(array: Array, places: Floats) -> Forecast:
     for k, place in enumerate(air.into(places)):
         metres = np.linalg.norm(air.places - place, axis=1)
         heard = np.argsort(metres)[: min(NEAREST, int((metres <= array.max_range).sum()))]
-        if len(heard) >= array.enough:
+        if len(heard) >= array.min_per_event:
             fix = locator.locate(Match(make_arrivals(heard, metres[heard] / array.speed), place, 0.0))
             seen.errors[k], seen.ambiguous[k] = (
                 np.sqrt(fix.covariance.diagonal()[: array.dimensions].sum()),

@@ -12,7 +12,7 @@ from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Bearing, Fix, Match, Spot
 from soundranger.localization.bearing import OUTSIDE, find_bearing
 from soundranger.localization.fit import EMISSION, FULL
-from soundranger.localization.posterior import KEPT, fixed_draws, is_bent, walk
+from soundranger.localization.posterior import KEPT, fixed_draws, is_nonlinear, metropolis
 from soundranger.localization.prior import fill_expectation, fit_prior
 from soundranger.localization.region import enclose
 from soundranger.localization.solve import Model, Solution, lies_beyond_region, solve
@@ -58,9 +58,9 @@ class Locator:
             arrivals = arrivals.copy()
             arrivals["time"] += self._air.delays[arrivals["sensor"]]
         residuals = (found["residuals"][: len(arrivals)] / speed).tolist()
-        rungs = None if self._fixed else found["rungs"].copy()
+        scale_evidence = None if self._fixed else found["scale_evidence"].copy()
         others, error = [Spot(*one) for one in alternatives], float(found["error"]) / speed
-        return Fix(*spot, match.score, arrivals, residuals, others, rungs, error)
+        return Fix(*spot, match.score, arrivals, residuals, others, scale_evidence, error)
 
     def lies_beyond_region(self, match: Match, fix: Fix) -> bool:
         if not self._array.region_given:
@@ -73,13 +73,13 @@ class Locator:
         return lies_beyond_region(self._models, arrivals, np.ascontiguousarray(match.position), emission, self._plain)
 
     def learn(self, fix: Fix, weight: float) -> None:
-        if fix.rungs is not None:
-            learn(self._timing, fix.rungs, weight)
+        if fix.scale_evidence is not None:
+            learn(self._timing, fix.scale_evidence, weight)
 
     def warm_up(self, match: Match) -> None:
         self.learn(self.locate(match), 0.0)
         lies_beyond_region(self._models, match.arrivals, match.position, 0.0, self._refined)
-        self._cloud(self._plain, (0, -1), np.zeros(3), 1.0)
+        self._sample_posterior(self._plain, (0, -1), np.zeros(3), 1.0)
 
     @property
     def scale(self) -> float:
@@ -93,37 +93,39 @@ class Locator:
     def _spot(
         self, arrivals: Arrivals, solutions: Table[Solution], own: int, other: int
     ) -> tuple[float, list[float], Floats, float, Bearing | None]:
-        air, solution, axes, cloud = self._air, columns(solutions)[own], self._array.dimensions, None
+        air, solution, axes, samples = self._air, columns(solutions)[own], self._array.dimensions, None
         state, whole = solution["state"], solution["covariance"]
         point, covariance, emission, variance = state[:3], whole[:3, :3], state.item(EMISSION), whole.item(3, 3)
         x, y, z = point.tolist()
-        bent, bearing = is_bent(self._models, solutions, own), None
-        if bent or x * x + y * y + z * z * (axes - 2) > self._radius**2 or self._array.max_range < self._radius:
+        nonlinear, bearing = is_nonlinear(self._models, solutions, own), None
+        if nonlinear or x * x + y * y + z * z * (axes - 2) > self._radius**2 or self._array.max_range < self._radius:
             places = air.places[arrivals["sensor"]]
             middle = places.sum(axis=0) / len(places)
             middle[axes:] = z
             radius = sqrt(((places - middle) ** 2)[:, :axes].sum(axis=1).max())
-            if bent:
-                cloud, risen = self._cloud(solutions, (own, other), middle, radius)
-                sharp, broad = [np.median(cloud, axis=0)] * 2 if risen else (point, solution["broad"][:3])
-                moved, covariance, variance = enclose(cloud, sharp, broad, middle, radius, axes)
+            if nonlinear:
+                samples, risen = self._sample_posterior(solutions, (own, other), middle, radius)
+                sharp, broad = [np.median(samples, axis=0)] * 2 if risen else (point, solution["broad"][:3])
+                moved, covariance, variance = enclose(samples, sharp, broad, middle, radius, axes)
                 emission += float(
                     (np.linalg.norm(places - point, axis=1) - np.linalg.norm(places - moved, axis=1)).mean()
                 )
-                point, cloud = moved, air.out_of(cloud)
+                point, samples = moved, air.out_of(samples)
             if ((point - middle) ** 2).sum() > (OUTSIDE * radius) ** 2:
                 level = air.covariance_out_of(covariance) * (1, 1, axes - 2)
-                bearing = find_bearing(air.out_of(middle), radius, air.out_of(point), level, cloud, self._line)
+                bearing = find_bearing(air.out_of(middle), radius, air.out_of(point), level, samples, self._line)
         time = air.emission_time(point, arrivals.item(0)[0] + emission / self._speed)
         covariance = air.covariance_out_of(covariance) + self._floor
         return time, air.out_of(point).tolist(), covariance, sqrt(variance + self._floor[0, 0]) / self._speed, bearing
 
-    def _cloud(
+    def _sample_posterior(
         self, solutions: Table[Solution], which: tuple[int, int], middle: Floats, radius: float
     ) -> tuple[Floats, bool]:
         variances, axes = np.linalg.eigh(columns(solutions)[which[0]]["broad_covariance"][:3, :3])
         steps, places = np.ascontiguousarray((axes * np.sqrt(np.abs(variances))).T), np.empty((KEPT, 3))
-        return places, walk(self._models, solutions, which, tuple(middle.tolist()), radius, steps, self._draws, places)
+        return places, metropolis(
+            self._models, solutions, which, tuple(middle.tolist()), radius, steps, self._draws, places
+        )
 
     @cached_property
     def _draws(self) -> Floats:

@@ -15,7 +15,7 @@ from soundranger.jit import entry, inlined, kernel
 from soundranger.localization.fit import EMISSION, FIXED, SPEED, Point
 from soundranger.localization.prior import is_buried, log_expected
 from soundranger.localization.solve import Model, Solution
-from soundranger.localization.timing import RUNGS
+from soundranger.localization.timing import SCALE_COUNT
 from soundranger.localization.valley import find_valley, slide
 from soundranger.localization.vectors import Vector, cross, dot, length, minus
 from soundranger.numeric import Floats
@@ -25,7 +25,7 @@ WALKERS, SWEEPS, UNSETTLED = 48, 16, 4  # the 576 places that are kept give a 95
 VALLEY_SWEEPS = 24  # more to settle in, since a valley is long beside its first steps
 MOVES, RAY, RING, MIRROR = 6, 3, 4, 5  # in a sweep, after the three axes
 KEPT = WALKERS * (SWEEPS - UNSETTLED)
-TESTED_AT, BENT = 2.0, 1.5  # so many standard errors out, the misfit may be off by this factor
+TESTED_AT, NONLINEAR = 2.0, 1.5  # so many standard errors out, the misfit may be off by this factor
 CLOSE = 2.0  # array radii from the middle, beyond which a valley is a ray
 SMALL = 0.02  # of the distance to the nearest sensor: a smaller error needs no test
 
@@ -76,7 +76,7 @@ def _may_be_mirrored(model: Model, at: Vector) -> bool:
 
 
 @entry
-def is_bent(models: Table[Model], solutions: Table[Solution], which: int) -> bool:
+def is_nonlinear(models: Table[Model], solutions: Table[Solution], which: int) -> bool:
     """Whether the misfit is no parabola along the longest axis of the covariance, or the prior cuts it short."""
     model, solution = models[0], solutions[which]
     points, covariance, state = solution.points[: solution.count], solution.broad_covariance[:], solution.broad
@@ -95,7 +95,7 @@ def is_bent(models: Table[Model], solutions: Table[Solution], which: int) -> boo
     least = _squares(points, speed, at)
     for sign in (-1.0, 1.0):
         rise = _squares(points, speed, _along(at, axis, sign * TESTED_AT * sqrt(variance))) - least
-        if not 1.0 / BENT < rise / TESTED_AT**2 < BENT:
+        if not 1.0 / NONLINEAR < rise / TESTED_AT**2 < NONLINEAR:
             return True
     return False
 
@@ -116,18 +116,18 @@ def _is_nearer(at: Vector, own: Vector, other: Vector, middle: Vector, radius: f
 
 
 @kernel
-def _heat(solution: Solution, walker: int) -> float:
+def _proposal_scale(solution: Solution, walker: int) -> float:
     """The walkers are shared among the rungs of the timing error."""
     share = (walker + 0.5) / WALKERS
-    for k in range(RUNGS):
+    for k in range(SCALE_COUNT):
         share -= solution.shares[k]
         if share <= 0.0:
-            return solution.heats[k]
-    return solution.heats[RUNGS - 1]
+            return solution.variance_ratios[k]
+    return solution.variance_ratios[SCALE_COUNT - 1]
 
 
 @entry
-def walk(
+def metropolis(
     models: Table[Model],
     solutions: Table[Solution],
     which: tuple[int, int],
@@ -155,19 +155,30 @@ def walk(
     valley, stride = find_valley(points, middle, axis, normal), sqrt(solution.broad_covariance[EMISSION, EMISSION])
     close = upright > 0.0 and valley[1] > 0.0 and length(start) < CLOSE * radius
     for walker in range(WALKERS):
-        heat, base, stretch, angle, turn, at = _heat(solution, walker), start, 1.0, 0.0, (1.0, 0.0), own
-        density = log_expected(model.expected, *at) - 0.5 * _squares(points, speed * heat, at) / heat
+        proposal_scale, base, stretch, angle, turn, at = (
+            _proposal_scale(solution, walker),
+            start,
+            1.0,
+            0.0,
+            (1.0, 0.0),
+            own,
+        )
+        density = (
+            log_expected(model.expected, *at) - 0.5 * _squares(points, speed * proposal_scale, at) / proposal_scale
+        )
         for sweep in range(-VALLEY_SWEEPS if close else 0, SWEEPS):
             for move in range(0 if upright else 1, moves):
                 step, threshold = draws[walker, sweep, move, 0], draws[walker, sweep, move, 1]
                 new_base, new_stretch, new_angle, new_turn = base, stretch, angle, turn
                 if move < RAY:
-                    new_base = _along(base, (steps[move, 0], steps[move, 1], steps[move, 2]), step * sqrt(heat))
+                    new_base = _along(
+                        base, (steps[move, 0], steps[move, 1], steps[move, 2]), step * sqrt(proposal_scale)
+                    )
                 elif move == MIRROR:
                     new_base = _along(base, normal, -2.0 * dot(base, normal))
                     new_angle, new_turn = -angle, (turn[0], -turn[1])
                 elif close:
-                    new_base, growth = slide(valley, normal, base, step * stride * sqrt(heat))
+                    new_base, growth = slide(valley, normal, base, step * stride * sqrt(proposal_scale))
                     threshold -= growth
                 elif move == RAY:
                     new_stretch = stretch * exp(step * ray)
@@ -176,7 +187,10 @@ def walk(
                     new_angle = angle + step * ring
                     new_turn = cos(new_angle), sin(new_angle)
                 there = _placed(new_base, new_stretch, new_turn, axis, middle)
-                new = log_expected(model.expected, *there) - 0.5 * _squares(points, speed * heat, there) / heat
+                new = (
+                    log_expected(model.expected, *there)
+                    - 0.5 * _squares(points, speed * proposal_scale, there) / proposal_scale
+                )
                 if new - density > threshold and (which[1] < 0 or _is_nearer(there, own, other, middle, radius)):
                     base, stretch, angle, turn, at, density = new_base, new_stretch, new_angle, new_turn, there, new
             if sweep >= UNSETTLED:

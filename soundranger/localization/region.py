@@ -12,21 +12,21 @@ UNKNOWN = 2.0  # a range is unknown if the middle two thirds of the cloud span t
 
 
 def enclose(
-    cloud: Floats, sharp: Floats, broad: Floats, middle: Floats, radius: float, axes: int
+    samples: Floats, sharp: Floats, broad: Floats, middle: Floats, radius: float, axes: int
 ) -> tuple[Floats, Floats, float]:
     """The position, its covariance, and the variance of its distance from the sensors' `middle`.
 
     That is the `sharp` fit, unless its range means nothing: then the cloud's median range toward the `broad` fit.
     """
-    ways = cloud - middle
+    ways = samples - middle
     ranges = np.sqrt((ways * ways).sum(axis=1))
-    lowest, low, median, high, highest = np.sort(ranges)[(len(cloud) * np.array([1, 8, 25, 42, 49])) // 50].tolist()
+    lowest, low, median, high, highest = np.sort(ranges)[(len(samples) * np.array([1, 8, 25, 42, 49])) // 50].tolist()
     position, distance = sharp, sqrt((sharp - middle) @ (sharp - middle))
     if median > FAR * radius and (high > UNKNOWN * low or not lowest < distance < highest):
         position, distance = middle + (broad - middle) * median / sqrt((broad - middle) @ (broad - middle)), median
-    offsets, covariance = (cloud - position)[:, :axes], np.zeros((3, 3))
-    moments = offsets.T @ offsets / len(cloud)
+    offsets, covariance = (samples - position)[:, :axes], np.zeros((3, 3))
+    moments = offsets.T @ offsets / len(samples)
     moments += np.eye(axes) * (1e-12 * moments.trace() + 1e-18)
     squares = np.sort(((offsets @ np.linalg.inv(moments)) * offsets).sum(axis=1))
-    covariance[:axes, :axes] = moments * max(squares[int(0.95 * len(cloud))] / CHI_SQUARED_95[axes], 0.25)
+    covariance[:axes, :axes] = moments * max(squares[int(0.95 * len(samples))] / CHI_SQUARED_95[axes], 0.25)
     return position, covariance, float(((ranges - distance) ** 2).mean())

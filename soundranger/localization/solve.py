@@ -6,7 +6,7 @@ from typing import Annotated
 from soundranger import limits
 from soundranger.flow.arrivals import Arrival
 from soundranger.jit import entry, kernel
-from soundranger.localization.alternatives import are_apart, in_region, mirror, sibling
+from soundranger.localization.alternatives import are_apart, in_region, mirror, other_root
 from soundranger.localization.fit import (
     EMISSION,
     FIXED,
@@ -19,7 +19,15 @@ from soundranger.localization.fit import (
     predict,
 )
 from soundranger.localization.prior import Expectation, is_buried, log_grounding, source_density
-from soundranger.localization.timing import RUNGS, SCALES, Ladder, Timing, blend, fit_at_every_scale, typical_scale
+from soundranger.localization.timing import (
+    SCALE_COUNT,
+    SCALES,
+    ScaleGrid,
+    Timing,
+    blend,
+    fit_at_every_scale,
+    typical_scale,
+)
 from soundranger.numeric import Floats
 from soundranger.records import Table
 
@@ -48,7 +56,7 @@ class Model:
     expected: Expectation
     prior: Prior
     timing: Timing
-    ladder: Ladder
+    grid: ScaleGrid
     work: Annotated[Floats, (3, FULL)]
     precision: Annotated[Floats, (3, 3)]
     sensors: Annotated[Table[Sensor], limits.SENSORS]
@@ -65,9 +73,9 @@ class Solution:
     covariance: Annotated[Floats, (FULL, FULL)]  # with the hidden error
     broad: Annotated[Floats, FULL]  # at the whole error, as `points` are weighted
     broad_covariance: Annotated[Floats, (FULL, FULL)]
-    rungs: Annotated[Table[float], RUNGS]  # log evidence
-    shares: Annotated[Table[float], RUNGS]  # probability
-    heats: Annotated[Table[float], RUNGS]  # the variance there, over that of `points`
+    scale_evidence: Annotated[Table[float], SCALE_COUNT]  # log evidence
+    shares: Annotated[Table[float], SCALE_COUNT]  # probability
+    variance_ratios: Annotated[Table[float], SCALE_COUNT]  # the variance there, over that of `points`
     residuals: Annotated[Table[float], limits.SENSORS_IN_EVENT]
     points: Annotated[Table[Point], limits.SENSORS_IN_EVENT]
 
@@ -79,7 +87,7 @@ def _list_points(model: Model, arrivals: Table[Arrival], solution: Solution) -> 
         arrival, point, sensor = arrivals[k], solution.points[k], model.sensors[arrivals[k].sensor]
         point.x, point.y, point.z = sensor.x, sensor.y, sensor.z
         point.range = (arrival.time - arrivals[0].time) * model.speed
-        spread = 0.0 if model.fixed else arrival.spread * model.speed
+        spread = 0.0 if model.fixed else arrival.toa_sigma_s * model.speed
         point.variance = (model.sigma**2 + spread**2) * sensor.sharing * sensor.distrust
 
 
@@ -101,30 +109,33 @@ def _broaden(model: Model, prior: Prior, solution: Solution, scale: float) -> No
     for i in range(size):
         for j in range(size):
             solution.covariance[i, j] += (hidden / whole) ** 2 * solution.broad_covariance[i, j]
-    for k in range(RUNGS):
-        solution.heats[k] = 1.0 if model.fixed else (SCALES[k] ** 2 + hidden**2) / whole**2
+    for k in range(SCALE_COUNT):
+        solution.variance_ratios[k] = 1.0 if model.fixed else (SCALES[k] ** 2 + hidden**2) / whole**2
 
 
 @kernel
 def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
     """Fit at the error that has been learnt, and weigh the place."""
-    points, state, ladder = solution.points[: solution.count], solution.state[: model.size], model.ladder
+    points, state, grid = solution.points[: solution.count], solution.state[: model.size], model.grid
     if model.fixed:
         solution.evidence = log_evidence(points, state, prior, 1.0, solution.covariance[:], model.work[:])
     else:
-        solution.evidence = fit_at_every_scale(points, state, prior, model.timing, ladder, model.work[:])
-        blend(ladder, state, solution.covariance[:])
+        solution.evidence = fit_at_every_scale(points, state, prior, model.timing, grid, model.work[:])
+        blend(grid, state, solution.covariance[:])
         _find_residuals(points, state, model.work[1])
     for k in range(len(points)):
         solution.residuals[k] = points[k].residual
-    for k in range(RUNGS):
-        solution.rungs[k], solution.shares[k] = ladder.log_evidence[k], 1 / RUNGS if model.fixed else ladder.weights[k]
-        solution.heats[k] = 1.0
+    for k in range(SCALE_COUNT):
+        solution.scale_evidence[k], solution.shares[k] = (
+            grid.log_evidence[k],
+            1 / SCALE_COUNT if model.fixed else grid.weights[k],
+        )
+        solution.variance_ratios[k] = 1.0
     for i in range(model.size):
         solution.broad[i] = state[i]
         for j in range(model.size):
             solution.broad_covariance[i, j] = solution.covariance[i, j]
-    scale, variance = 1.0 if model.fixed else typical_scale(ladder), 0.0
+    scale, variance = 1.0 if model.fixed else typical_scale(grid), 0.0
     for point in points:
         variance += point.variance / len(points)
     solution.error = scale * sqrt(variance)
@@ -137,11 +148,11 @@ def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
 
 
 @kernel
-def _find_residuals(points: Table[Point], state: Floats, gradient: Floats) -> None:
+def _find_residuals(points: Table[Point], state: Floats, jacobian: Floats) -> None:
     """A mean of states along a far source's ray has a range and a speed that no longer give its emission."""
     total = weights = 0.0
     for point in points:
-        point.residual = point.range - predict(state, len(state), point, gradient)
+        point.residual = point.range - predict(state, len(state), point, jacobian)
         total, weights = total + point.weight * point.residual, weights + point.weight
     state[EMISSION] += total / weights
     for point in points:
@@ -167,7 +178,7 @@ def _find_second(model: Model, first: Solution, second: Solution) -> bool:
         mirror(first.state[:], model.normal[:], second.state[:])
         if _fits_too(model, first, second, misfit):
             return True
-    root, state = sibling(points, first.state[:], model.prior.precision[2] == FIXED), second.state
+    root, state = other_root(points, first.state[:], model.prior.precision[2] == FIXED), second.state
     state[0], state[1], state[2] = points[0].x + root[0], points[0].y + root[1], points[0].z + root[2]
     state[EMISSION], state[FULL - 1] = -root[3], 0.0
     return 0.0 <= root[3] < 2.0 * model.prior.reach + model.prior.size and _fits_too(model, first, second, misfit)

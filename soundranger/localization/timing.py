@@ -18,9 +18,9 @@ from soundranger.records import Table
 
 # A step halves a region's area. Beyond twice the preset the gate cuts residuals; the last three are for exact times.
 SCALES = 2.0 ** np.r_[1:-8.5:-0.5, -10, -13, -17]
-RUNGS, PRESET_RUNG = len(SCALES), 2
+SCALE_COUNT, PRESET_SCALE = len(SCALES), 2
 PRIOR = np.array(
-    [0.04, 0.12, 0.4, 0.12, 0.06, *[0.26 / (RUNGS - 5)] * (RUNGS - 5)]
+    [0.04, 0.12, 0.4, 0.12, 0.06, *[0.26 / (SCALE_COUNT - 5)] * (SCALE_COUNT - 5)]
 )  # most arrays are near their preset
 UNLIKE = 0.05  # of sounds are not like the last ones; and so much of the past fades with each
 SPENT = 8.0  # log evidence under the best rung's, from which on finer ones are not tried
@@ -28,16 +28,16 @@ SPENT = 8.0  # log evidence under the best rung's, from which on finer ones are 
 
 class Timing:
     shared: float  # of the checks, those among sensors that stand together: they agree whatever the error is
-    log_evidence: Annotated[Table[float], RUNGS]  # fading sums
+    log_evidence: Annotated[Table[float], SCALE_COUNT]  # fading sums
 
 
-class Ladder:
+class ScaleGrid:
     """One sound at each rung."""
 
-    log_evidence: Annotated[Table[float], RUNGS]
-    weights: Annotated[Table[float], RUNGS]
-    states: Annotated[Floats, (RUNGS, FULL)]
-    covariances: Annotated[Floats, (RUNGS, FULL, FULL)]
+    log_evidence: Annotated[Table[float], SCALE_COUNT]
+    weights: Annotated[Table[float], SCALE_COUNT]
+    states: Annotated[Floats, (SCALE_COUNT, FULL)]
+    covariances: Annotated[Floats, (SCALE_COUNT, FULL, FULL)]
 
 
 def shared_checks(array: Array) -> float:
@@ -49,64 +49,64 @@ def shared_checks(array: Array) -> float:
 def _normalise(weights: Table[float]) -> float:
     """Turn logarithms into shares, and return the logarithm of what they added up to."""
     highest, total = -inf, 0.0
-    for k in range(RUNGS):
+    for k in range(SCALE_COUNT):
         highest = max(highest, weights[k])
-    for k in range(RUNGS):
+    for k in range(SCALE_COUNT):
         weights[k] = exp(weights[k] - highest)
         total += weights[k]
-    for k in range(RUNGS):
+    for k in range(SCALE_COUNT):
         weights[k] /= total
     return highest + log(total)
 
 
 @kernel
 def fit_at_every_scale(
-    points: Table[Point], state: Floats, prior: Prior, timing: Timing, ladder: Ladder, work: Floats
+    points: Table[Point], state: Floats, prior: Prior, timing: Timing, grid: ScaleGrid, work: Floats
 ) -> float:
     """Fill the ladder, starting from `state`. Returns the log evidence of all rungs together."""
-    size, weights, evidence, best = len(state), ladder.weights, ladder.log_evidence, -inf
-    for k in range(RUNGS):
+    size, weights, evidence, best = len(state), grid.weights, grid.log_evidence, -inf
+    for k in range(SCALE_COUNT):
         weights[k] = log(PRIOR[k]) + timing.log_evidence[k]
     _normalise(weights)
-    for k in range(RUNGS):
+    for k in range(SCALE_COUNT):
         for i in range(size):
-            ladder.states[k, i] = state[i] if k <= PRESET_RUNG else ladder.states[k - 1, i]
-        if k > PRESET_RUNG and evidence[k - 1] < best - SPENT:
+            grid.states[k, i] = state[i] if k <= PRESET_SCALE else grid.states[k - 1, i]
+        if k > PRESET_SCALE and evidence[k - 1] < best - SPENT:
             evidence[k] = evidence[k - 1]
             for i in range(size):
                 for j in range(size):
-                    ladder.covariances[k, i, j] = ladder.covariances[k - 1, i, j]
+                    grid.covariances[k, i, j] = grid.covariances[k - 1, i, j]
         else:
-            evidence[k] = log_evidence(points, ladder.states[k][:size], prior, SCALES[k], ladder.covariances[k], work)
+            evidence[k] = log_evidence(points, grid.states[k][:size], prior, SCALES[k], grid.covariances[k], work)
         best = max(best, evidence[k])
-    for k in range(RUNGS):
-        evidence[k] += timing.shared * (evidence[PRESET_RUNG] - evidence[k])
+    for k in range(SCALE_COUNT):
+        evidence[k] += timing.shared * (evidence[PRESET_SCALE] - evidence[k])
         weights[k] = log((1.0 - UNLIKE) * weights[k] + UNLIKE * PRIOR[k]) + evidence[k]
     return _normalise(weights)
 
 
 @kernel
-def blend(ladder: Ladder, state: Floats, covariance: Floats) -> None:
+def blend(grid: ScaleGrid, state: Floats, covariance: Floats) -> None:
     """The rungs' mean state and its covariance, which grows where they disagree."""
     for i in range(len(state)):
         state[i] = 0.0
-        for k in range(RUNGS):
-            state[i] += ladder.weights[k] * ladder.states[k, i]
+        for k in range(SCALE_COUNT):
+            state[i] += grid.weights[k] * grid.states[k, i]
     for i in range(len(state)):
         for j in range(len(state)):
             covariance[i, j] = 0.0
-            for k in range(RUNGS):
-                apart = (ladder.states[k, i] - state[i]) * (ladder.states[k, j] - state[j])
-                covariance[i, j] += ladder.weights[k] * (ladder.covariances[k, i, j] + apart)
+            for k in range(SCALE_COUNT):
+                apart = (grid.states[k, i] - state[i]) * (grid.states[k, j] - state[j])
+                covariance[i, j] += grid.weights[k] * (grid.covariances[k, i, j] + apart)
 
 
 @kernel
 def learn_scale(timing: Timing, evidence: Table[float], weight: float) -> None:
     """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
     best = -inf
-    for k in range(RUNGS):
+    for k in range(SCALE_COUNT):
         best = max(best, evidence[k])
-    for k in range(RUNGS if abs(best) < inf else 0):
+    for k in range(SCALE_COUNT if abs(best) < inf else 0):
         told = log(UNLIKE**2 + exp(evidence[k] - best)) if evidence[k] <= best else 0.0  # no one sound decides
         timing.log_evidence[k] += weight * (told - UNLIKE * timing.log_evidence[k])
 
@@ -117,10 +117,10 @@ def learn(timings: Table[Timing], evidence: Floats, weight: float) -> None:
 
 
 @kernel
-def typical_scale(ladder: Ladder) -> float:
+def typical_scale(grid: ScaleGrid) -> float:
     total = 0.0
-    for k in range(RUNGS):
-        total += ladder.weights[k] * log(SCALES[k])
+    for k in range(SCALE_COUNT):
+        total += grid.weights[k] * log(SCALES[k])
     return exp(total)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from soundranger.jit import kernel
 from soundranger.localization.fit import BASIC, FULL, Point
-from soundranger.localization.timing import Ladder
+from soundranger.localization.timing import ScaleGrid
 from soundranger.matching.layout import NEIGHBOURS, Layout, distance, variance_at
 from soundranger.matching.window import RING, Window, was_listening
 from soundranger.numeric import Floats
@@ -21,7 +21,7 @@ class Candidate:
     related: float  # the score against unrelated noises alone
     repeat: float  # the chance that it comes from the place of a recent sound
     support: float  # the chance that another waiting candidate is a sound from its place
-    commotion: float  # the chance that something else was going on
+    clutter_burst: float  # the chance that something else was going on
     centre: int  # the anchor's sensor
     count: int
     fewest: int  # members: n + 2, or n + 1 where no more sensors were recording
@@ -51,7 +51,7 @@ class Scratch:
     width: float  # the range over which a commotion would spread its arrivals among the witnesses
     work: Annotated[Floats, (3, FULL)]
     precision: Annotated[Floats, (BASIC, BASIC)]
-    ladder: Ladder
+    grid: ScaleGrid
     points: Annotated[Table[Point], NEIGHBOURS]
     witnesses: Annotated[Table[Witness], NEIGHBOURS]
 
@@ -66,7 +66,7 @@ def list_points(layout: Layout, window: Window, scratch: Scratch, candidate: Can
         )
         point.x, point.y, point.z, point.range = site.x, site.y, site.z, slot.range
         away = distance(site, candidate.state[0], candidate.state[1], candidate.state[2])
-        point.variance = variance_at(layout, away, slot.spread)
+        point.variance = variance_at(layout, away, slot.toa_sigma_m)
 
 
 @kernel

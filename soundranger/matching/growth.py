@@ -4,9 +4,9 @@ from math import inf, log, sqrt
 
 from soundranger.jit import kernel
 from soundranger.localization.alternatives import in_region
-from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, sigmas_out
+from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, studentised_residual
 from soundranger.matching.candidate import Candidate, Scratch, list_points
-from soundranger.matching.clutter import Chance
+from soundranger.matching.clutter import ClutterModel
 from soundranger.matching.layout import GATE, Layout, variance_at
 from soundranger.matching.score import log_fit, score
 from soundranger.matching.window import Window, nearest_free, slot_at
@@ -26,21 +26,21 @@ def fit_members(layout: Layout, window: Window, scratch: Scratch, candidate: Can
 @kernel
 def _collect(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate, vaguest: float) -> bool:
     """Make the members those free arrivals that the state predicts. False if some sensor was too vague to ask."""
-    gradient, state, complete = scratch.work[1], candidate.state, True
+    jacobian, state, complete = scratch.work[1], candidate.state, True
     candidate.count = candidate.key = 0
     for k in range(layout.sites[candidate.centre].reach):
         sensor = layout.neighbours[candidate.centre, k]
-        ring, at = window.rings[sensor], predict(state[:], BASIC, layout.sites[sensor], gradient)
+        ring, at = window.rings[sensor], predict(state[:], BASIC, layout.sites[sensor], jacobian)
         if ring.head == ring.tail or at - state[3] > 1.05 * layout.max_range:
             continue
         if window.slots[slot_at(sensor, ring.head - 1)].range < state[3]:
             continue
-        variance = variance_at(layout, at - state[3], ring.spread)
-        doubt = quadratic_form(candidate.covariance[:], gradient, BASIC)
-        if doubt > vaguest * variance:
+        variance = variance_at(layout, at - state[3], ring.toa_sigma_m)
+        prediction_variance = quadratic_form(candidate.covariance[:], jacobian, BASIC)
+        if prediction_variance > vaguest * variance:
             complete = False
             continue
-        place = nearest_free(window, sensor, at, GATE * sqrt(variance + doubt))
+        place = nearest_free(window, sensor, at, GATE * sqrt(variance + prediction_variance))
         if place >= 0:
             candidate.members[candidate.count] = place
             candidate.count += 1
@@ -57,8 +57,8 @@ def _drop_outliers(layout: Layout, window: Window, scratch: Scratch, candidate: 
         if candidate.count == layout.dimensions + 1:  # nothing checks them, but they may be impossible
             return misfit < GATE**2 / 2
         for k in range(candidate.count):
-            if abs(sigmas_out(scratch.points[k])) > most:
-                worst, most = k, abs(sigmas_out(scratch.points[k]))
+            if abs(studentised_residual(scratch.points[k])) > most:
+                worst, most = k, abs(studentised_residual(scratch.points[k]))
         if worst < 0:
             return misfit < inf
         candidate.key -= members[worst] * members[worst] + 1
@@ -69,7 +69,7 @@ def _drop_outliers(layout: Layout, window: Window, scratch: Scratch, candidate: 
 
 
 @kernel
-def grow(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> bool:
+def grow(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> bool:
     """Gather the members of a fitted state and score them. False if they are no candidate."""
     before = -1
     for turn in range(ROUNDS):
@@ -84,13 +84,13 @@ def grow(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candi
         before = candidate.key
     if not in_region(candidate.state[:], candidate.covariance[:], layout.region[:]):
         return False
-    candidate.fit = log_fit(layout, window, chance, scratch, candidate, False)
-    score(layout, window, chance, scratch, candidate)
+    candidate.fit = log_fit(layout, window, clutter, scratch, candidate, False)
+    score(layout, window, clutter, scratch, candidate)
     if not layout.stated:  # trying every scale is dear, and can add no more than if the residuals were typical
         checks, squares = candidate.count - layout.dimensions - 1, 1e-12
         for point in scratch.points[: candidate.count]:
             squares += point.residual**2 / point.variance
         if checks and candidate.score + checks / 2 * abs(log(squares / checks)) > HOPELESS:
-            candidate.fit = log_fit(layout, window, chance, scratch, candidate, True)
-            score(layout, window, chance, scratch, candidate)
+            candidate.fit = log_fit(layout, window, clutter, scratch, candidate, True)
+            score(layout, window, clutter, scratch, candidate)
     return True

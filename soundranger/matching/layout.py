@@ -87,9 +87,9 @@ def apart(a: Place, b: Place) -> float:
 
 
 @kernel
-def variance_at(layout: Layout, away: float, spread: float) -> float:
+def variance_at(layout: Layout, away: float, toa_sigma_m: float) -> float:
     """The way that all sensors share adds nothing, however far the source."""
-    return layout.sigma**2 + spread**2 + (layout.path_share * min(away, layout.horizon)) ** 2
+    return layout.sigma**2 + toa_sigma_m**2 + (layout.path_share * min(away, layout.horizon)) ** 2
 
 
 @kernel

@@ -28,10 +28,10 @@ class Matcher:
         self._window, self._search, self._candidates = state["window"], state["search"], state["candidates"]
         self._rings, self._outbox = self._window["rings"][: len(array.ids)], self._candidates["outbox"]
         self._cracks, self._started = CrackFilter(array, air.places), False
-        self._chance, self._flushed = state["chance"], False
+        self._clutter, self._flushed = state["clutter"], False
         self._waiting: list[Match] = []
         fill_layout(state["layout"], array, air)
-        self._chance["timing"]["shared"] = shared_checks(array)
+        self._clutter["timing"]["shared"] = shared_checks(array)
         self._rings[["since", "until", "earlier_since", "earlier_until"]] = -inf
         self.horizon_s = float(state["layout"]["horizon"]) / array.speed
         self.flush()
@@ -43,7 +43,7 @@ class Matcher:
             arrivals = arrivals.copy()
             arrivals["time"] -= self._delays[arrivals["sensor"]]
             if self._array.sigma_given:  # that is the error of refined times, and an onset from audio is rougher
-                spread = arrivals["spread"]
+                spread = arrivals["toa_sigma_s"]
                 spread[spread > 0] = np.hypot(spread[spread > 0], self._array.detection.frame_s / 5)
         watermark -= float(self._delays.max())
         arrivals = self._sorter.push(arrivals, watermark)
@@ -52,7 +52,7 @@ class Matcher:
                 return [], NO_ARRIVALS
             self._window["origin"], self._started = arrivals["time"][0], True
         if self._flushed and len(arrivals):  # the clock may have been set back, and ranges must run on
-            reached = float(self._window["origin"] + self._chance["aged"] / self._array.speed)
+            reached = float(self._window["origin"] + self._clutter["aged"] / self._array.speed)
             self._window["origin"] -= max(reached - arrivals["time"][0], 0.0)
             self._flushed = False
         done, leftovers = 0, []

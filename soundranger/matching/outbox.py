@@ -46,12 +46,12 @@ def has_room(outbox: Outbox) -> bool:
 @kernel
 def write_arrival(layout: Layout, window: Window, place: int, to: Arrival) -> None:
     slot = window.slots[place]
-    to.sensor, to.kind, to.time, to.snr, to.spread = (
+    to.sensor, to.kind, to.time, to.snr, to.toa_sigma_s = (
         place // RING,
         ONSET,
         slot.time,
         slot.snr,
-        slot.spread / layout.speed,
+        slot.toa_sigma_m / layout.speed,
     )
 
 

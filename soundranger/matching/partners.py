@@ -5,7 +5,7 @@ from typing import Annotated
 
 from soundranger.jit import kernel
 from soundranger.localization.fit import Place
-from soundranger.matching.clutter import Chance, hearing, strength_odds, unexplained_rate
+from soundranger.matching.clutter import ClutterModel, clutter_density, prob_detect, strength_odds
 from soundranger.matching.layout import GATE, NEIGHBOURS, Layout, apart, distance, variance_at
 from soundranger.matching.window import AS_LOUD_DB, CHOICES, RING, Slot, Window, slot_at, was_listening
 from soundranger.records import Table
@@ -74,22 +74,22 @@ def _order_by_spacing(layout: Layout, partners: Partners) -> None:
 
 
 @kernel
-def gather_partners(layout: Layout, window: Window, chance: Chance, partners: Partners, place: int) -> None:
+def gather_partners(layout: Layout, window: Window, clutter: ClutterModel, partners: Partners, place: int) -> None:
     home, anchor = layout.sites[place // RING], window.slots[place]
     partners.count = partners.silent_count = 0
-    strength = max(1.0, strength_odds(chance, anchor.snr))
+    strength = max(1.0, strength_odds(clutter, anchor.snr))
     for k in range(1, home.reach):
         sensor = layout.neighbours[place // RING, k]
         site, ring, away = layout.sites[sensor], window.rings[sensor], apart(layout.sites[sensor], home)
         if partners.count == PARTNERS or (away > 1.5 * layout.max_range and partners.count > 2 * layout.dimensions):
             break
         partner, latest = partners.each[partners.count], min(away, layout.max_range)
-        partner.sensor, partner.variance = sensor, variance_at(layout, away, max(ring.spread, anchor.spread))
+        partner.sensor, partner.variance = sensor, variance_at(layout, away, max(ring.toa_sigma_m, anchor.toa_sigma_m))
         _list_choices(window, partner, anchor, latest + GATE * sqrt(2 * partner.variance))
         if partner.count:
             partner.x, partner.y, partner.z = site.x - home.x, site.y - home.y, site.z - home.z
-            partner.silent_before, partner.miss = partners.silent_count, 1.0 - hearing(chance.tallies[sensor])
-            partner.gain = (1.0 - partner.miss) * strength / unexplained_rate(layout, window, chance, sensor)
+            partner.silent_before, partner.miss = partners.silent_count, 1.0 - prob_detect(clutter.histories[sensor])
+            partner.gain = (1.0 - partner.miss) * strength / clutter_density(layout, window, clutter, sensor)
             partner.promise = max(1.0, partner.gain / sqrt(2 * pi * partner.variance))
             partners.count += 1
         elif was_listening(ring, anchor.range) and was_listening(ring, anchor.range + latest):

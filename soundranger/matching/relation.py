@@ -25,8 +25,8 @@ def relation_sigmas(positions: Floats, ranges: Floats, sigma: float) -> float:
     values, vectors = np.linalg.eigh(relation_matrix(positions, ranges))
     cofactors = [np.prod(np.delete(values, k)) for k in range(len(values))]
     adjugate = (vectors * cofactors) @ vectors.T
-    gradient = 4 * (adjugate * (ranges[:, None] - ranges)).sum(axis=1)
-    return float(abs(np.prod(values)) / (sigma * np.linalg.norm(gradient)))
+    jacobian = 4 * (adjugate * (ranges[:, None] - ranges)).sum(axis=1)
+    return float(abs(np.prod(values)) / (sigma * np.linalg.norm(jacobian)))
 
 
 def algorithm_1(

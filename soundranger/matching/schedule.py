@@ -4,7 +4,7 @@ from math import inf
 
 from soundranger.flow.arrivals import DEAF, LISTENING, Arrival
 from soundranger.jit import entry, kernel
-from soundranger.matching.clutter import Chance, age_array, age_sensor, retire
+from soundranger.matching.clutter import ClutterModel, age_array, age_sensor, retire
 from soundranger.matching.layout import Layout
 from soundranger.matching.outbox import has_room, write_arrival
 from soundranger.matching.search import Search, search_again, search_from
@@ -16,14 +16,14 @@ from soundranger.records import Table
 class State:
     layout: Layout
     window: Window
-    chance: Chance
+    clutter: ClutterModel
     search: Search
     candidates: Candidates
 
 
 @kernel
 def _run_until(
-    layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, now: float
+    layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, now: float
 ) -> bool:
     """Do what is due before `now`. False if the outbox must be emptied first.
 
@@ -39,19 +39,19 @@ def _run_until(
         due = min(seek, leave, settle if candidates.settled < candidates.proposed else inf)
         if not due < now:
             return True
-        age_array(layout, window, chance, due)
+        age_array(layout, window, clutter, due)
         if due == seek:
             if not slots[newest].taken:
-                search_from(layout, window, chance, search, candidates, newest)
+                search_from(layout, window, clutter, search, candidates, newest)
             window.searched += 1
         elif due == leave and slots[oldest].again and not slots[oldest].taken:
-            search_again(layout, window, chance, search, candidates, oldest)
+            search_again(layout, window, clutter, search, candidates, oldest)
         elif due == settle and candidates.settled < candidates.proposed:
-            settle_oldest(layout, window, chance, search.scratch, candidates)
+            settle_oldest(layout, window, clutter, search.scratch, candidates)
         elif slots[oldest].taken:
             window.retired += 1
         else:
-            retire(layout, window, chance, oldest)
+            retire(layout, window, clutter, oldest)
             write_arrival(layout, window, oldest, outbox.leftover[outbox.leftovers])
             outbox.leftovers, window.retired = outbox.leftovers + 1, window.retired + 1
     return False
@@ -76,18 +76,18 @@ def _earliest_open(window: Window, candidates: Candidates) -> float:
 def advance(states: Table[State], arrivals: Table[Arrival], watermark: float) -> tuple[int, float]:
     """Returns how many arrivals were taken in, -1 for all, and the time before which no further match can begin."""
     state = states[0]
-    layout, window, chance, outbox = state.layout, state.window, state.chance, state.candidates.outbox
+    layout, window, clutter, outbox = state.layout, state.window, state.clutter, state.candidates.outbox
     outbox.results = outbox.members = outbox.misses = outbox.leftovers = 0
     for k in range(len(arrivals) + 1):
         at = ((arrivals[k].time if k < len(arrivals) else watermark) - window.origin) * layout.speed
-        if not _run_until(layout, window, chance, state.search, state.candidates, at):
+        if not _run_until(layout, window, clutter, state.search, state.candidates, at):
             return k, -inf
         if k == len(arrivals):
             break
         arrival, ring = arrivals[k], window.rings[arrivals[k].sensor]
         if arrival.kind in (DEAF, LISTENING):
-            age_array(layout, window, chance, at)
-            age_sensor(layout, ring, chance.tallies[arrival.sensor], at - 2 * layout.horizon)
+            age_array(layout, window, clutter, at)
+            age_sensor(layout, ring, clutter.histories[arrival.sensor], at - 2 * layout.horizon)
             mark_recording(window, ring, arrival.kind, at)
         elif at < window.clock:
             window.late += 1

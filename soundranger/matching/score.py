@@ -9,14 +9,14 @@ from soundranger.localization.timing import fit_at_every_scale
 from soundranger.matching.candidate import Candidate, Scratch, Witness, list_points, list_witnesses
 from soundranger.matching.clutter import (
     PRIOR_COUNT,
-    Chance,
-    commotion_rate,
-    commotion_share,
+    ClutterModel,
+    clutter_burst_rate,
+    clutter_density,
     event_rate,
-    hearing,
+    prob_clutter_burst,
+    prob_detect,
     repeat_share,
     strength_odds,
-    unexplained_rate,
 )
 from soundranger.matching.layout import GATE, Layout, apart
 from soundranger.matching.window import AS_LOUD_DB, Window, count_between
@@ -57,29 +57,29 @@ def likeness(layout: Layout, scratch: Scratch, one: Floats, other: Floats) -> fl
 
 
 @kernel
-def log_prior(layout: Layout, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
+def log_prior(layout: Layout, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> float:
     """How often a sound comes from here: from anywhere, or from where a recent one did."""
     state, near, known, volume = candidate.state, 0.0, 0.0, place_precision(layout, scratch, candidate)
-    for source in chance.sources[: chance.remembered]:
+    for source in clutter.sources[: clutter.remembered]:
         near, known = near + source.belief * likeness(layout, scratch, state[:], source.state[:]), known + source.belief
-    again = repeat_share(chance) / (max(known, 1.0) * volume)
-    anywhere = (1.0 - repeat_share(chance)) * source_density(layout.expected, state[0], state[1], state[2])
+    again = repeat_share(clutter) / (max(known, 1.0) * volume)
+    anywhere = (1.0 - repeat_share(clutter)) * source_density(layout.expected, state[0], state[1], state[2])
     # Of two candidates that vouch for each other, one comes from a new place, so they share the gain.
     density = anywhere + near * again + sqrt(anywhere * candidate.support * again)
     candidate.repeat = near * again / density
-    return log(event_rate(layout, chance) * density)
+    return log(event_rate(layout, clutter) * density)
 
 
 @kernel
 def log_fit(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate, scaled: bool
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate, scaled: bool
 ) -> float:
     """The density of these times, integrated over place, emission and, if `scaled`, the timing error."""
     list_points(layout, window, scratch, candidate)
     points, state, prior = scratch.points[: candidate.count], candidate.state[:], layout.prior
     if not scaled:
         return log_evidence(points, state, prior, 1.0, candidate.covariance[:], scratch.work[:])
-    return fit_at_every_scale(points, state, prior, chance.timing, scratch.ladder, scratch.work[:])
+    return fit_at_every_scale(points, state, prior, clutter.timing, scratch.grid, scratch.work[:])
 
 
 @kernel
@@ -89,7 +89,7 @@ def _log_any_share(hits: int, misses: int) -> float:
 
 
 @kernel
-def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
+def log_pattern(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> float:
     """The chance that just these witnesses heard it. One that heard something as loud instead counts far more."""
     usual, strays, farthest, near_misses, heard = log(1.0 - FAINT_SHARE), 0.0, 0.0, 0, candidate.count
     loudest = -inf
@@ -97,8 +97,8 @@ def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch
         farthest = max(farthest, witness.away * (witness.member >= 0))
         loudest = witness.snr if witness.snr > loudest else loudest
     for witness in scratch.witnesses[: candidate.witnesses]:
-        sensor, tally, width = witness.sensor, chance.tallies[witness.sensor], scratch.width
-        usual += log(hearing(tally) if witness.member >= 0 else 1.0 - hearing(tally))
+        sensor, history, width = witness.sensor, clutter.histories[witness.sensor], scratch.width
+        usual += log(prob_detect(history) if witness.member >= 0 else 1.0 - prob_detect(history))
         if witness.member >= 0:
             louder = witness.snr + PRECURSOR_DB
             if louder < loudest and count_between(window, sensor, witness.range, witness.range + width, louder, louder):
@@ -108,8 +108,8 @@ def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch
         as_loud = witness.snr - AS_LOUD_DB
         if count_between(window, sensor, witness.range - width, witness.range + width, as_loud, as_loud):
             witness.astray = True
-            anyway = 1.0 - exp(-2.0 * width * _usual_rate(layout, window, chance, witness))
-            displaced = (tally.strays + STRAY_SHARE * PRIOR_COUNT) / (tally.chances - tally.hits + PRIOR_COUNT)
+            anyway = 1.0 - exp(-2.0 * width * _usual_rate(layout, window, clutter, witness))
+            displaced = (history.strays + STRAY_SHARE * PRIOR_COUNT) / (history.chances - history.hits + PRIOR_COUNT)
             strays += log(min(anyway + displaced, 1.0)) / (1 + isnan(as_loud))  # which may have been far weaker
     # A faint sound dies out at any sensor, and before that is heard with any probability.
     faint = _log_any_share(heard, near_misses)
@@ -117,11 +117,11 @@ def log_pattern(layout: Layout, window: Window, chance: Chance, scratch: Scratch
 
 
 @kernel
-def _usual_rate(layout: Layout, window: Window, chance: Chance, witness: Witness) -> float:
+def _usual_rate(layout: Layout, window: Window, clutter: ClutterModel, witness: Witness) -> float:
     """Of arrivals as loud. Those of other sounds may not be matched yet, and count for more as they come in clumps."""
-    tally, rate = chance.tallies[witness.sensor], unexplained_rate(layout, window, chance, witness.sensor)
+    history, rate = clutter.histories[witness.sensor], clutter_density(layout, window, clutter, witness.sensor)
     return rate * (
-        min(1.0 / strength_odds(chance, witness.snr), 1.0) + 1.5 * tally.explained / (tally.unexplained + 1.0)
+        min(1.0 / strength_odds(clutter, witness.snr), 1.0) + 1.5 * history.explained / (history.unexplained + 1.0)
     )
 
 
@@ -136,38 +136,40 @@ def _shared_rate(layout: Layout, witnesses: Table[Witness], witness: Witness) ->
 
 
 @kernel
-def log_unrelated(layout: Layout, window: Window, chance: Chance, witnesses: Table[Witness]) -> float:
+def log_clutter(layout: Layout, window: Window, clutter: ClutterModel, witnesses: Table[Witness]) -> float:
     """The first rival: each arrival is a noise of its own."""
     total = 0.0
     for witness in witnesses:
         if witness.member >= 0:
-            rate = unexplained_rate(layout, window, chance, witness.sensor) / strength_odds(chance, witness.snr)
+            rate = clutter_density(layout, window, clutter, witness.sensor) / strength_odds(clutter, witness.snr)
             total += log(rate + _shared_rate(layout, witnesses, witness))
     return total
 
 
 @kernel
-def log_commotion(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> float:
+def log_clutter_burst(
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate
+) -> float:
     """The second rival: something happened, but not here, and arrivals lie as densely as they do just now."""
     width, count, witnesses = scratch.width, candidate.witnesses, scratch.witnesses[: candidate.witnesses]
-    forerunners, expected, snr, stirred, first, last, swell = 0, 0.0, 0.0, 0, inf, -inf, 0.0
+    preceding, expected, snr, stirred, first, last, swell = 0, 0.0, 0.0, 0, inf, -inf, 0.0
     aligned = 0.0
     for witness in witnesses:
         free_db, taken_db = witness.snr - AS_LOUD_DB, witness.snr + AS_LOUD_DB
-        forerunners += count_between(window, witness.sensor, witness.range - width, witness.range, free_db, taken_db)
-        expected += width * _usual_rate(layout, window, chance, witness)
+        preceding += count_between(window, witness.sensor, witness.range - width, witness.range, free_db, taken_db)
+        expected += width * _usual_rate(layout, window, clutter, witness)
         snr, stirred = snr + witness.snr / count, stirred + (witness.member >= 0 or witness.astray)
         if witness.member >= 0:
             first, last = min(first, witness.range), max(last, witness.range)
-            swell += window.slots[witness.member].spread / (candidate.count * layout.sharp)
+            swell += window.slots[witness.member].toa_sigma_m / (candidate.count * layout.sharp)
             aligned += window.slots[witness.member].aligned / candidate.count
     # Faint onsets, and those that swell, are the likelier to be one.
-    prior = commotion_rate(layout, window, chance, count) * width * (1.0 + swell**2) / strength_odds(chance, snr)
+    prior = clutter_burst_rate(layout, window, clutter, count) * width * (1.0 + swell**2) / strength_odds(clutter, snr)
     prior *= ONE_WAVEFORM**aligned
-    candidate.commotion = commotion_share(min(prior, 1.0), forerunners, expected)
-    total = log(candidate.commotion * (count + 1.0)) + _log_any_share(stirred, count - stirred)
+    candidate.clutter_burst = prob_clutter_burst(min(prior, 1.0), preceding, expected)
+    total = log(candidate.clutter_burst * (count + 1.0)) + _log_any_share(stirred, count - stirred)
     # Arrivals that all come at once, as by crosstalk, lie more densely still.
-    rate = (1.0 + max(forerunners - expected, 0.0) / count) / min(last - first + width / 2, width)
+    rate = (1.0 + max(preceding - expected, 0.0) / count) / min(last - first + width / 2, width)
     for witness in witnesses:
         total += log(rate + _shared_rate(layout, witnesses, witness)) if witness.member >= 0 else 0.0
     return total
@@ -181,14 +183,14 @@ def same_sound(layout: Layout, one: Floats, other: Floats) -> bool:
 
 
 @kernel
-def score(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> None:
-    candidate.score, candidate.scored_at = -inf, chance.matches
-    for source in chance.sources[: chance.remembered]:
+def score(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> None:
+    candidate.score, candidate.scored_at = -inf, clutter.matches
+    for source in clutter.sources[: clutter.remembered]:
         if source.accepted and same_sound(layout, candidate.state[:], source.state[:]):
             return
     list_witnesses(layout, window, scratch, candidate)
-    sound = log_prior(layout, chance, scratch, candidate) + candidate.fit
-    sound += log_pattern(layout, window, chance, scratch, candidate)
-    unrelated = log_unrelated(layout, window, chance, scratch.witnesses[: candidate.witnesses])
+    sound = log_prior(layout, clutter, scratch, candidate) + candidate.fit
+    sound += log_pattern(layout, window, clutter, scratch, candidate)
+    unrelated = log_clutter(layout, window, clutter, scratch.witnesses[: candidate.witnesses])
     candidate.related = sound - unrelated
-    candidate.score = sound - log_add(unrelated, log_commotion(layout, window, chance, scratch, candidate))
+    candidate.score = sound - log_add(unrelated, log_clutter_burst(layout, window, clutter, scratch, candidate))

@@ -13,7 +13,7 @@ from soundranger.localization.prior import source_density
 from soundranger.localization.seed import Root
 from soundranger.localization.vectors import Vector, cross, dot, length, minus
 from soundranger.matching.candidate import Candidate
-from soundranger.matching.clutter import Chance, hearing
+from soundranger.matching.clutter import ClutterModel, prob_detect
 from soundranger.matching.layout import GATE, Layout, distance, seed_normal
 from soundranger.matching.partners import Partners
 from soundranger.matching.score import FAINT_SHARE
@@ -44,34 +44,34 @@ def near_region(layout: Layout, home: Place, root: Root, slack: float) -> bool:
 
 
 @kernel
-def _silence(layout: Layout, chance: Chance, partners: Partners, trial: Candidate) -> float:
+def _silence(layout: Layout, clutter: ClutterModel, partners: Partners, hypothesis: Candidate) -> float:
     """Roughly, the odds factor of the sensors in range that have no arrival to offer: see `score.log_pattern`."""
-    x, y, z, farthest = trial.state[0], trial.state[1], trial.state[2], 0.0
-    for k in range(trial.count):
-        farthest = max(farthest, distance(layout.sites[trial.members[k] // RING], x, y, z))
-    usual, faint, near = 1.0, FAINT_SHARE / trial.count, 0
+    x, y, z, farthest = hypothesis.state[0], hypothesis.state[1], hypothesis.state[2], 0.0
+    for k in range(hypothesis.count):
+        farthest = max(farthest, distance(layout.sites[hypothesis.members[k] // RING], x, y, z))
+    usual, faint, near = 1.0, FAINT_SHARE / hypothesis.count, 0
     for k in range(partners.silent_count):
         away = distance(layout.sites[partners.silent[k]], x, y, z)
         if away <= layout.max_range:
-            usual *= 1.0 - hearing(chance.tallies[partners.silent[k]])
+            usual *= 1.0 - prob_detect(clutter.histories[partners.silent[k]])
             if away < farthest:
                 near += 1
-                faint *= near / (trial.count + near + 1.0)
+                faint *= near / (hypothesis.count + near + 1.0)
     return usual + faint
 
 
 @kernel
 def screen(
     layout: Layout,
-    chance: Chance,
+    clutter: ClutterModel,
     partners: Partners,
-    trial: Candidate,
+    hypothesis: Candidate,
     root: Root,
     used: tuple[int, int, int],
     odds: float,
     promise: float,
 ) -> bool:
-    """Whether the seed in `trial` deserves a fit. Adds the arrivals that agree with it.
+    """Whether the seed in `hypothesis` deserves a fit. Adds the arrivals that agree with it.
 
     `used` are the seed's partners, the middle one -1 in two dimensions. `odds` are those of the seed's arrivals,
     and `promise` is the most that all other partners could multiply them by.
@@ -83,7 +83,9 @@ def screen(
     b = minus(_bearing(source, each[used[1]])[0], first) if used[1] >= 0 else seed_normal(layout)
     bc, ca, ab = cross(b, c), cross(c, a), cross(a, b)
     inverse = 1.0 / (dot(a, bc) + 1e-300)
-    odds *= source_density(layout.expected, trial.state[0], trial.state[1], trial.state[2]) * abs(inverse)
+    odds *= source_density(layout.expected, hypothesis.state[0], hypothesis.state[1], hypothesis.state[2]) * abs(
+        inverse
+    )
     guess = (layout.horizon / GATE) ** 2
     seed_variance, gain, best, hits = each[used[2]].variance, 1.0, 1.0, 0
     for position in range(partners.count):
@@ -110,8 +112,8 @@ def screen(
         factor = partner.gain * exp(-0.5 * least / variance) / sqrt(2 * pi * variance) if nearest >= 0 else 0.0
         gain *= partner.miss + factor
         if factor > partner.miss:
-            trial.members[trial.count] = partner.slots[nearest]
-            trial.count, hits = trial.count + 1, hits + 1
+            hypothesis.members[hypothesis.count] = partner.slots[nearest]
+            hypothesis.count, hits = hypothesis.count + 1, hits + 1
         best = max(best, gain)
         if gain < PROMISING**3 * best or (odds * gain * promise < PROMISING and gain * promise < CONVINCING):
             break
@@ -119,4 +121,4 @@ def screen(
             return True
     if hits == 0 or not (odds * gain > PROMISING or gain > CONVINCING or (hits > 1 and odds * best > PROMISING)):
         return False
-    return odds * best * _silence(layout, chance, partners, trial) > PROMISING**2
+    return odds * best * _silence(layout, clutter, partners, hypothesis) > PROMISING**2

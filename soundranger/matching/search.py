@@ -7,7 +7,14 @@ from soundranger.localization.fit import Place
 from soundranger.localization.seed import Root, distant_roots, equation, plane_coordinates, roots
 from soundranger.localization.vectors import axes_along, dot, in_axes, sine
 from soundranger.matching.candidate import Candidate, Scratch
-from soundranger.matching.clutter import Chance, event_rate, hearing, repeat_share, strength_odds, unexplained_rate
+from soundranger.matching.clutter import (
+    ClutterModel,
+    clutter_density,
+    event_rate,
+    prob_detect,
+    repeat_share,
+    strength_odds,
+)
 from soundranger.matching.growth import fit_members, grow
 from soundranger.matching.layout import GATE, Layout, distance, seed_normal
 from soundranger.matching.partners import Partners, gather_partners
@@ -39,22 +46,24 @@ class Search:
     seeds: int
     in_region: int
     confirmed: int
-    trial: Candidate
+    hypothesis: Candidate
     partners: Partners
     scratch: Scratch
 
 
 @kernel
-def _follow(layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int) -> None:
+def _follow(
+    layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
+) -> None:
     """Grow the trial, and accept or propose it."""
-    trial, scratch = search.trial, search.scratch
+    hypothesis, scratch = search.hypothesis, search.scratch
     search.confirmed, search.budget = search.confirmed + 1, search.budget - FIT_COST * (1 if layout.stated else 10)
-    trial.support = 0.0
-    fit_members(layout, window, scratch, trial)
-    if grow(layout, window, chance, scratch, trial) and trial.members[0] == place:
-        if is_decisive(layout, trial):
-            accept(layout, window, chance, scratch, candidates.outbox, trial)
-        elif not propose(layout, window, chance, scratch, candidates, trial, search.own_from):
+    hypothesis.support = 0.0
+    fit_members(layout, window, scratch, hypothesis)
+    if grow(layout, window, clutter, scratch, hypothesis) and hypothesis.members[0] == place:
+        if is_decisive(layout, hypothesis):
+            accept(layout, window, clutter, scratch, candidates.outbox, hypothesis)
+        elif not propose(layout, window, clutter, scratch, candidates, hypothesis, search.own_from):
             window.slots[place].again = True
 
 
@@ -65,10 +74,12 @@ def _found_before(window: Window, a: int, b: int, c: int, d: int) -> bool:
 
 
 @inlined
-def _begin_trial(layout: Layout, trial: Candidate, home: Place, root: Root, slots: tuple[int, int, int, int]) -> None:
-    trial.members[0], trial.members[1], trial.members[2], trial.members[3] = slots
-    trial.count, state = layout.dimensions + 1, trial.state
-    state[0], state[1], state[3] = home.x + root[0], home.y + root[1], trial.anchor - root[3]
+def _begin_hypothesis(
+    layout: Layout, hypothesis: Candidate, home: Place, root: Root, slots: tuple[int, int, int, int]
+) -> None:
+    hypothesis.members[0], hypothesis.members[1], hypothesis.members[2], hypothesis.members[3] = slots
+    hypothesis.count, state = layout.dimensions + 1, hypothesis.state
+    state[0], state[1], state[3] = home.x + root[0], home.y + root[1], hypothesis.anchor - root[3]
     state[2] = home.z + root[2] if layout.expected.upright else layout.offset
 
 
@@ -76,7 +87,7 @@ def _begin_trial(layout: Layout, trial: Candidate, home: Place, root: Root, slot
 def _seed(
     layout: Layout,
     window: Window,
-    chance: Chance,
+    clutter: ClutterModel,
     search: Search,
     candidates: Candidates,
     place: int,
@@ -84,7 +95,7 @@ def _seed(
     odds: float,
 ) -> None:
     """Try the arrivals of one choice of partners: Theorem 1b for each."""
-    home, flat, trial, partners = layout.sites[place // RING], used[1] < 0, search.trial, search.partners
+    home, flat, hypothesis, partners = layout.sites[place // RING], used[1] < 0, search.hypothesis, search.partners
     one, two, three = partners.each[used[0]], partners.each[max(used[1], 0)], partners.each[used[2]]
     a1, a3 = (one.x, one.y, one.z), (three.x, three.y, three.z)
     a2 = seed_normal(layout) if flat else (two.x, two.y, two.z)
@@ -124,11 +135,13 @@ def _seed(
                         if not (root[3] > 0.0 if distant else near_region(layout, home, root, slack)):
                             continue
                         search.in_region += 1
-                        _begin_trial(layout, trial, home, root, (place, one.slots[i], three.slots[k], two.slots[j]))
-                        if trial.count == trial.fewest or screen(
-                            layout, chance, partners, trial, root, used, odds, promise
+                        _begin_hypothesis(
+                            layout, hypothesis, home, root, (place, one.slots[i], three.slots[k], two.slots[j])
+                        )
+                        if hypothesis.count == hypothesis.fewest or screen(
+                            layout, clutter, partners, hypothesis, root, used, odds, promise
                         ):
-                            _follow(layout, window, chance, search, candidates, place)
+                            _follow(layout, window, clutter, search, candidates, place)
                             if window.slots[place].taken:
                                 return
                 if search.budget <= 0:
@@ -137,21 +150,21 @@ def _seed(
 
 @kernel
 def _try_partners(
-    layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int
+    layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
     anchor, home, order, flat = window.slots[place], place // RING, search.partners.order, layout.dimensions == 2
-    odds = event_rate(layout, chance) * hearing(chance.tallies[home]) * strength_odds(chance, anchor.snr)
-    odds /= unexplained_rate(layout, window, chance, home)
+    odds = event_rate(layout, clutter) * prob_detect(clutter.histories[home]) * strength_odds(clutter, anchor.snr)
+    odds /= clutter_density(layout, window, clutter, home)
     # The screen knows neither recent places nor a finer timing. The latter is allowed for where that is cheap.
     cheap = 0.0 if layout.stated else 1.0
     for k in range(min(search.partners.count, SEEDERS)):
         cheap /= search.partners.each[order[k]].count
-    odds *= 1.0 + CONVINCING * (repeat_share(chance) ** 2 + cheap)
+    odds *= 1.0 + CONVINCING * (repeat_share(clutter) ** 2 + cheap)
     for third in range(layout.dimensions - 1, min(search.partners.count, SEEDERS)):
         for second in range(1, 2 if flat else third):
             for first in range(third if flat else second):
                 used = (order[first], -1 if flat else order[second], order[third])
-                _seed(layout, window, chance, search, candidates, place, used, odds)
+                _seed(layout, window, clutter, search, candidates, place, used, odds)
                 if anchor.taken or search.budget <= 0:
                     return
         # Further partners find only sounds that several nearer ones missed.
@@ -164,38 +177,38 @@ def _try_partners(
 
 @kernel
 def search_from(
-    layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int
+    layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
     """Propose this arrival's candidates."""
-    search.trial.centre, search.trial.anchor = place // RING, window.slots[place].range
+    search.hypothesis.centre, search.hypothesis.anchor = place // RING, window.slots[place].range
     search.own_from = candidates.proposed
-    gather_partners(layout, window, chance, search.partners, place)
-    search.trial.fewest = (
+    gather_partners(layout, window, clutter, search.partners, place)
+    search.hypothesis.fewest = (
         layout.dimensions + 1 + (search.partners.count + search.partners.silent_count > layout.dimensions)
     )
-    if search.partners.count + 1 < search.trial.fewest:
+    if search.partners.count + 1 < search.hypothesis.fewest:
         search.alone += 1
         return
-    earned = SEEDS_PER_SECOND * (chance.aged - search.saved_at) / layout.speed
-    search.saved, search.saved_at = min(search.saved + earned, SEEDS_PER_SECOND), chance.aged
+    earned = SEEDS_PER_SECOND * (clutter.aged - search.saved_at) / layout.speed
+    search.saved, search.saved_at = min(search.saved + earned, SEEDS_PER_SECOND), clutter.aged
     search.budget = allowed = max(SAVINGS_SHARE * search.saved, FIT_COST)
-    _try_partners(layout, window, chance, search, candidates, place)
+    _try_partners(layout, window, clutter, search, candidates, place)
     search.saved -= allowed - search.budget
     search.cut_short += search.budget <= 0 and not window.slots[place].spoken_for
 
 
 @kernel
 def search_again(
-    layout: Layout, window: Window, chance: Chance, search: Search, candidates: Candidates, place: int
+    layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
     """In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken."""
     anchor, best, highest = window.slots[place], -1, -inf
     anchor.spoken_for, anchor.claim = False, 0
-    search_from(layout, window, chance, search, candidates, place)
+    search_from(layout, window, clutter, search, candidates, place)
     for position in range(search.own_from, candidates.proposed):
         candidate = candidates.waiting[position % WAITING]
         if candidate.score >= highest and is_acceptable(layout, candidate):
             best, highest = position, candidate.score
     if best >= 0 and not anchor.taken:
-        accept_strongest(layout, window, chance, search.scratch, candidates, best)
+        accept_strongest(layout, window, clutter, search.scratch, candidates, best)
     anchor.again, candidates.proposed = False, search.own_from

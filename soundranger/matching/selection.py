@@ -6,7 +6,7 @@ from typing import Annotated
 from soundranger.jit import kernel
 from soundranger.localization.timing import learn_scale
 from soundranger.matching.candidate import Candidate, Scratch, list_witnesses
-from soundranger.matching.clutter import PRIOR_COUNT, Chance, learn_outcome, learn_strength, remember
+from soundranger.matching.clutter import PRIOR_COUNT, ClutterModel, learn_outcome, learn_strength, remember
 from soundranger.matching.growth import HOPELESS, grow
 from soundranger.matching.layout import Layout, apart
 from soundranger.matching.outbox import Outbox, send
@@ -42,47 +42,47 @@ def is_acceptable(layout: Layout, candidate: Candidate) -> bool:
 def is_decisive(layout: Layout, candidate: Candidate) -> bool:
     """Heard by three witnesses in four, not amid a commotion, and passing each check by so much that no rival could."""
     checks = candidate.count - layout.dimensions - 1
-    sure = checks > 1 and candidate.score >= DECISIVE * max(checks, 3) and candidate.commotion < 0.5
+    sure = checks > 1 and candidate.score >= DECISIVE * max(checks, 3) and candidate.clutter_burst < 0.5
     return sure and 4 * candidate.count >= 3 * candidate.witnesses
 
 
 @kernel
 def _learn(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate, weight: float
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate, weight: float
 ) -> None:
     """From a candidate, as far as it is believed. Leaves its witnesses in `scratch`."""
     list_witnesses(layout, window, scratch, candidate)
     if not layout.stated:
-        log_fit(layout, window, chance, scratch, candidate, True)
-        learn_scale(chance.timing, scratch.ladder.log_evidence, weight * (1.0 - candidate.repeat))
-    log_pattern(layout, window, chance, scratch, candidate)  # finds those astray
+        log_fit(layout, window, clutter, scratch, candidate, True)
+        learn_scale(clutter.timing, scratch.grid.log_evidence, weight * (1.0 - candidate.repeat))
+    log_pattern(layout, window, clutter, scratch, candidate)  # finds those astray
     fade = 1.0 - weight / PRIOR_COUNT**2
     for witness in scratch.witnesses[: candidate.witnesses]:
-        tally, hit = chance.tallies[witness.sensor], witness.member >= 0
-        tally.chances, tally.hits = tally.chances * fade + weight, tally.hits * fade + weight * hit
-        tally.streak = tally.streak * (1.0 - weight) if hit else tally.streak + weight
-        tally.strays = tally.strays * fade + weight * witness.astray
+        history, hit = clutter.histories[witness.sensor], witness.member >= 0
+        history.chances, history.hits = history.chances * fade + weight, history.hits * fade + weight * hit
+        history.streak = history.streak * (1.0 - weight) if hit else history.streak + weight
+        history.strays = history.strays * fade + weight * witness.astray
         if hit:
-            tally.explained += weight
+            history.explained += weight
             window.slots[witness.member].belief += weight
-            learn_strength(chance, witness.snr, 1, weight)
-    chance.events += weight
-    chance.repeats += weight * candidate.repeat
-    learn_outcome(chance, weight, 0.0)
-    remember(chance, candidate.state[:], weight, not candidate.alive)
+            learn_strength(clutter, witness.snr, 1, weight)
+    clutter.events += weight
+    clutter.repeats += weight * candidate.repeat
+    learn_outcome(clutter, weight, 0.0)
+    remember(clutter, candidate.state[:], weight, not candidate.alive)
 
 
 @kernel
 def accept(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, outbox: Outbox, candidate: Candidate
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, outbox: Outbox, candidate: Candidate
 ) -> None:
     """Take the candidate's arrivals, learn from them, and send the match."""
     candidate.alive = False
-    _learn(layout, window, chance, scratch, candidate, 1.0)
+    _learn(layout, window, clutter, scratch, candidate, 1.0)
     send(layout, window, scratch, outbox, candidate)
     for k in range(candidate.count):
         window.slots[candidate.members[k]].taken = True
-    chance.matches += 1
+    clutter.matches += 1
 
 
 @kernel
@@ -111,7 +111,7 @@ def _share(one: Candidate, other: Candidate) -> bool:
 def propose(
     layout: Layout,
     window: Window,
-    chance: Chance,
+    clutter: ClutterModel,
     scratch: Scratch,
     candidates: Candidates,
     candidate: Candidate,
@@ -130,13 +130,13 @@ def propose(
         if own == own_from or waiting[own % WAITING].score < waiting[position % WAITING].score:
             position = own
     sure = candidate.score >= 3 * DECISIVE and candidate.count > layout.dimensions + 2
-    if not sure and candidate.score > HOPELESS * (1.0 + 2.0 * candidate.commotion):  # which may be the round before
+    if not sure and candidate.score > HOPELESS * (1.0 + 2.0 * candidate.clutter_burst):  # which may be the round before
         _lend_support(layout, scratch, candidates, candidate)
     if candidate.support:
-        score(layout, window, chance, scratch, candidate)
+        score(layout, window, clutter, scratch, candidate)
     if not candidate.score > HOPELESS:
         candidates.weak += 1
-        return candidate.commotion < 0.5
+        return candidate.clutter_burst < 0.5
     room = candidates.proposed - own_from < KEPT and candidates.proposed - candidates.settled < WAITING
     if room:
         position = candidates.proposed
@@ -151,14 +151,16 @@ def propose(
 
 
 @kernel
-def _bring_up_to_date(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidate: Candidate) -> None:
+def _bring_up_to_date(
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate
+) -> None:
     """Regrow a candidate that has lost arrivals, and score again any that was scored before the last match."""
-    if candidate.alive and candidate.scored_at != chance.matches:
+    if candidate.alive and candidate.scored_at != clutter.matches:
         for k in range(candidate.count):
             if window.slots[candidate.members[k]].taken:
-                candidate.alive = grow(layout, window, chance, scratch, candidate)
+                candidate.alive = grow(layout, window, clutter, scratch, candidate)
                 return
-        score(layout, window, chance, scratch, candidate)
+        score(layout, window, clutter, scratch, candidate)
 
 
 @kernel
@@ -169,14 +171,19 @@ def _competes(layout: Layout, one: Candidate, other: Candidate) -> bool:
 
 @kernel
 def _stronger_rival(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates, candidate: Candidate
+    layout: Layout,
+    window: Window,
+    clutter: ClutterModel,
+    scratch: Scratch,
+    candidates: Candidates,
+    candidate: Candidate,
 ) -> int:
     """The position of the best candidate that wants one of the same arrivals and scores higher, or -1."""
     best, highest = -1, candidate.score
     for position in range(candidates.settled, candidates.proposed):
         other = candidates.waiting[position % WAITING]
         if other.alive and _competes(layout, candidate, other):
-            _bring_up_to_date(layout, window, chance, scratch, other)
+            _bring_up_to_date(layout, window, clutter, scratch, other)
             if other.alive and other.score > highest and _competes(layout, candidate, other):
                 best, highest = position, other.score
     return best
@@ -184,33 +191,35 @@ def _stronger_rival(
 
 @kernel
 def accept_strongest(
-    layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates, rival: int
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidates: Candidates, rival: int
 ) -> None:
     """Accept the candidate at this position, or the rival that stands in its way."""
     candidate = candidates.waiting[rival % WAITING]
     while rival >= 0:
         candidate = candidates.waiting[rival % WAITING]
-        rival = _stronger_rival(layout, window, chance, scratch, candidates, candidate)
-    accept(layout, window, chance, scratch, candidates.outbox, candidate)
+        rival = _stronger_rival(layout, window, clutter, scratch, candidates, candidate)
+    accept(layout, window, clutter, scratch, candidates.outbox, candidate)
 
 
 @kernel
-def settle_oldest(layout: Layout, window: Window, chance: Chance, scratch: Scratch, candidates: Candidates) -> None:
+def settle_oldest(
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidates: Candidates
+) -> None:
     """Accept the oldest candidate or its rival, or drop it and learn from it what it is worth."""
     candidate = candidates.waiting[candidates.settled % WAITING]
     candidate.scored_at = -1
-    _bring_up_to_date(layout, window, chance, scratch, candidate)
+    _bring_up_to_date(layout, window, clutter, scratch, candidate)
     if candidate.alive and is_acceptable(layout, candidate):
-        accept_strongest(layout, window, chance, scratch, candidates, candidates.settled)
+        accept_strongest(layout, window, clutter, scratch, candidates, candidates.settled)
         return
     candidates.weak += candidate.alive
     # Where nothing can tell a sound from a commotion, doubt would only feed on itself.
-    untold = candidate.count == layout.dimensions + 1 and candidate.commotion < 0.5
+    untold = candidate.count == layout.dimensions + 1 and candidate.clutter_burst < 0.5
     weight = belief = 1.0 / (1.0 + exp(-(candidate.related if untold else candidate.score))) if candidate.alive else 0.0
     for k in range(candidate.count):
         weight = min(weight, belief - window.slots[candidate.members[k]].belief)
-    if weight > 0.0 and _stronger_rival(layout, window, chance, scratch, candidates, candidate) < 0:
-        _learn(layout, window, chance, scratch, candidate, weight)
-        if candidate.witnesses <= layout.dimensions + 2 and candidate.commotion < 0.5:
-            learn_outcome(chance, (1.0 - weight) / 2, 0.0)  # few commotions pass even the one check of such an array
+    if weight > 0.0 and _stronger_rival(layout, window, clutter, scratch, candidates, candidate) < 0:
+        _learn(layout, window, clutter, scratch, candidate, weight)
+        if candidate.witnesses <= layout.dimensions + 2 and candidate.clutter_burst < 0.5:
+            learn_outcome(clutter, (1.0 - weight) / 2, 0.0)  # few commotions pass even the one check of such an array
     candidates.settled += 1

@@ -10,7 +10,7 @@ from math import exp, inf
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.flow.arrivals import Arrivals, Trial
+from soundranger.flow.arrivals import Arrivals, TdoaCandidates
 from soundranger.flow.sounds import Match
 from soundranger.jit import entry
 from soundranger.localization.still_air import StillAir
@@ -27,26 +27,26 @@ AT_ONCE = 4.0  # standard errors of the peaks, within which they are crosstalk
 
 
 @entry
-def _prepare(states: Table[State], sensors: Integers, hearing: Floats, spans: Floats, odds: float) -> None:
+def _prepare(states: Table[State], sensors: Integers, prob_detect: Floats, spans: Floats, odds: float) -> None:
     """An empty window, in which just these sensors listen. False peaks lie anywhere in their `spans`, in metres."""
-    window, chance, search = states[0].window, states[0].chance, states[0].search
+    window, clutter, search = states[0].window, states[0].clutter, states[0].search
     for sensor in range(states[0].layout.sensors):
         ring = window.rings[sensor]
-        ring.tail, ring.spread = ring.head, 0.0
+        ring.tail, ring.toa_sigma_m = ring.head, 0.0
         ring.since = ring.until = ring.earlier_since = ring.earlier_until = -inf
     for k in range(len(sensors)):
-        window.rings[sensors[k]].until, tally = inf, chance.tallies[sensors[k]]
-        tally.aged, tally.listened, tally.unexplained, tally.explained = inf, SURE, SURE / spans[k], 0.0
-        tally.chances, tally.hits, tally.streak = SURE, SURE * hearing[k], 0.0
-        tally.strays = SURE - tally.hits  # a sensor's other peaks are already counted in its chances
+        window.rings[sensors[k]].until, history = inf, clutter.histories[sensors[k]]
+        history.aged, history.listened, history.unexplained, history.explained = inf, SURE, SURE / spans[k], 0.0
+        history.chances, history.hits, history.streak = SURE, SURE * prob_detect[k], 0.0
+        history.strays = SURE - history.hits  # a sensor's other peaks are already counted in its chances
     window.clock, window.listening, search.saved_at = -inf, len(sensors), -inf
-    chance.given, chance.aged, chance.listened, chance.events = True, SURE, SURE, SURE * odds / spans[0]
-    chance.fitted, chance.unfitted, chance.repeats, chance.remembered = SURE**3, 0.0, 0.0, 0
+    clutter.given, clutter.aged, clutter.listened, clutter.events = True, SURE, SURE, SURE * odds / spans[0]
+    clutter.fitted, clutter.unfitted, clutter.repeats, clutter.remembered = SURE**3, 0.0, 0.0, 0
 
 
 def at_once(arrivals: Arrivals) -> bool:
     """Whether they came as crosstalk and hum do."""
-    return bool(np.ptp(arrivals["time"]) < AT_ONCE * np.median(arrivals["spread"]))
+    return bool(np.ptp(arrivals["time"]) < AT_ONCE * np.median(arrivals["toa_sigma_s"]))
 
 
 class TrialMatcher:
@@ -57,32 +57,37 @@ class TrialMatcher:
         state["layout"]["stated"] = True  # finer times need not be proved, since the peaks vouch for themselves
         self._outbox = state["candidates"]["outbox"]
 
-    def matches(self, trial: Trial) -> Iterator[Match]:
+    def matches(self, candidates: TdoaCandidates) -> Iterator[Match]:
         """Each has the reference's arrival, and peaks of its own. Two singers may share a patch."""
-        free = np.isin(trial.arrivals["sensor"], trial.listening)
-        free[0], clear = True, trial.clear["sensor"]
-        while (found := self._best(trial, free)) is not None:
+        free = np.isin(candidates.arrivals["sensor"], candidates.listening)
+        free[0], clear = True, candidates.clear["sensor"]
+        while (found := self._best(candidates, free)) is not None:
             match, members = found
-            checks, denials = len(members) - self._array.needed, len(np.setdiff1d(clear, match.arrivals["sensor"]))
-            if at_once(trial.arrivals[members]) or (denials > checks and not self._array.enclosed):
+            checks, denials = (
+                len(members) - self._array.min_to_solve,
+                len(np.setdiff1d(clear, match.arrivals["sensor"])),
+            )
+            if at_once(candidates.arrivals[members]) or (denials > checks and not self._array.enclosed):
                 return  # in a room, an echo may well be a sensor's clearest peak
             yield match
             free[members[members > 0]] = False
 
-    def _best(self, trial: Trial, free: Flags) -> tuple[Match, Indexes] | None:
+    def _best(self, candidates: TdoaCandidates, free: Flags) -> tuple[Match, Indexes] | None:
         rows, count, speed = np.flatnonzero(free), len(self._array.ids), self._array.speed
-        arrivals, chances = trial.arrivals[rows], trial.chances[rows]
-        heard, best = np.bincount(arrivals["sensor"], chances, count), np.zeros(count)
-        if np.count_nonzero(heard) < min(self._array.checkable, max(len(trial.listening) + 1, self._array.needed)):
+        arrivals, probabilities = candidates.arrivals[rows], candidates.probabilities[rows]
+        heard, best = np.bincount(arrivals["sensor"], probabilities, count), np.zeros(count)
+        if np.count_nonzero(heard) < min(
+            self._array.min_to_verify, max(len(candidates.listening) + 1, self._array.min_to_solve)
+        ):
             return None
-        np.maximum.at(best, arrivals["sensor"][1:], chances[1:])
+        np.maximum.at(best, arrivals["sensor"][1:], probabilities[1:])
         clear = np.log(np.maximum(best / (1 - best), 1)).clip(max=CLEAR).sum()
-        sensors, origin = np.append(arrivals["sensor"][0], trial.listening), arrivals.item(0)[0]
-        hearing, spans = heard[sensors].clip(1e-3, 1 - 1e-6), np.append(1.0, trial.spans_s * speed)
-        _prepare(self._states, sensors, hearing, spans, exp(min(clear, MOST_CLEAR) - DOUBT))
+        sensors, origin = np.append(arrivals["sensor"][0], candidates.listening), arrivals.item(0)[0]
+        prob_detect, spans = heard[sensors].clip(1e-3, 1 - 1e-6), np.append(1.0, candidates.spans_s * speed)
+        _prepare(self._states, sensors, prob_detect, spans, exp(min(clear, MOST_CLEAR) - DOUBT))
         arrivals["time"] -= self._delays[arrivals["sensor"]]
         given, order = arrivals.copy(), np.argsort(arrivals["time"], kind="stable")
-        given["snr"] = 10 * np.log10(chances / heard[arrivals["sensor"]])
+        given["snr"] = 10 * np.log10(probabilities / heard[arrivals["sensor"]])
         self._state["window"]["origin"] = origin
         advance(self._states, given[order], inf)
         for match in sorted(read_matches(self._outbox, origin, speed), key=lambda one: -one.score):

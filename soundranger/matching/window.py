@@ -21,7 +21,7 @@ class Slot:
     time: float
     claim: int  # the key of an acceptable candidate that holds it, or 0
     snr: Annotated[float, "f4"]
-    spread: Annotated[float, "f4"]  # m
+    toa_sigma_m: Annotated[float, "f4"]  # m
     belief: Annotated[float, "f4"]  # that it belongs to a sound, though to none sure enough to report
     aligned: bool
     taken: bool
@@ -34,7 +34,7 @@ class Ring:
     until: float
     earlier_since: float
     earlier_until: float
-    spread: float  # of its recent arrivals, m
+    toa_sigma_m: float  # of its recent arrivals, m
     head: int  # it holds arrivals tail to head
     tail: int
 
@@ -112,12 +112,17 @@ def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
         window.shed += 1
         return
     slot = window.slots[slot_at(sensor, ring.head)]
-    slot.range, slot.time, slot.snr, slot.spread = at, arrival.time, arrival.snr, arrival.spread * layout.speed
+    slot.range, slot.time, slot.snr, slot.toa_sigma_m = (
+        at,
+        arrival.time,
+        arrival.snr,
+        arrival.toa_sigma_s * layout.speed,
+    )
     slot.aligned = arrival.kind == ALIGNED
     slot.taken, slot.spoken_for, slot.again, slot.claim, slot.belief = False, False, False, 0, 0.0
     window.queue[window.queued % QUEUE] = slot_at(sensor, ring.head)
     window.queued += 1
-    ring.spread += (slot.spread - ring.spread) / 4
+    ring.toa_sigma_m += (slot.toa_sigma_m - ring.toa_sigma_m) / 4
     ring.head += 1
     ring.tail = max(ring.tail, ring.head - RING)
 

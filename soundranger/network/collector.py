@@ -18,7 +18,7 @@ from soundranger.network.endpoints import attach, close_socket, endpoint_of, is_
 from soundranger.network.gate import Gate
 from soundranger.network.keys import ServerKeys
 from soundranger.network.merge import Merger
-from soundranger.network.notices import MOST_REFUSALS, News
+from soundranger.network.notices import MOST_REFUSALS, NodeNotices
 from soundranger.network.reports import decode
 
 STEP_S, NEWS_S = 0.02, 0.1  # between chunks, which cost more than reports do; and between looks at the nodes' states
@@ -41,7 +41,7 @@ class Collector:
                 f"{self.endpoint} is open to other machines: give --key and --allow (see `soundranger keys`), "
                 "or --no-authentication to let anyone who reaches it invent events"
             )
-        self._merger, self._news, self._keys = Merger(array, max_wait_s), News(array.ids), keys
+        self._merger, self._notices, self._keys = Merger(array, max_wait_s), NodeNotices(array.ids), keys
         self._strangers: deque[str] = deque(maxlen=MOST_REFUSALS)
         self._refused, self._news_at = 0, 0.0
 
@@ -84,9 +84,9 @@ class Collector:
         except InputError as error:
             self._refused += 1
             if report:
-                self._news.refusal(f"the reports of node {report.node!r}", str(error), now, node=report.node)
+                self._notices.refusal(f"the reports of node {report.node!r}", str(error), now, node=report.node)
             else:
-                self._news.refusal("reports from an unknown sender", str(error), now)
+                self._notices.refusal("reports from an unknown sender", str(error), now)
 
     def notices(self, last: bool = False) -> list[NoticeFields]:
         """The fields of those that are new. They are gathered at intervals, and on the `last` call."""
@@ -94,16 +94,16 @@ class Collector:
             return []
         self._news_at = now + NEWS_S
         while self._strangers:
-            self._news.refusal(self._strangers.popleft(), "it is not among those of --allow", now)
+            self._notices.refusal(self._strangers.popleft(), "it is not among those of --allow", now)
         for _ in range(REPORTS_PER_CHUNK):
             if not self._failures.poll(0):
                 break
             cause = recv_monitor_message(self._failures)["value"]
             who, reason = _HANDSHAKES.get(cause, ("a connection", "it does not speak as a node does"))
             self._refused += 1
-            self._news.refusal(who, reason, now)
-        self._news.awaiting(self._merger.awaited)
-        return self._news.since_last(self._merger.peers(), now)
+            self._notices.refusal(who, reason, now)
+        self._notices.awaiting(self._merger.awaited)
+        return self._notices.since_last(self._merger.peers(), now)
 
     def levels(self) -> list[Level | None]:
         return self._merger.levels(time.monotonic())
@@ -117,6 +117,6 @@ class Collector:
             "lost": merger.counts["lost"],
             "repeated": merger.counts["repeated"],
             "refused": self._refused + (self._gate.refused if self._gate else 0),
-            "refusals": self._news.refusals(),
+            "refusals": self._notices.refusals(),
             "nodes": nodes,
         }

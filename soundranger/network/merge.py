@@ -99,7 +99,7 @@ class Merger:
         self._follow_clock(now, utc)
         talking = [node for node in self._nodes.values() if now - node.heard <= self._max_wait]
         known = sum(len(sensors) for sensors in self._nodes)
-        too_few = 0 < known < self._array.enough and all(node.pace != "live" for node in self._nodes.values())
+        too_few = 0 < known < self._array.min_per_event and all(node.pace != "live" for node in self._nodes.values())
         self.awaited = self._unknown() if too_few and self._records < MOST_HELD else []
         self._began = now if self.awaited else self._began
         # A replay at full speed sets no deadline for the others.

@@ -13,7 +13,7 @@ MOST_REFUSALS = 64  # at one time; further ones are only counted
 LISTED = 8
 
 
-class News:
+class NodeNotices:
     def __init__(self, ids: Sequence[str]) -> None:
         self._ids = ids
         self._told: dict[tuple[int, ...], tuple[str, float]] = {}  # each node's condition, and when it last held

@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError, reason
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Fix
@@ -35,9 +35,9 @@ class Clips(Follower):
         self._unsaved: deque[tuple[ClipFields, Arrivals, float]] = deque()
         self._failing = self._warned = False
 
-    def follow(self, event: Sound, fix: Fix, history: History) -> None:
+    def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:
         """Give the event its `clip` field. The file is written once the sound after it has come."""
-        if not history:
+        if not audio:
             if not self._warned:
                 log.warning("no clips are saved, since the input holds no audio")
             self._warned = True
@@ -52,17 +52,17 @@ class Clips(Follower):
         }
         self._unsaved.append((event["clip"], arrivals, end))
 
-    def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
+    def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         while self._unsaved and self._unsaved[0][2] <= heard_until:
-            self._write(*self._unsaved.popleft(), history)
+            self._write(*self._unsaved.popleft(), audio)
         return []
 
-    def _write(self, clip: ClipFields, arrivals: Arrivals, end: float, history: History) -> None:
+    def _write(self, clip: ClipFields, arrivals: Arrivals, end: float, audio: AudioBuffer) -> None:
         """One channel for each of the clip's sensors, on one time axis at the highest of their rates."""
         start = clip["start"]
         heard = dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))
         sensors = [self._array.index(name) for name in clip["sensors"]]
-        excerpts = [history.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
+        excerpts = [audio.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
         rate = round(max((excerpt.rate for excerpt in excerpts if excerpt), default=1))
         sound = np.zeros((round((end - start) * rate), len(sensors)), np.float32)
         for column, excerpt in enumerate(excerpts):

@@ -22,7 +22,7 @@ def draw_calibration(array: Array, outcome: Outcome, find: str) -> Figure:
         _draw_layout(figure.add_subplot(1, panels, number, aspect="equal"), array, outcome, list(view), find)
     figure.axes[0].legend(fontsize=7)
     if find == "clocks":
-        plot, offsets = figure.add_subplot(1, panels, panels), outcome.guess.sensors[:, OFFSET] / array.speed
+        plot, offsets = figure.add_subplot(1, panels, panels), outcome.estimate.sensors[:, OFFSET] / array.speed
         shown = np.where(np.isnan(outcome.within_m), np.nan, offsets)
         plot.errorbar(shown, range(len(shown)), xerr=outcome.within_m / array.speed, fmt="o", color=SENSOR)
         plot.axvline(0, color="0.7", zorder=0)
@@ -33,7 +33,7 @@ def draw_calibration(array: Array, outcome: Outcome, find: str) -> Figure:
 
 
 def _draw_layout(plot: Axes, array: Array, outcome: Outcome, view: list[int], find: str) -> None:
-    places, sources, names = outcome.guess.places, outcome.guess.sources, list(array.ids)
+    places, sources, names = outcome.estimate.places, outcome.estimate.sources, list(array.ids)
     near = np.linalg.norm(sources - places.mean(axis=0), axis=1) < 2 * diameter(places)
     plot.scatter(sources[near, view[0]], sources[near, view[1]], 6, EVENT, label="sound")
     if find == "channels":

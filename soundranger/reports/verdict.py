@@ -76,7 +76,7 @@ def _warnings(array: Array, seen: Forecast, small: bool) -> Iterator[str]:
         )
     if covered.mean() < 0.99:
         yield f"{1 - covered.mean():.0%} of the space has too few sensors within max_range"
-    if len(array.ids) == array.needed:
+    if len(array.ids) == array.min_to_solve:
         yield "no sensor checks the others: a wrong clock, position or echo moves an event unnoticed; scores stay low"
-    if len(array.ids) <= array.checkable:
+    if len(array.ids) <= array.min_to_verify:
         yield "no sensor to spare: an event that one of them misses is lost"

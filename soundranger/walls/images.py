@@ -37,7 +37,7 @@ class Microphone(Place):
     chance: Annotated[Table[float], PEAKS]
 
 
-class Trial:
+class ImageHypothesis:
     """A supposed image."""
 
     state: Annotated[Floats, BASIC]
@@ -73,7 +73,7 @@ def _first_from(microphone: Microphone, at: float) -> int:
 
 
 @kernel
-def _listen(microphones: Table[Microphone], image: Trial, variance: float, give_up: float) -> float:
+def _listen(microphones: Table[Microphone], image: ImageHypothesis, variance: float, give_up: float) -> float:
     """Give the image the likeliest peak at each microphone. Returns the sum of their log odds."""
     place, total = (image.state[0], image.state[1], image.state[2]), 0.0
     reach, scale = GATE * sqrt(variance), log(HEARD / sqrt(2 * pi * variance))
@@ -101,7 +101,11 @@ def _listen(microphones: Table[Microphone], image: Trial, variance: float, give_
 
 @entry
 def weigh(
-    microphones: Table[Microphone], images: Table[Trial], source: Vector, sigma: float, scratch: Table[Scratch]
+    microphones: Table[Microphone],
+    images: Table[ImageHypothesis],
+    source: Vector,
+    sigma: float,
+    scratch: Table[Scratch],
 ) -> float:
     """Fit `images[0]` from where it stands, and return its log odds."""
     image, votes, total = images[0], 0.0, -inf
@@ -135,7 +139,7 @@ def weigh(
 @kernel
 def _keep(
     microphones: Table[Microphone],
-    images: Table[Trial],
+    images: Table[ImageHypothesis],
     count: int,
     place: Vector,
     source: Vector,
@@ -158,7 +162,7 @@ def seed_images(
     kind: int,
     source: Vector,
     sigma: float,
-    images: Table[Trial],
+    images: Table[ImageHypothesis],
     scratch: Table[Scratch],
 ) -> int:
     """Fill `images` from the peaks of as many of the `chosen` microphones as the kind needs. Returns their count."""

@@ -21,9 +21,9 @@ from soundranger.walls.images import (
     PEAKS,
     SLOPING,
     UPRIGHT,
+    ImageHypothesis,
     Microphone,
     Scratch,
-    Trial,
     seed_images,
     weigh,
 )
@@ -134,10 +134,10 @@ class ImageSearch:
 
     def refit(self, position: Floats, kind: int) -> tuple[float, Floats]:
         """The log odds of an image near `position`, whoever else wants its peaks, and where it settles."""
-        trial = columns(trials := zeros(Trial))
-        trial["state"][0, :3], trial["kind"] = position, kind
-        score = weigh(self._table, trials, tuple(self.source.tolist()), self.sigma, self._scratch)
-        return score, trial["state"][0, :3]
+        hypothesis = columns(hypotheses := zeros(ImageHypothesis))
+        hypothesis["state"][0, :3], hypothesis["kind"] = position, kind
+        score = weigh(self._table, hypotheses, tuple(self.source.tolist()), self.sigma, self._scratch)
+        return score, hypothesis["state"][0, :3]
 
     def path(self, image: Image, walls: tuple[int, ...]) -> Path:
         """What the real microphones hear of an image."""
@@ -167,7 +167,7 @@ class ImageSearch:
         return votes / float(self.weights.sum())
 
     def _candidates(self, seedings: dict[int, list[tuple[int, int, int]]]) -> NDArray[np.void]:
-        parts, buffer, source = [], zeros(Trial, CANDIDATES), tuple(self.source.tolist())
+        parts, buffer, source = [], zeros(ImageHypothesis, CANDIDATES), tuple(self.source.tolist())
         for kind, sigma in product(seedings, (self.sigma, ROUGH * self.sigma)):
             for chosen in seedings[kind] if kind != SLOPING or sigma == self.sigma else ():
                 count = seed_images(self._table, chosen, kind, source, sigma, buffer, self._scratch)

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import Excerpt, History
+from soundranger.dsp.buffer import AudioBuffer, Excerpt
 from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
 from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
@@ -52,13 +52,13 @@ class WallStage(Follower):
         if len(listed):
             self._listed = join([self._listed, listed[listed["kind"] == ONSET]])
 
-    def follow(self, event: Sound, fix: Fix, history: History) -> None:
+    def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:
         self._waiting.append((event["id"], fix))
 
-    def due(self, heard_until: float, wait: bool, history: History, announcer: Announcer) -> list[Message]:
+    def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         ready = []
         while self._waiting and self._waiting[0][1].arrivals["time"].max() + WINDOW_S + 0.001 < heard_until:
-            heard = self._gather(*self._waiting.popleft(), history)
+            heard = self._gather(*self._waiting.popleft(), audio)
             if not self._worker:
                 ready.append(self._finder.find(heard))
             elif len(self._running) < BACKLOG:
@@ -83,10 +83,10 @@ class WallStage(Follower):
             messages.append(announcer.stamp("notice", {"of": findings.event, "text": findings.doubt}))
         return messages
 
-    def _gather(self, event: int, fix: Fix, history: History) -> Heard:
+    def _gather(self, event: int, fix: Fix, audio: AudioBuffer) -> Heard:
         chosen = np.unique(np.linspace(0, len(fix.arrivals) - 1, MOST_MICROPHONES).round().astype(int))
         sensors, times = fix.arrivals["sensor"][chosen].tolist(), fix.arrivals["time"][chosen].tolist()
-        excerpts = [history.excerpt(sensor, time, LEAD_S, WINDOW_S) for sensor, time in zip(sensors, times)]
+        excerpts = [audio.excerpt(sensor, time, LEAD_S, WINDOW_S) for sensor, time in zip(sensors, times)]
         if sounds := [excerpt for excerpt in excerpts if excerpt]:
             chosen = chosen[[excerpt is not None for excerpt in excerpts]]
             distances = np.linalg.norm(self._array.places[fix.arrivals["sensor"][chosen]] - fix.position, axis=1)

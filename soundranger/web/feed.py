@@ -13,7 +13,7 @@ from soundranger.messages.stamping import ArrayMessage, Message, Notice, Sound, 
 from soundranger.messages.validation import Brief
 from soundranger.publishing.log import parse_line
 from soundranger.reports.choice import Choice, Seen
-from soundranger.web.line_store import FileShelf, MemoryShelf
+from soundranger.web.line_store import FileLineStore, MemoryLineStore
 from soundranger.web.rows import Filter, Rows, chosen
 
 MOST_NOTICES = 200
@@ -23,12 +23,12 @@ _brief = msgspec.json.Decoder(Brief).decode
 class Feed:
     """Filled from one thread, and read from others."""
 
-    def __init__(self, choice: Choice | None = None, shelf: MemoryShelf | FileShelf | None = None) -> None:
+    def __init__(self, choice: Choice | None = None, store: MemoryLineStore | FileLineStore | None = None) -> None:
         self.closed = False
         self.progress: float | None = None  # the share of a log that has been read, until all is
         self.failure = ""  # why the rest of it cannot be
         self.array: ArrayMessage | None = None
-        self._choice, self._shelf, self._rows = choice or Choice(), shelf or MemoryShelf(), Rows()
+        self._choice, self._store, self._rows = choice or Choice(), store or MemoryLineStore(), Rows()
         self._lock, self._heard = threading.Lock(), -1.0
         self._seen, self._left_out = defaultdict[tuple[str, str], Seen](Seen), Counter[str]()
         self._status: Status | None = None
@@ -49,7 +49,7 @@ class Feed:
 
     def take(self, lines: Iterable[bytes], offset: int) -> list[tuple[int, str]]:
         """Lines of JSON, which begin at `offset` of the log. Returns the place and fault of those that are none."""
-        choice, seen, rows, shelf, faults = self._choice, self._seen, self._rows, self._shelf, []
+        choice, seen, rows, store, faults = self._choice, self._seen, self._rows, self._store, []
         with self._lock:
             for number, line in enumerate(lines):
                 start, offset = offset, offset + len(line) + 1
@@ -65,13 +65,13 @@ class Feed:
                     continue
                 if choice.takes(sound.stream, sound.time, sound.score):
                     rows.add(sound)
-                    shelf.keep(line, start)
+                    store.keep(line, start)
                 else:
                     self._left_out["unchosen"] += 1
             self._left_out["damaged"] += len(faults)
-            if (excess := rows.count - rows.first - shelf.limit) > 0:
-                rows.drop(excess := excess + shelf.limit // 20)
-                shelf.drop(excess)
+            if (excess := rows.count - rows.first - store.limit) > 0:
+                rows.drop(excess := excess + store.limit // 20)
+                store.drop(excess)
         return faults
 
     def _take_other(self, line: bytes) -> Brief | None:
@@ -114,7 +114,7 @@ class Feed:
             return {
                 "first": self._rows.first,
                 "count": self._rows.count,
-                "limit": self._shelf.limit,
+                "limit": self._store.limit,
                 "progress": self.progress,
                 "failure": self.failure,
                 "leftOut": {**self._left_out, **missing},
@@ -141,7 +141,7 @@ class Feed:
         """None if it has left, or its line is no longer what it was."""
         with suppress(InputError, OSError), self._lock:
             if self._rows.first <= row < self._rows.count:
-                message = parse_line(self._shelf.line(row - self._rows.first).decode(errors="replace"))
+                message = parse_line(self._store.line(row - self._rows.first).decode(errors="replace"))
                 return message if message and is_sound(message) else None
         return None
 

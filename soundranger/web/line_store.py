@@ -7,7 +7,7 @@ from typing import IO
 from soundranger import limits
 
 
-class MemoryShelf:
+class MemoryLineStore:
     """For what is published."""
 
     limit = limits.LIVE_ROWS
@@ -25,7 +25,7 @@ class MemoryShelf:
         del self._lines[:count]
 
 
-class FileShelf:
+class FileLineStore:
     """For a log, whose lines stay on disk."""
 
     limit = limits.LOG_ROWS

@@ -14,7 +14,7 @@ from soundranger.publishing.log import WARNINGS, messages_in
 from soundranger.reports.choice import Choice
 from soundranger.text.decoding import open_text
 from soundranger.web.feed import Feed
-from soundranger.web.line_store import FileShelf
+from soundranger.web.line_store import FileLineStore
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +22,9 @@ BLOCK_BYTES = 1 << 20
 
 
 class LogReader:
-    def __init__(self, path: Path, shelf: FileShelf, size: int, choice: Choice) -> None:
-        self.feed = Feed(choice, shelf)
-        self._path, self._shelf, self._size = path, shelf, size
+    def __init__(self, path: Path, store: FileLineStore, size: int, choice: Choice) -> None:
+        self.feed = Feed(choice, store)
+        self._path, self._store, self._size = path, store, size
         self._offset = self._lines = self._faults = 0
         self.feed.progress = 0.0
 
@@ -50,8 +50,8 @@ class LogReader:
         self.feed.progress = None if whole else self._offset / self._size
 
     def _next_block(self) -> bytes:
-        block = self._shelf.block(self._offset, BLOCK_BYTES)
-        return block if b"\n" in block else self._shelf.block(self._offset, limits.MESSAGE_BYTES)
+        block = self._store.block(self._offset, BLOCK_BYTES)
+        return block if b"\n" in block else self._store.block(self._offset, limits.MESSAGE_BYTES)
 
     def _finish(self, cause: str) -> None:
         self.feed.failure, self.feed.progress = f"{self._path.name}, line {self._lines + 1}: {cause}", None
@@ -76,6 +76,6 @@ def opened(path: Path, choice: Choice) -> Iterator[LogReader]:
             except OSError as error:
                 raise Failure(f"{path}: cannot be turned into UTF-8 in the temporary folder: {reason(error)}") from None
             raw = cast(IO[bytes], copy.buffer)
-        reader = LogReader(path, FileShelf(raw), raw.seek(0, os.SEEK_END), choice)
+        reader = LogReader(path, FileLineStore(raw), raw.seek(0, os.SEEK_END), choice)
         reader.read_block()
         yield reader

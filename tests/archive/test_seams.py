@@ -8,7 +8,7 @@ from soundranger import load_array, locate
 from soundranger.acquisition.audio_file import AudioFile
 from soundranger.acquisition.inputs import open_inputs
 from soundranger.archive import plan
-from soundranger.archive.runner import Season
+from soundranger.archive.runner import SpanRunner
 from soundranger.simulation.arrivals import hall
 from soundranger.simulation.scenes import array_keys
 from soundranger.simulation.voices import birds_in_a_wood
@@ -25,7 +25,7 @@ def short_spans(monkeypatch):
 
 
 def in_spans(array, path, **options):
-    season = Season(open_inputs([path], load_array(array), **options), None, None)
+    season = SpanRunner(open_inputs([path], load_array(array), **options), None, None)
     assert len(list(season.plan.spans())) > 3
     return list(season.messages())
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import least_squares
 from scipy.spatial.distance import pdist
 
-from soundranger.calibration.bundle import Task, descend, place_sources, unplaced
+from soundranger.calibration.bundle import Task, levenberg_marquardt, place_sources, unplaced
 from soundranger.calibration.frames import rigid_move
 from soundranger.calibration.outcome import Refusal
 from soundranger.calibration.positions import find_positions
@@ -17,7 +17,7 @@ STATED = {"matching": {"timing_sigma": 1e-5}}
 
 def misses(outcome, positions, axes=3):
     """Once it is laid on the truth."""
-    places = outcome.guess.places
+    places = outcome.estimate.places
     return np.linalg.norm(rigid_move(places, positions, np.ones(len(places)), axes)(places) - positions, axis=1)
 
 
@@ -25,7 +25,7 @@ def test_the_bundle_reaches_the_least_squares_layout():
     positions, arrivals = room(1, 6, 20)
     sounds, task = sounds_in(rough(positions), by_sensor(arrivals, 6)), Task(3, 0, 0.02, [0, 1, 2])
     start = place_sources(task, sounds, unplaced(positions, 0.01))
-    ours = descend(task, sounds, start, 50)
+    ours = levenberg_marquardt(task, sounds, start, 50)
 
     def residuals(x):
         places, sources = x[:18].reshape(6, 3), x[18:].reshape(20, 4)
@@ -56,16 +56,16 @@ def test_the_stated_uncertainties_hold():
 def test_the_result_lies_on_the_rough_positions_and_a_right_file_stays_within_its_uncertainty():
     positions, arrivals = room(3)
     outcome, array = find_positions(rough(positions), arrivals), rough(positions)
-    assert outcome.guess.places.mean(axis=0) == pytest.approx(array.positions.mean(axis=0), abs=1e-3)
+    assert outcome.estimate.places.mean(axis=0) == pytest.approx(array.positions.mean(axis=0), abs=1e-3)
     right = find_positions(rough(positions, 0), arrivals)
-    assert (np.linalg.norm(right.guess.places - positions, axis=1) < right.within_m).all()
+    assert (np.linalg.norm(right.estimate.places - positions, axis=1) < right.within_m).all()
 
 
 @pytest.mark.parametrize("off_m", [0.3, None])
 def test_fixed_sensors_stay_and_give_the_frame(off_m):
     positions, arrivals = room(4)
     outcome = find_positions(rough(positions, off_m, fixed=(0, 1, 2, 3)), arrivals)
-    assert outcome.guess.places == pytest.approx(positions, abs=0.02)
+    assert outcome.estimate.places == pytest.approx(positions, abs=0.02)
     assert (outcome.keys[:4], outcome.notes) == ([{}] * 4, [])
 
 
@@ -78,7 +78,7 @@ def test_a_fixed_sensor_that_is_wrong_is_refused():
 def test_without_positions_the_frame_is_named():
     positions, arrivals = room(5)
     outcome = find_positions(rough(positions, None), arrivals)
-    assert [*outcome.guess.places[0], *outcome.guess.places[1, 1:]] == pytest.approx([0] * 5, abs=1e-6)
+    assert [*outcome.estimate.places[0], *outcome.estimate.places[1, 1:]] == pytest.approx([0] * 5, abs=1e-6)
     assert "'m1' is at the origin" in outcome.notes[0] and "mirror image" in outcome.notes[-1]
 
 

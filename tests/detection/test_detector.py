@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import butter, sosfilt
 
 from soundranger.detection.detector import Detector
-from soundranger.dsp.buffer import History
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import DEAF, LISTENING, ONSET, join
 from soundranger.simulation.scenes import sound_chunks
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
@@ -31,7 +31,7 @@ def detect(array, samples, kind=ONSET, history=None):
 
 
 def test_the_band_is_scipys_butterworth():
-    samples, history = sound((1.0, 0.3)), History()
+    samples, history = sound((1.0, 0.3)), AudioBuffer()
     detect(room_array(), samples, history=history)
     sections = np.vstack([butter(4, 300, "high", fs=RATE, output="sos"), butter(2, 10_000, fs=RATE, output="sos")])
     assert_allclose(history.excerpt(0, 1.0, 1.0, 1.0).samples, sosfilt(sections, samples[:, 0]), atol=1e-6)
@@ -105,7 +105,7 @@ def test_a_sound_that_swells_and_lasts_is_one_onset_with_a_wider_error(array, wi
     envelope = np.interp(np.arange(0, 0.06, 1 / RATE), [0, 0.015, 0.04, 0.06], [0, 1, 1, 0])
     (onset,) = detect(array, sound((1.0, peak), wave=envelope * np.random.default_rng(3).normal(size=len(envelope))))
     assert 0.9995 < onset["time"] < 1.006
-    assert onset["spread"] > detect(array, sound((1.0, 0.3)))["spread"][0]
+    assert onset["toa_sigma_s"] > detect(array, sound((1.0, 0.3)))["toa_sigma_s"][0]
 
 
 def test_the_pass_band_is_the_users():

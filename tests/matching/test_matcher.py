@@ -37,7 +37,7 @@ def test_overlapping_events_among_false_arrivals_are_found_once_with_honest_regi
     messages = from_arrivals(array, scene.arrivals)
     score = score_events(messages, scene.events, metres, 2 * metres / array.speed)
     used = [(arrival["sensor"], arrival["time"]) for message in messages[1:] for arrival in message["arrivals"]]
-    assert len(score.found) >= recall * (scene.heard_by >= array.needed).sum()
+    assert len(score.found) >= recall * (scene.heard_by >= array.min_to_solve).sum()
     assert len(score.ghosts) <= 0.02 * len(score.found)
     assert 0.9 <= len(score.covered) / len(score.found) <= 0.99
     assert len(used) == len(set(used))

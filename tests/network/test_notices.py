@@ -2,7 +2,7 @@ import pytest
 
 from soundranger.flow.arrivals import NO_ARRIVALS, make_arrivals
 from soundranger.network.merge import Merger
-from soundranger.network.notices import News
+from soundranger.network.notices import NodeNotices
 from soundranger.network.reporter import Reporter
 from tests.support.streams import room_array
 
@@ -14,7 +14,7 @@ class Network:
 
     def __init__(self, max_wait_s=2):
         array = room_array()
-        self.merger, self.news, self.now = Merger(array, max_wait_s), News(array.ids), 0.0
+        self.merger, self.news, self.now = Merger(array, max_wait_s), NodeNotices(array.ids), 0.0
         self.nodes = {name: Reporter(array.ids[k : k + 3], name=name) for name, k in (("a", 0), ("b", 3), ("c", 6))}
 
     def run(self, seconds, **ahead):

@@ -14,8 +14,8 @@ import scipy.fft
 from soundranger.config.array import Array
 from soundranger.detection.tdoa.humps import find_humps
 from soundranger.detection.tdoa.patches import ALIKE_M, Patch, nearest
-from soundranger.detection.tdoa.spectrogram import Cells, Spectra
-from soundranger.flow.arrivals import Arrivals, Trial, make_arrivals
+from soundranger.detection.tdoa.spectrogram import Spectra, Spectrogram
+from soundranger.flow.arrivals import Arrivals, TdoaCandidates, make_arrivals
 from soundranger.jit import entry, kernel
 from soundranger.matching.layout import GATE
 from soundranger.numeric import Floats, Integers, Samples
@@ -33,7 +33,7 @@ LEAST_DOUBT, LEAST_CHANCE = 0.05, 0.03  # that none of a sensor's peaks is right
 def _cross_spectra(
     patch: Samples,
     first: tuple[int, int],
-    cells: Samples,
+    tf_bins: Samples,
     frames: Integers,
     rows: Integers,
     sums: Samples,
@@ -54,7 +54,7 @@ def _cross_spectra(
             frame = first[0] + t + rows[r, 1]
             if frames[rows[r, 0], frame % frames.shape[1]] != frame:
                 continue
-            other, total = cells[rows[r, 0], frame % frames.shape[1], 2 * (first[1] + low) :], sums[r, :, low:]
+            other, total = tf_bins[rows[r, 0], frame % frames.shape[1], 2 * (first[1] + low) :], sums[r, :, low:]
             for f in range(high - low):
                 real = own[2 * f] * other[2 * f] + own[2 * f + 1] * other[2 * f + 1]
                 imaginary = own[2 * f] * other[2 * f + 1] - own[2 * f + 1] * other[2 * f]
@@ -81,7 +81,7 @@ def _insert(peaks: Floats, power: float, lag: float, nearest: float) -> None:
 
 @entry
 def _find_peaks(
-    waves: Cells,
+    waves: Spectra,
     gains: Samples,
     rows: Integers,
     noise: Floats,
@@ -135,8 +135,8 @@ class _Plan:
 
 
 class Correlator:
-    def __init__(self, array: Array, spectra: Spectra) -> None:
-        self._array, self._spectra = array, spectra
+    def __init__(self, array: Array, spectrogram: Spectrogram) -> None:
+        self._array, self._spectrogram = array, spectrogram
         self._blur_s = array.errors.timing_s
         near = nearest(array, PARTNERS, ALIKE_M, MOST_PARTNERS)
         self._plans = [self._plan(sensor, partners) for sensor, partners in enumerate(near)]
@@ -147,7 +147,7 @@ class Correlator:
         apart = np.linalg.norm(array.places[partners] - array.places[sensor], axis=1)
         kept = apart <= max(array.max_range, apart[0])
         slowest = array.speed * (1 - GATE * array.errors.speed_share) - float(np.hypot(*array.wind))
-        bounds = (apart[kept] / slowest + GATE * array.errors.timing_s) / self._spectra.hop_s
+        bounds = (apart[kept] / slowest + GATE * array.errors.timing_s) / self._spectrogram.hop_s
         rows = [
             (partner, hops, k)
             for k, (partner, most) in enumerate(zip(partners[kept], np.ceil(bounds + 0.5).astype(int)))
@@ -155,33 +155,35 @@ class Correlator:
         ]
         return _Plan(partners[kept], bounds, np.array(rows))
 
-    def trial(self, patch: Patch, scattered: bool = False) -> Trial:
+    def candidates(self, patch: Patch, scattered: bool = False) -> TdoaCandidates:
         """The patch's start at its reference, and where that may fall at each partner.
 
         Where leaves have `scattered` the direct sound, there is no peak but a hump of many, which gives a rough time.
         """
-        spectra, plan = self._spectra, self._plans[patch.reference]
-        weights = (patch.cells.real**2 + patch.cells.imag**2).sum(axis=0)
-        hertz = (spectra.first_bin + patch.bin + np.arange(len(weights))) / spectra.frame_s
+        spectrogram, plan = self._spectrogram, self._plans[patch.reference]
+        weights = (patch.tf_bins.real**2 + patch.tf_bins.imag**2).sum(axis=0)
+        hertz = (spectrogram.first_bin + patch.bin + np.arange(len(weights))) / spectrogram.frame_s
         pitch = float(weights @ hertz / weights.sum())
-        width = sqrt(weights @ (hertz - pitch) ** 2 / weights.sum() + spectra.frame_s**-2)
+        width = sqrt(weights @ (hertz - pitch) ** 2 / weights.sum() + spectrogram.frame_s**-2)
         carrier = pitch * self._array.errors.timing_s < COHERENT
         powers, lags = self._humps(patch, plan) if scattered else self._peaks(patch, plan, carrier)
         width = 1 / (4 * self._blur_s) if scattered else width
-        spans, sharpness = 2 * plan.bounds * spectra.hop_s, np.hypot(width, pitch * (carrier and not scattered))
+        spans, sharpness = 2 * plan.bounds * spectrogram.hop_s, np.hypot(width, pitch * (carrier and not scattered))
         odds = np.where(powers > 0, (1 + powers / TAIL) ** TAIL, 0)
         noise = NOISE_ODDS * (1 + spans * width)[:, None]
         shares, real = odds / (odds + noise) * powers**SHARE, odds.sum(axis=1, keepdims=True)
-        chances = (1 - LEAST_DOUBT) * real / (real + noise) * shares / (shares.sum(axis=1, keepdims=True) + 1e-30)
-        row, peak = np.nonzero(chances > LEAST_CHANCE)
-        sensors, times = plan.partners[row], patch.start + lags[row, peak] * spectra.hop_s
+        probabilities = (1 - LEAST_DOUBT) * real / (real + noise) * shares / (shares.sum(axis=1, keepdims=True) + 1e-30)
+        row, peak = np.nonzero(probabilities > LEAST_CHANCE)
+        sensors, times = plan.partners[row], patch.start + lags[row, peak] * spectrogram.hop_s
         found = make_arrivals(
             sensors, times, 10 * np.log10(powers[row, peak]), 1 / (pi * sharpness * np.sqrt(powers[row, peak]))
         )
         arrivals: Arrivals = np.concatenate([make_arrivals([patch.reference], patch.start), found])
         arrivals["time"] += self._array.delays[arrivals["sensor"]]
-        listening = spectra.recording(patch.frame, patch.frame + len(patch.cells))[plan.partners] > 0.5
-        return Trial(arrivals, np.append(1.0, chances[row, peak]), plan.partners[listening], spans[listening])
+        listening = spectrogram.recording(patch.frame, patch.frame + len(patch.tf_bins))[plan.partners] > 0.5
+        return TdoaCandidates(
+            arrivals, np.append(1.0, probabilities[row, peak]), plan.partners[listening], spans[listening]
+        )
 
     def _peaks(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:
         waves, noise = self._waves(patch, plan, carrier)
@@ -193,13 +195,13 @@ class Correlator:
     def _humps(self, patch: Patch, plan: _Plan) -> tuple[Floats, Floats]:
         """Pieces add up in power, since the air moves a path by a wavelength within a second."""
         length, power, variance = self._array.detection.sustained.slice_hops // 2, np.zeros(1), np.full(1, 1e-30)
-        for first in range(0, len(patch.cells), length):
-            piece = replace(patch, frame=patch.frame + first, cells=patch.cells[first : first + length])
+        for first in range(0, len(patch.tf_bins), length):
+            piece = replace(patch, frame=patch.frame + first, tf_bins=patch.tf_bins[first : first + length])
             waves, noise = self._waves(piece, plan, False)
             quarter = waves.shape[1] // 4
             power, variance = power + np.abs(np.roll(waves, quarter, axis=1)[:, : 2 * quarter]) ** 2, variance + noise
         profiles = power * _gains(quarter)[1:-2] ** 2 / variance[:, None]
-        peaks, blur = np.zeros((len(plan.partners), PEAKS, 2)), self._blur_s / self._spectra.hop_s * 2 * quarter
+        peaks, blur = np.zeros((len(plan.partners), PEAKS, 2)), self._blur_s / self._spectrogram.hop_s * 2 * quarter
         for partner, bound in enumerate(plan.bounds):
             own = plan.rows[:, 2] == partner
             lags = plan.rows[own, 1].min() - 0.5 + np.arange(own.sum() * 2 * quarter) / (2 * quarter)
@@ -207,13 +209,15 @@ class Correlator:
                 peaks[partner, k] = height, lags[at]
         return peaks[..., 0], peaks[..., 1]
 
-    def _waves(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Cells, Floats]:
+    def _waves(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Spectra, Floats]:
         """The correlation for each row of the plan, and its variance by chance."""
-        spectra, rows, bins = self._spectra, plan.rows, patch.cells.shape[1]
+        spectrogram, rows, bins = self._spectrogram, plan.rows, patch.tf_bins.shape[1]
         sums, noise = np.zeros((len(rows), 3, bins), np.float32), np.zeros(len(rows))
-        cells = spectra.cells.view(np.float32)
-        _cross_spectra(patch.cells.view(np.float32), (patch.frame, patch.bin), cells, spectra.frames, rows, sums, noise)
-        low = (spectra.first_bin + patch.bin) * carrier
+        tf_bins = spectrogram.tf_bins.view(np.float32)
+        _cross_spectra(
+            patch.tf_bins.view(np.float32), (patch.frame, patch.bin), tf_bins, spectrogram.frames, rows, sums, noise
+        )
+        low = (spectrogram.first_bin + patch.bin) * carrier
         waves = np.zeros(
             (len(rows), 4 * scipy.fft.next_fast_len(low + bins if carrier else bins // 2 + 3)), np.complex64
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
-from soundranger.detection.tdoa.spectrogram import Cells, Spectra
+from soundranger.detection.tdoa.spectrogram import Spectra, Spectrogram
 from soundranger.flow.sounds import Extent
 from soundranger.numeric import Indexes, Samples
 
@@ -16,7 +16,7 @@ RIVALS = 6  # nearest sensors that a reference must beat: its ring in a grid
 ALIKE_M = 3.0  # and all within this distance, which hear much the same
 IN_A_ROOM = 3  # references in a room, where all sensors hear all, and each has echoes of its own
 FADING = 4.0  # 6 dB: among sensors at which a pitch is this near its loudest, it goes to the loudest in all
-FEWEST_CELLS = 12  # over the threshold; fewer cannot give a peak that stands out
+FEWEST_TF_BINS = 12  # over the threshold; fewer cannot give a peak that stands out
 EDGE = 0.02  # of a patch's weight lies beyond each of its edges
 
 
@@ -25,7 +25,7 @@ class Patch:
     reference: int
     frame: int  # of its first row
     bin: int  # of its first column
-    cells: Cells  # zero where the sound is not
+    tf_bins: Spectra  # zero where the sound is not
     start: float  # at the reference, less its delay
     extent: Extent
     weight: float  # how much of it is new and loud
@@ -55,53 +55,55 @@ def _edges(weights: Samples) -> list[int]:
 
 
 class PatchCutter:
-    def __init__(self, array: Array, spectra: Spectra) -> None:
-        self._spectra, self._sensors = spectra, np.arange(len(array.ids))
+    def __init__(self, array: Array, spectrogram: Spectrogram) -> None:
+        self._spectrogram, self._sensors = spectrogram, np.arange(len(array.ids))
         self._threshold = 10 ** (array.detection.threshold_db / 10)
         self._references = IN_A_ROOM * (array.enclosed and diameter(array.places) > array.closest_m)
-        self._gap = array.detection.sustained.gap_hz * spectra.frame_s
+        self._gap = array.detection.sustained.gap_hz * spectrogram.frame_s
         near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
         self._rivals = np.array([np.resize(some, max(map(len, near))) for some in near])
         farthest = [np.linalg.norm(array.places[some[-1]] - place) for place, some in zip(array.places, near)]
-        self.reach = ceil(np.median(farthest) / array.speed / spectra.hop_s)  # frames beyond a slice that it looks at
+        self.reach = ceil(
+            np.median(farthest) / array.speed / spectrogram.hop_s
+        )  # frames beyond a slice that it looks at
 
     def in_slice(self, first: int, end: int) -> Iterator[Patch]:
-        levels = self._spectra.levels_at(self._sensors, first - self.reach, end + self.reach)
+        levels = self._spectrogram.levels_at(self._sensors, first - self.reach, end + self.reach)
         own = levels[:, self.reach : self.reach + end - first]
         counts = (own > self._threshold).sum(axis=1)
         totals = counts.sum(axis=1)
-        if totals.max() < FEWEST_CELLS:
+        if totals.max() < FEWEST_TF_BINS:
             return
         tops = _widened(levels.max(axis=1))
         ranks = np.log(np.maximum(own.max(axis=1), self._threshold)).sum(axis=1).argsort(kind="stable").argsort()
         loud = tops * FADING >= tops[self._rivals].max(axis=1)
-        for sensor in np.flatnonzero(totals >= FEWEST_CELLS).tolist():
+        for sensor in np.flatnonzero(totals >= FEWEST_TF_BINS).tolist():
             ahead = self._rivals[sensor][ranks[self._rivals[sensor]] > ranks[sensor]]
             first_few = ranks[sensor] >= len(ranks) - self._references
             owned = first_few if self._references else loud[sensor] & ~loud[ahead].any(axis=0)
             bins = np.flatnonzero((counts[sensor] > 0) & owned)
             for run in np.split(bins, np.flatnonzero(np.diff(bins) > self._gap) + 1):
-                if counts[sensor, run].sum() >= FEWEST_CELLS:
+                if counts[sensor, run].sum() >= FEWEST_TF_BINS:
                     low, high = int(run[0]), int(run[-1]) + 1
                     yield self._patch(sensor, first, low, own[sensor, :, low:high])
 
     def in_box(self, first: int, end: int, band_hz: tuple[float, float] | None) -> Iterator[Patch]:
         """All that sounds in it, at each sensor where enough does, from the loudest on."""
-        spectra = self._spectra
-        low, high = (max(round(hz * spectra.frame_s) - spectra.first_bin, 0) for hz in band_hz or (0.0, 1e9))
-        levels = spectra.levels_at(self._sensors, first, end)[:, :, low : high + 1]
+        spectrogram = self._spectrogram
+        low, high = (max(round(hz * spectrogram.frame_s) - spectrogram.first_bin, 0) for hz in band_hz or (0.0, 1e9))
+        levels = spectrogram.levels_at(self._sensors, first, end)[:, :, low : high + 1]
         strengths = np.log(np.maximum(levels / (self._threshold / 2), 1)).sum(axis=(1, 2))
         for sensor in np.argsort(-strengths, kind="stable").tolist():
-            if (levels[sensor] > self._threshold).sum() >= FEWEST_CELLS:
+            if (levels[sensor] > self._threshold).sum() >= FEWEST_TF_BINS:
                 yield self._patch(sensor, first, low, levels[sensor])
 
     def _patch(self, sensor: int, first: int, low: int, levels: Samples) -> Patch:
-        spectra, rows = self._spectra, np.flatnonzero(levels.max(axis=1) > self._threshold)
+        spectrogram, rows = self._spectrogram, np.flatnonzero(levels.max(axis=1) > self._threshold)
         first, levels = first + int(rows[0]), levels[rows[0] : rows[-1] + 1]
         strong = levels > self._threshold / 2
-        cells = spectra.cells_at(sensor, first, first + len(strong))[:, low : low + strong.shape[1]] * strong
-        weights = np.abs(cells) * np.log(np.maximum(levels / self._threshold, 1))
+        tf_bins = spectrogram.tf_bins_at(sensor, first, first + len(strong))[:, low : low + strong.shape[1]] * strong
+        weights = np.abs(tf_bins) * np.log(np.maximum(levels / self._threshold, 1))
         (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
-        hertz = (spectra.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectra.frame_s
-        extent = Extent((end + 1 - start) * spectra.hop_s, (hertz.item(0), hertz.item(1)))
-        return Patch(sensor, first, low, cells, (first + start) * spectra.hop_s, extent, float(weights.sum()))
+        hertz = (spectrogram.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectrogram.frame_s
+        extent = Extent((end + 1 - start) * spectrogram.hop_s, (hertz.item(0), hertz.item(1)))
+        return Patch(sensor, first, low, tf_bins, (first + start) * spectrogram.hop_s, extent, float(weights.sum()))

@@ -21,7 +21,7 @@ from soundranger.jit import entry
 from soundranger.numeric import Floats, Indexes, Integers, Samples
 from soundranger.records import Table, columns, zeros
 
-Cells = NDArray[np.complex64]
+Spectra = NDArray[np.complex64]
 
 FAINTEST = 1e-14  # of a cell's power: below the rounding to 24 bits
 FLOOR_STEP = 0.012  # in each frame: the background follows its median by 5 dB a second, so a song hardly lifts it
@@ -68,14 +68,20 @@ def _cut(waves: Samples, starts: Integers, window: Samples, frames: Samples) -> 
 
 
 @entry
-def _weigh(
-    spectra: Samples, memory: Samples, ages: Integers, rows: Integers, cells: Samples, levels: Samples, live: Integers
+def _phat_weight(
+    spectrogram: Samples,
+    memory: Samples,
+    ages: Integers,
+    rows: Integers,
+    tf_bins: Samples,
+    levels: Samples,
+    live: Integers,
 ) -> None:
     """One sensor's frames into its ring. Complex numbers are pairs of floats here, so that the loops vectorise."""
     bins, background, past, last, one = levels.shape[1], memory[FLOOR], memory[PAST], memory[LAST], np.float32(1.0)
     above, power = memory[ABOVE], memory[POWER]
     for n in range(len(rows)):
-        spectrum, cell, level = spectra[n], cells[rows[n]], levels[rows[n]]
+        spectrum, tf_bin, level = spectrogram[n], tf_bins[rows[n]], levels[rows[n]]
         for f in range(bins + 2):
             power[f] = spectrum[2 * f] * spectrum[2 * f] + spectrum[2 * f + 1] * spectrum[2 * f + 1]
         live[n] = power[1] + power[bins // 2] + power[bins] > 0.0
@@ -94,18 +100,18 @@ def _weigh(
         for f in range(bins):
             own = power[f + 1]
             size = sqrt(own) / (own + np.float32(OLD) * past[f] + np.float32(NOISE) * background[f])
-            cell[2 * f], cell[2 * f + 1] = size * spectrum[2 * f + 2], size * spectrum[2 * f + 3]
+            tf_bin[2 * f], tf_bin[2 * f + 1] = size * spectrum[2 * f + 2], size * spectrum[2 * f + 3]
 
 
 @entry
-def _delay(spectra: Cells, first_bin: int, turns: Floats) -> None:
+def _delay(spectrogram: Spectra, first_bin: int, turns: Floats) -> None:
     """Move each frame by a fraction of a sample, given as turns of the first bin's phase."""
     for n in range(len(turns)):
         angle = 2 * pi * turns[n]
         step, turn = complex(cos(angle), sin(angle)), complex(cos(angle * first_bin), sin(angle * first_bin))
-        for f in range(spectra.shape[2] if abs(turns[n]) > 1e-7 else 0):
-            for k in range(len(spectra)):
-                spectra[k, n, f] *= turn
+        for f in range(spectrogram.shape[2] if abs(turns[n]) > 1e-7 else 0):
+            for k in range(len(spectrogram)):
+                spectrogram[k, n, f] *= turn
             turn *= step
 
 
@@ -119,7 +125,7 @@ class _Stretch:
         self.next: int | None = None  # its next frame
 
 
-class Spectra:
+class Spectrogram:
     """Times are the sensors' own less their delays. Bin f has the frequency (`first_bin` + f) / `frame_s`."""
 
     def __init__(self, array: Array) -> None:
@@ -154,8 +160,8 @@ class Spectra:
         levels[self.frames[where] != frames] = 0
         return levels
 
-    def cells_at(self, sensor: int, first: int, end: int) -> Cells:
-        return self.cells[sensor, np.arange(first, end) % self.frames.shape[1]]
+    def tf_bins_at(self, sensor: int, first: int, end: int) -> Spectra:
+        return self.tf_bins[sensor, np.arange(first, end) % self.frames.shape[1]]
 
     def recording(self, first: int, end: int) -> Floats:
         """For each sensor, the share of these frames that it has."""
@@ -164,7 +170,7 @@ class Spectra:
 
     def _allocate(self, rows: int, bins: int) -> None:
         count = len(self._array.ids)
-        self.cells: Cells = np.zeros((count, rows, bins), np.complex64)
+        self.tf_bins: Spectra = np.zeros((count, rows, bins), np.complex64)
         self.levels: Samples = np.zeros((count, rows, bins), np.float32)
         self.frames: Integers = np.full((count, rows), NO_FRAME)  # that each row holds
         if not rows or self._memory.shape[2] != bins + 2:
@@ -174,12 +180,12 @@ class Spectra:
         self._kept_from = min(self._kept_from, first)
         if (needed := end - int(self._kept_from)) <= self.frames.shape[1]:
             return
-        cells, levels, frames = self.cells, self.levels, self.frames
-        self._allocate(rows := needed + needed // 4, cells.shape[2])
+        tf_bins, levels, frames = self.tf_bins, self.levels, self.frames
+        self._allocate(rows := needed + needed // 4, tf_bins.shape[2])
         sensors, old = np.nonzero(frames >= self._kept_from)
         new = sensors, frames[sensors, old] % rows
-        self.cells[new], self.levels[new], self.frames[new] = (
-            cells[sensors, old],
+        self.tf_bins[new], self.levels[new], self.frames[new] = (
+            tf_bins[sensors, old],
             levels[sensors, old],
             frames[sensors, old],
         )
@@ -190,7 +196,7 @@ class Spectra:
             parts = ((sensor,) for sensor in block.sensors)
             alone = (replace(block, sensors=one, samples=block.samples[:, k : k + 1]) for k, one in enumerate(parts))
             return [frames for one in alone for frames in self._add(one)]
-        if not self.cells.shape[2]:
+        if not self.tf_bins.shape[2]:
             self._allocate(1, self._count_bins(block.rate))
         if block.offset == 0 or block.sensors not in self._open:
             self._open[block.sensors] = _Stretch(block, self.frame_s)
@@ -223,14 +229,14 @@ class Spectra:
 
     def _transform(self, stretch: _Stretch, waves: Samples, frames: Integers, starts: Integers, late: Floats) -> None:
         self._make_room(int(frames[0]), int(frames[-1]) + 1)
-        bins, cut = self.cells.shape[2], np.empty((len(waves), len(frames), stretch.size), np.float32)
+        bins, cut = self.tf_bins.shape[2], np.empty((len(waves), len(frames), stretch.size), np.float32)
         _cut(waves, starts, stretch.window, cut)
         heard = scipy.fft.rfft(cut)[..., self.first_bin - 1 : self.first_bin + bins + 1]
-        spectra = np.zeros((len(waves), len(frames), bins + 2), np.complex64)  # a slower recorder lacks the top
-        spectra[..., : heard.shape[2]] = heard
-        _delay(spectra, self.first_bin - 1, late / stretch.size)
+        spectrogram = np.zeros((len(waves), len(frames), bins + 2), np.complex64)  # a slower recorder lacks the top
+        spectrogram[..., : heard.shape[2]] = heard
+        _delay(spectrogram, self.first_bin - 1, late / stretch.size)
         rows, live = frames % self.frames.shape[1], np.empty(len(frames), np.int64)
-        for sensor, own in zip(stretch.sensors.tolist(), spectra.view(np.float32)):
-            cells = self.cells[sensor].view(np.float32)
-            _weigh(own, self._memory[sensor], self._ages[sensor], rows, cells, self.levels[sensor], live)
+        for sensor, own in zip(stretch.sensors.tolist(), spectrogram.view(np.float32)):
+            tf_bins = self.tf_bins[sensor].view(np.float32)
+            _phat_weight(own, self._memory[sensor], self._ages[sensor], rows, tf_bins, self.levels[sensor], live)
             self.frames[sensor, rows] = np.where(live, frames, NO_FRAME)

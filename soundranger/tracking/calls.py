@@ -32,7 +32,7 @@ class Piece:
 
 
 @dataclass
-class _Song:
+class _Call:
     best: tuple[Fix, Piece] | None  # the patch that gives the place, of those not yet told
     surest: Fix  # of all
     pieces: list[Piece]  # not yet told
@@ -45,53 +45,53 @@ class _Song:
     doubt: float = 0.0  # as much as may be another song's echoes
 
 
-class Songs:
+class CallJoiner:
     def __init__(self, array: Array) -> None:
         self._array, self._settings = array, array.detection.sustained
-        self._open, self._unplaced = list[_Song](), list[Piece]()
+        self._open, self._unplaced = list[_Call](), list[Piece]()
 
     def add(self, piece: Piece, fixes: list[Fix]) -> None:
         if not fixes:
             self._unplaced.append(piece)
         for fix in fixes:
             band_hz, first_s = piece.extent.band_hz, self._settings.first_s
-            song = next((one for one in self._open if self._same_place(one.surest, fix)), None)
-            if song is None:
-                self._open.append(song := _Song(None, fix, [], piece.start, piece.end, band_hz, first_s))
-            song.evidence, song.heard_until = song.evidence + fix.score, max(song.heard_until, piece.end)
-            song.band_hz = min(band_hz[0], song.band_hz[0]), max(band_hz[1], song.band_hz[1])
-            song.pieces.append(piece)
-            song.best = song.best if song.best and song.best[0].score >= fix.score else (fix, piece)
-            song.surest = max(song.surest, fix, key=lambda one: one.score)
+            call = next((one for one in self._open if self._same_place(one.surest, fix)), None)
+            if call is None:
+                self._open.append(call := _Call(None, fix, [], piece.start, piece.end, band_hz, first_s))
+            call.evidence, call.heard_until = call.evidence + fix.score, max(call.heard_until, piece.end)
+            call.band_hz = min(band_hz[0], call.band_hz[0]), max(band_hz[1], call.band_hz[1])
+            call.pieces.append(piece)
+            call.best = call.best if call.best and call.best[0].score >= fix.score else (fix, piece)
+            call.surest = max(call.surest, fix, key=lambda one: one.score)
 
     def goes_on(self, fix: Fix) -> bool:
-        return any(self._same_place(song.surest, fix) for song in self._open)
+        return any(self._same_place(call.surest, fix) for call in self._open)
 
     def due(self, settled: float) -> list[Fix]:
         """`settled` is the time before which no further patch starts."""
         told, over = [], settled - self._settings.pause_s
         share = OFF_WALLS if self._array.enclosed else OFF_TREES
-        for song in self._open:
-            song.doubt = max([song.doubt, *(share * one.surest.score for one in self._open if _echoes(song, one))])
-        for song in self._open:
-            lasted = song.heard_until - min((piece.start for piece in song.pieces), default=inf)
-            if song.best and (song.heard_until < over or lasted >= song.longest_s) and self._holds(song):
-                told.append(self._tell(song, *song.best))
-        self._open = [song for song in self._open if not song.heard_until < over]
+        for call in self._open:
+            call.doubt = max([call.doubt, *(share * one.surest.score for one in self._open if _echoes(call, one))])
+        for call in self._open:
+            lasted = call.heard_until - min((piece.start for piece in call.pieces), default=inf)
+            if call.best and (call.heard_until < over or lasted >= call.longest_s) and self._holds(call):
+                told.append(self._tell(call, *call.best))
+        self._open = [call for call in self._open if not call.heard_until < over]
         self._unplaced = [piece for piece in self._unplaced if piece.end > over - LONGEST_S]
         return told
 
-    def _tell(self, song: _Song, fix: Fix, best: Piece) -> Fix:
+    def _tell(self, call: _Call, fix: Fix, best: Piece) -> Fix:
         """Its time and band take in the patches next to its own that were too short or mixed to be placed."""
-        pieces = song.pieces
+        pieces = call.pieces
         for piece in sorted(self._unplaced, key=lambda one: abs(one.start - best.start)):
-            if piece.weight > FAINT * best.weight and piece.start >= song.told_until and _continues(piece, pieces):
+            if piece.weight > FAINT * best.weight and piece.start >= call.told_until and _continues(piece, pieces):
                 pieces.append(piece)
         paths = self._paths(fix, np.array([best.reference, *(piece.reference for piece in pieces)]))
         starts = np.array([piece.start for piece in pieces]) - best.start - (paths[1:] - paths[0])
         duration = max(starts + [piece.extent.duration for piece in pieces]) - starts.min()
         bands = np.array([piece.extent.band_hz for piece in pieces])
-        song.best, song.pieces, song.longest_s, song.told_until = (
+        call.best, call.pieces, call.longest_s, call.told_until = (
             None,
             [],
             LONGEST_S,
@@ -99,15 +99,15 @@ class Songs:
         )
         return _lasting(fix, float(starts.min()), Extent(float(duration), (float(bands.min()), float(bands.max()))))
 
-    def _holds(self, song: _Song) -> bool:
-        checked = len(song.surest.arrivals) > self._array.needed
-        return song.evidence >= song.doubt + IN_A_ROOM * (self._array.enclosed and checked)
+    def _holds(self, call: _Call) -> bool:
+        checked = len(call.surest.arrivals) > self._array.min_to_solve
+        return call.evidence >= call.doubt + IN_A_ROOM * (self._array.enclosed and checked)
 
     def _paths(self, fix: Fix, sensors: Indexes) -> Floats:
         return np.linalg.norm(self._array.places[sensors] - fix.position, axis=1) / self._array.speed
 
     def _same_place(self, one: Fix, other: Fix) -> bool:
-        sensors, spreads = other.arrivals["sensor"], other.arrivals["spread"]
+        sensors, spreads = other.arrivals["sensor"], other.arrivals["toa_sigma_s"]
         differences = self._paths(one, sensors) - self._paths(other, sensors)
         return bool(differences.std() < SAME_PLACE * np.hypot(self._array.errors.timing_s, spreads.mean()))
 
@@ -122,11 +122,11 @@ def _continues(piece: Piece, others: list[Piece]) -> bool:
     )
 
 
-def _echoes(song: _Song, surer: _Song) -> bool:
+def _echoes(call: _Call, surer: _Call) -> bool:
     """Whether the song lies within the other's time and pitch."""
-    (low, high), (bottom, top) = song.band_hz, surer.band_hz
-    meanwhile = surer.heard_from - REVERBERATION_S < song.heard_from < surer.heard_until + REVERBERATION_S
-    return surer.evidence > song.evidence and meanwhile and 2 * (min(high, top) - max(low, bottom)) > high - low
+    (low, high), (bottom, top) = call.band_hz, surer.band_hz
+    meanwhile = surer.heard_from - REVERBERATION_S < call.heard_from < surer.heard_until + REVERBERATION_S
+    return surer.evidence > call.evidence and meanwhile and 2 * (min(high, top) - max(low, bottom)) > high - low
 
 
 def _lasting(fix: Fix, later: float, extent: Extent) -> Fix:
