@@ -1,13 +1,12 @@
-"""Numba compilation."""
+"""The three decorators with which kernels are compiled by Numba."""
 
 import logging
 import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TypeVar
 
-from soundranger.compile_cache import cache_folder
+from soundranger.compile_cache import cache_folder, kernel_folder
 from soundranger.errors import Failure
 
 log = logging.getLogger(__name__)
@@ -27,8 +26,6 @@ Function = TypeVar("Function", bound=Callable[..., object])
 # Fused multiply-add is allowed, but no other fast math: NaN and infinity carry meaning here.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 
-_QUICK_LOADING = {(0, 68)}  # `_load_quickly` reaches into Numba, so it serves only the versions that it is tested with
-
 
 def kernel(function: Function) -> Function:
     """Compile a function that other kernels call. It may not allocate.
@@ -39,43 +36,22 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel of the innermost loop, where the call itself shows in a profile."""
+    """Compile a kernel of an innermost loop into its callers, where the call itself would show in a profile."""
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
-
-
-def _load_quickly(compiled: numba.core.dispatcher.Dispatcher) -> None:
-    """Load machine code without first registering all of NumPy with the compiler, which is half of a start.
-
-    If anything in Numba is not as expected, its own way is taken; if that fails too, the function is compiled.
-    """
-    with suppress(AttributeError):
-        cache = compiled._cache
-        quick, usual = cache._load_overload, cache.load_overload
-
-        def load(*arguments: object, **named: object) -> object:
-            for way in (quick, usual):
-                with suppress(Exception):
-                    return way(*arguments, **named)
-            return cache.flush()
-
-        cache.load_overload = load
 
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls. It is cached, releases the GIL, and may not allocate."""
-    folder, theirs = cache_folder(), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or theirs
+    folder, theirs = kernel_folder(function.__module__), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or theirs)
     try:
-        compiled = numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS)
-        if folder and numba.version_info.short in _QUICK_LOADING:
-            _load_quickly(compiled)
-        return compiled
+        return numba.njit(function, nogil=True, cache=folder is not None, **_OPTIONS)
     finally:
         numba.config.CACHE_DIR = theirs
 
 
 class _Notice(event.Listener):
-    """Explains the pause of a first run."""
+    """Tells the user once why a first run pauses."""
 
     said = False
 

@@ -10,7 +10,7 @@ import pytest
 
 from soundranger import InputError, errors
 from soundranger.acquisition.devices import Device, choose_device
-from soundranger.compile_cache import cache_folder
+from soundranger.compile_cache import kernel_folder
 from tests.support.commands import messages_of, soundranger
 
 
@@ -18,7 +18,8 @@ from tests.support.commands import messages_of, soundranger
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 def test_an_empty_or_cut_file_in_the_cache_is_compiled_anew(kept, ending, room, tmp_path):
     whole = soundranger("detect", *room)
-    folder = shutil.copytree(cache_folder(), tmp_path / "soundranger" / Path(cache_folder()).name)
+    cached = kernel_folder("soundranger.detection.onsets")
+    folder = shutil.copytree(cached, tmp_path / "soundranger" / cached.name)
     for damaged in Path(folder).glob(f"*/onsets.scan*.{ending}"):  # one for each copy of the project
         damaged.write_bytes(damaged.read_bytes()[: int(kept * damaged.stat().st_size)])
     done = soundranger("detect", *room, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})

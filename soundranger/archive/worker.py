@@ -50,7 +50,8 @@ def identity() -> str:
 
 def _mark(span: Span) -> Path | None:
     folder = cache_folder()
-    return Path(folder, "correlating" if span.windows or span.array.sustained else "detecting") if folder else None
+    kind = "correlating" if span.windows or span.array.sustained else "detecting"
+    return folder / f"{kind} {identity()}" if folder else None
 
 
 def compile_for(span: Span) -> None:
