@@ -9,8 +9,8 @@ from soundranger.acquisition.inputs import open_inputs
 from soundranger.config.array import Array
 from soundranger.config.loader import load_array
 from soundranger.errors import InputError
-from soundranger.messages.stamping import Message
-from soundranger.pipeline import Pipeline, chosen_followers, hearing_for
+from soundranger.messages.schema import Message
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.text.times import parse_zone
 
 
@@ -47,6 +47,5 @@ def locate(
         from soundranger.archive.runner import SpanRunner
 
         return SpanRunner(opened, jobs, scheduler).messages()
-    followers = chosen_followers(settings, walls, windows=bool(marked))
-    hearing = hearing_for(settings, bool(marked), opened.recordings is None)
-    return Pipeline(settings, followers, hearing).messages(opened.chunks())
+    pipeline = Pipeline(settings, windows=bool(marked), tables=opened.recordings is None, walls=walls)
+    return pipeline.messages(opened.chunks())

@@ -1,4 +1,4 @@
-"""The three decorators with which kernels are compiled by Numba."""
+"""The decorators with which kernels are compiled by Numba."""
 
 import logging
 import os
@@ -17,6 +17,7 @@ if "numba" not in sys.modules and os.environ.pop("NUMBA_DISABLE_JIT", "0") not i
 
 import numba  # noqa: E402
 from numba.core import event  # noqa: E402
+from numba.extending import register_jitable  # noqa: E402
 
 if numba.config.DISABLE_JIT:
     raise Failure("soundranger cannot run uncompiled; unset NUMBA_DISABLE_JIT")
@@ -38,6 +39,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a kernel of an innermost loop into its callers, where the call itself would show in a profile."""
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def shared(function: Function) -> Function:
+    """Leave a formula as plain Python, for numbers and NumPy arrays, and let kernels compile it too."""
+    return register_jitable(**_OPTIONS)(function)
 
 
 def entry(function: Function) -> Function:

@@ -11,7 +11,7 @@ from benchmarks.walls import BOX, from_picked_times, from_responses
 from soundranger.acquisition.inputs import open_inputs
 from soundranger.calibration.clocks import find_clocks
 from soundranger.calibration.frames import rigid_move
-from soundranger.calibration.listening import Ear
+from soundranger.calibration.listening import OnsetRecorder
 from soundranger.calibration.positions import find_positions
 from soundranger.flow.arrivals import make_arrivals
 from tests.support.commands import of_type
@@ -90,7 +90,7 @@ def test_a_second_on_one_clock_is_found_among_real_gunshots_and_nothing_else_is_
 
 def test_real_chirps_give_the_microphones_places():
     sensors = np.loadtxt(DATA / "lund" / "sensors.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
-    ear = Ear(array := rough(sensors, None))
+    ear = OnsetRecorder(array := rough(sensors, None))
     ear.hear_all(open_inputs([DATA / "lund" / "arrivals2.csv"], array).chunks())
     found = find_positions(array, ear.arrivals).estimate.places
     assert np.linalg.norm(rigid_move(found, sensors, np.ones(12), 3)(found) - sensors, axis=1).mean() < 0.06

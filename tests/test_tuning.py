@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfilt
 from soundranger.config.loader import build_array
 from soundranger.flow.arrivals import make_arrivals
 from soundranger.flow.chunks import Chunk
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.arrivals import hall
 from soundranger.simulation.scenes import claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import score_events

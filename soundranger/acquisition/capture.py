@@ -14,7 +14,7 @@ from soundranger.acquisition.timeline import Delivery, Timeline
 from soundranger.config.array import Array
 from soundranger.errors import Failure
 from soundranger.flow.chunks import Chunk
-from soundranger.messages.field_types import SourceStatus
+from soundranger.messages.schema import SourceStatus
 from soundranger.numeric import Samples
 from soundranger.timeouts import call_with_timeout, in_background
 

@@ -50,14 +50,20 @@ def list_windows(path: Path, recordings: Sequence[Recording]) -> list[Window]:
     return sorted(windows, key=lambda window: window.start)
 
 
+def span_of(window: Window, array: Array) -> tuple[float, float]:
+    """Return the times between which a window's audio is needed; none is for one that is too long."""
+    frame_s = array.detection.patch_frame_s
+    margin = 1.5 * array.crossing_s + 3 * frame_s
+    start = window.start - margin - LEAD_FRAMES * frame_s
+    return start, window.end + margin if window.end - window.start <= limits.WINDOW_S else start
+
+
 def window_chunks(windows: Sequence[Window], recordings: Sequence[Recording], array: Array) -> Iterator[Chunk]:
     """Each window's sound follows a gap, and the window itself follows its sound."""
-    index, frame_s = RecordingIndex(recordings), array.detection.patch_frame_s
-    margin = 1.5 * array.crossing_s + 3 * frame_s
+    index = RecordingIndex(recordings)
     for number, window in enumerate(windows):
-        done = number / len(windows)
+        done, (start, end) = number / len(windows), span_of(window, array)
         yield Chunk(window.start, gap=True, progress=done)
-        if window.end - window.start <= limits.WINDOW_S:
-            parts = index.between(window.start - margin - LEAD_FRAMES * frame_s, window.end + margin)
-            yield from (replace(chunk, progress=done) for chunk in recording_chunks(parts))
-        yield Chunk(window.end + margin, progress=done, window=window)
+        if start < end:
+            yield from (replace(chunk, progress=done) for chunk in recording_chunks(index.between(start, end)))
+        yield Chunk(end, progress=done, window=window)

@@ -7,9 +7,10 @@ from operator import attrgetter
 from statistics import median
 
 from soundranger.archive.plan import Plan
-from soundranger.messages.stamping import Message, Notice, Sound, Stamper, first_heard, is_sound
-
-SAME = 4.0  # timing errors, within which two spans time one arrival
+from soundranger.messages.schema import Message, Notice, Region, Sound, first_heard, is_sound
+from soundranger.messages.stamping import Stamper
+from soundranger.thresholds import GATE
+from soundranger.tracking.gate import regions_of, same_source
 
 
 @dataclass(frozen=True)
@@ -19,11 +20,12 @@ class _Told:
     id: int
     times: dict[str, float]
     duration: float
+    regions: list[Region]
 
 
 def _told(sound: Sound) -> _Told:
     times = {arrival["sensor"]: arrival["time"] for arrival in sound["arrivals"]}
-    return _Told(first_heard(sound), sound["type"], sound["id"], times, sound.get("duration", 0.0))
+    return _Told(first_heard(sound), sound["type"], sound["id"], times, sound.get("duration", 0.0), regions_of(sound))
 
 
 class Joiner(Stamper):
@@ -31,10 +33,10 @@ class Joiner(Stamper):
         super().__init__()
         self.found, self.windows_done = Counter[str](), 0
         self._plan, self._recent, self._standing = plan, list[_Told](), set[tuple[str, tuple[str, ...]]]()
-        self._same_s = SAME * plan.array.errors.timing_s
+        self._same_s = GATE * plan.array.errors.timing_s
 
     def recall(self, message: Message) -> None:
-        """One that has been told, in this run or in the log that it goes on from."""
+        """Take note of a message that has been told, in this run or in the log that it goes on from."""
         kind = message["type"]
         self.stream, self.sent[kind] = message["stream"], max(self.sent[kind], message["seq"])
         self.windows_done += kind == "event" or message.get("code") == "window"
@@ -56,7 +58,7 @@ class Joiner(Stamper):
         return self._recent[-1].first if self._recent else -float("inf")
 
     def join(self, messages: list[Message]) -> list[Message]:
-        """One span's."""
+        """Return one span's messages with the stream's numbers, and without those that the span before has told."""
         joined, ids, found = list[Message](), dict[int, int](), self.found.copy()
         for message in messages:
             if is_sound(message):
@@ -69,14 +71,14 @@ class Joiner(Stamper):
                     sound["id"] = found[kind]
                     if kind == "echo":
                         sound["of"] = ids[message["of"]]
-            elif message["type"] == "notice" and self._is_news(message):
+            elif message["type"] == "notice" and self._is_untold(message):
                 joined.append(self.stamp("notice", message))
         for message in joined:
             self.recall(message)
         return joined
 
-    def _is_news(self, notice: Notice) -> bool:
-        """Each span finds a wrong array file anew."""
+    def _is_untold(self, notice: Notice) -> bool:
+        """Return whether a notice says something new. Each span finds a wrong array file anew."""
         code, sensors = _concerns(notice)
         return ("misfit", sensors) in self._standing if code == "fits_again" else (code, sensors) not in self._standing
 
@@ -86,14 +88,14 @@ class Joiner(Stamper):
         return next((one.id for one in self._recent[low:high] if self._are_one(one, sound)), None)
 
     def _are_one(self, one: _Told, other: _Told) -> bool:
-        """An impulse has the same arrivals. A song has the same delays, and mostly the same time."""
+        """Return whether two spans have told the same sound: from the same source, at mostly the same time."""
         lags = [time - other.times[sensor] for sensor, time in one.times.items() if sensor in other.times]
         if one.kind != other.kind or 2 * len(lags) <= min(len(one.times), len(other.times)):
             return False
-        later = median(lags) if one.duration else 0.0
+        later = median(lags)
         shared = min(later + one.duration, other.duration) - max(later, 0.0)
-        alike = median(abs(lag - later) for lag in lags) < self._same_s
-        return alike and 2 * shared >= min(one.duration, other.duration)
+        meanwhile = 2 * shared >= min(one.duration, other.duration) if one.duration else abs(later) < self._same_s
+        return meanwhile and same_source(one.regions, other.regions)
 
 
 def _concerns(notice: Notice) -> tuple[str, tuple[str, ...]]:

@@ -15,7 +15,7 @@ from soundranger.archive.plan import Plan
 from soundranger.archive.resuming import Bookmark
 from soundranger.archive.worker import Result, identity, work
 from soundranger.messages.fields import array_fields
-from soundranger.messages.stamping import ArrayMessage, Message
+from soundranger.messages.schema import ArrayMessage, Message
 from soundranger.publishing.log import read_log
 
 log = logging.getLogger(__name__)

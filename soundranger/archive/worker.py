@@ -16,7 +16,7 @@ from soundranger.archive.plan import Span
 from soundranger.compile_cache import cache_folder
 from soundranger.errors import Failure
 from soundranger.flow.chunks import Chunk
-from soundranger.messages.stamping import Message, first_heard, to_json_lines
+from soundranger.messages.schema import Message, first_heard, to_json_lines
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ def _mark(span: Span) -> Path | None:
 def compile_for(span: Span) -> None:
     """Into the cache, from which the machine's other workers load."""
     if (mark := _mark(span)) and not mark.exists():
-        from soundranger.pipeline import hearing_for
+        from soundranger.pipeline.assembly import Pipeline
 
-        hearing_for(span.array, bool(span.windows)).warm_up()
+        Pipeline(span.array, windows=bool(span.windows)).warm_up()
         mark.touch()
 
 
@@ -83,15 +83,15 @@ def _own(span: Span, messages: Iterator[Message]) -> Iterator[Message]:
 
 
 def work(span: Span, expected: str) -> Result:
-    from soundranger.pipeline import Pipeline, hearing_for
+    from soundranger.pipeline.assembly import Pipeline
 
     if identity() != expected:
         raise Failure(f"a worker that joined later runs soundranger {identity()}, and this is {expected}")
     logger, warnings = logging.getLogger("soundranger.acquisition"), _Warnings()
     logger.addHandler(warnings)
     try:
-        pipeline = Pipeline(span.array, hearing=hearing_for(span.array, bool(span.windows), not span.recordings))
+        pipeline = Pipeline(span.array, windows=bool(span.windows), tables=not span.recordings)
         lines = b"".join(to_json_lines([message]) for message in _own(span, pipeline.messages(_chunks(span))))
     finally:
         logger.removeHandler(warnings)
-    return Result(lines, warnings.said, pipeline.summary()[1:], sum(pipeline.hearing.arrivals), span.end, span.progress)
+    return Result(lines, warnings.said, pipeline.summary()[1:], sum(pipeline.solver.arrivals), span.end, span.progress)

@@ -1,7 +1,8 @@
-"""Sensors, sources and emissions fitted together under Cauchy's loss, by Levenberg and Marquardt's method.
+"""Bundle adjustment: sensors, sources and emissions fitted together under Cauchy's loss, by Levenberg-Marquardt.
 
-Each sound's own unknowns are eliminated from the normal equations, so a step costs little more for many sounds than
-for few, and what remains is the information about the sensors. All times are ranges in metres.
+Each sound's own unknowns are eliminated from the normal equations by their Schur complement, so a step costs little
+more for many sounds than for few, and what remains is the information about the sensors. All times are ranges in
+metres.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,19 +11,26 @@ import numpy as np
 
 from soundranger.calibration.points import cauchy, distances, irls, likely_starts
 from soundranger.calibration.sounds import Sounds
+from soundranger.localization.fit import MAX_STEPS
 from soundranger.numeric import Flags, Floats
+from soundranger.thresholds import MOST
 
 X, Y, Z, OFFSET, DRIFT = range(5)  # a sensor's unknowns; the drift is in metres for each second
 WIDTH, WILD = 3.0, 3.5  # standard errors: of the loss; and beyond which an arrival does not fit
 CORE, CORE_SHARE = 2.5, 0.95  # standard errors; and the share of the variance that residuals within them show
-MOST = 0.75  # of the arrivals must fit a smaller error
+STEPS, ROUNDS = 8, 14  # of one fit, where no more are asked for; and fits while the error is annealed
+DAMPING = (1e-6, 1e-4, 1e3)  # Marquardt's: the least after a failed step, the first, and that at which a fit ends
+LEAST_GAIN, STEADY = (
+    0.02,
+    0.07,
+)  # log likelihood by which a step must gain; and the share by which a settled error moves
 HELD = 1e14  # the precision of what may not move
 FINEST_M = 1e-7
 
 
 @dataclass(frozen=True)
 class Task:
-    """What is sought, and what is known of it."""
+    """Which of the sensors' unknowns are sought, and what is known of them."""
 
     axes: int
     height: float  # of all sources, in two dimensions
@@ -32,11 +40,13 @@ class Task:
     means: Floats | None = None
     speed_share: float = 0.0  # its standard error; 0 holds the speed
     epoch: float = 0.0  # s, at which the offsets hold
-    pin_m: float = 0.01  # how well a marked place is known
+    pin_m: float = 1.0  # how well a marked place is known
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """One value for every unknown, and the timing error at which they were fitted."""
+
     sensors: Floats  # (sensors, 5)
     sources: Floats  # (sounds, 3)
     emissions: Floats
@@ -48,35 +58,42 @@ class Estimate:
         return self.sensors[:, :3]
 
     def lateness(self, task: Task, sounds: Sounds) -> Floats:
+        """Return by how many metres each sensor's clock is late at each sound."""
         return self.sensors[:, OFFSET] + np.outer(sounds.times - task.epoch, self.sensors[:, DRIFT])
 
     def predicted(self, task: Task, sounds: Sounds) -> Floats:
+        """Return the range at which each sensor should hear each sound."""
         travel = (1 + self.slowness) * distances(self.sources, self.places)
         return self.emissions[:, None] + travel + self.lateness(task, sounds)
 
     def residuals(self, task: Task, sounds: Sounds) -> Floats:
-        """As if they had no spread."""
+        """Return heard minus predicted ranges, scaled down for arrivals that have a larger error of their own."""
         return (sounds.ranges - self.predicted(task, sounds)) / _roughness(task, sounds)
 
     def inliers(self, task: Task, sounds: Sounds) -> Flags:
+        """Return the mask of the arrivals that fit."""
         return np.abs(self.residuals(task, sounds)) < WILD * self.error
 
     def loss(self, task: Task, sounds: Sounds, error: float) -> float:
-        """Minus the log likelihood, but for a constant."""
+        """Return minus the log likelihood at this timing error, but for a constant."""
         strays = np.nansum((self.sources - sounds.pins)[:, : task.axes] ** 2) / task.pin_m**2
         return float(WIDTH**2 / 2 * cauchy(self.residuals(task, sounds), WIDTH * error).sum() + strays / 2)
 
 
 def _roughness(task: Task, sounds: Sounds) -> Floats:
+    """Return each arrival's standard error over that of a sharp one."""
     return np.hypot(1, sounds.toa_sigmas_m / task.sigma)
 
 
 def unplaced(places: Floats, error: float) -> Estimate:
+    """Return an estimate with these sensor positions, right clocks, and no sources yet."""
     return Estimate(np.pad(places, ((0, 0), (0, 2))), np.zeros((0, 3)), np.zeros(0), error)
 
 
 def place_sources(task: Task, sounds: Sounds, estimate: Estimate, tries: int = 3) -> Estimate:
-    """Afresh, or where they are if that is better."""
+    """Fit each sound's source from several starts with the sensors held, and keep its present place if that is
+    better.
+    """
     ranges = (sounds.ranges - estimate.lateness(task, sounds)) / (1 + estimate.slowness)
     starts = likely_starts(estimate.places, ranges, task.axes, task.height, tries)
     starts = np.vstack([estimate.sources[None], starts]) if len(estimate.sources) == len(sounds) else starts
@@ -89,7 +106,9 @@ def place_sources(task: Task, sounds: Sounds, estimate: Estimate, tries: int = 3
 
 
 def shown_error(task: Task, sounds: Sounds, estimate: Estimate) -> float:
-    """From the residuals in the core of their distribution, allowing for what the fit has absorbed."""
+    """Estimate the timing error from the residuals in the core of their distribution, allowing for what the fit has
+    absorbed.
+    """
     residuals = estimate.residuals(task, sounds)
     inliers = np.abs(residuals) < CORE * estimate.error
     unknowns = np.where(np.isnan(sounds.pins[:, 0]), task.axes + 1, 1)
@@ -102,10 +121,13 @@ def shown_error(task: Task, sounds: Sounds, estimate: Estimate) -> float:
 
 
 class NormalEquations:
-    """The normal equations at one guess, in units of an arrival's variance."""
+    """The normal equations at one estimate, in units of an arrival's variance.
+
+    `per_source` and `per_sensor` are the Jacobian's blocks in each sound's unknowns and in each sensor's.
+    """
 
     def __init__(self, task: Task, sounds: Sounds, estimate: Estimate, shares: Floats | None = None) -> None:
-        """`shares` say how much each sound counts."""
+        """Build them with Cauchy's IRLS weights. `shares` say how much each sound counts."""
         axes, (count, sensors), free = task.axes, sounds.ranges.shape, len(task.free)
         away, rough = distances(estimate.sources, estimate.places), _roughness(task, sounds)
         residuals = np.nan_to_num(estimate.residuals(task, sounds))
@@ -149,7 +171,9 @@ class NormalEquations:
         self._sensor_gradient -= self._firmness * off
 
     def information(self, damping: float = 0.0) -> tuple[Floats, Floats, Floats]:
-        """About the sensors and the speed, without their prior; the sounds' inverses; and what couples the two."""
+        """Return the information about the sensors and the speed without their prior, the sounds' inverses, and what
+        couples the two.
+        """
         inverses = np.linalg.inv(
             self._source_information * (1 + (damping + 1e-12) * np.eye(self._source_information.shape[1]))
         ).astype(float)
@@ -161,11 +185,13 @@ class NormalEquations:
         )
 
     def covariance(self) -> Floats:
+        """Return the covariance of the sensors' free unknowns and, last, of the slowness."""
         matrix = self.information()[0] + np.diag(self._firmness + 1e-12 * self._sensor_information.diagonal() + 1e-30)
         scales = np.abs(matrix.diagonal()) ** -0.5
         return self._guess.error**2 * np.linalg.inv(matrix * np.outer(scales, scales)) * np.outer(scales, scales)
 
     def step(self, damping: float) -> Estimate:
+        """Return the estimate after one damped Gauss-Newton step."""
         task, estimate, (matrix, inverses, coupling) = self._task, self._guess, self.information(damping)
         matrix += np.diag(self._firmness + (damping + 1e-12) * self._sensor_information.diagonal() + 1e-30)
         per_sensor = np.linalg.solve(
@@ -181,7 +207,7 @@ class NormalEquations:
 
 
 def _prior(task: Task, estimate: Estimate) -> tuple[Floats, Floats]:
-    """The precision of each unknown of the sensors and of the speed, and how far each is from its mean."""
+    """Return the prior precision of each unknown of the sensors and of the speed, and how far each is from its mean."""
     values = estimate.sensors[:, task.free]
     precisions = np.zeros_like(values) if task.precisions is None else task.precisions
     speed = task.speed_share**-2 if task.speed_share else HELD**2
@@ -191,44 +217,46 @@ def _prior(task: Task, estimate: Estimate) -> tuple[Floats, Floats]:
 
 
 def levenberg_marquardt(task: Task, sounds: Sounds, estimate: Estimate, steps: int) -> Estimate:
-    """At the guess's own error."""
+    """Improve the estimate by at most so many steps, at its own timing error."""
 
     def loss(one: Estimate) -> float:
         precisions, off = _prior(task, one)
         return one.loss(task, sounds, one.error) + float(precisions @ off**2) / 2
 
-    least, damping = loss(estimate), 1e-4
+    least, damping = loss(estimate), DAMPING[1]
     for _ in range(steps):
         equations = NormalEquations(task, sounds, estimate)
         while not (found := loss(tried := equations.step(damping))) <= least:
-            if (damping := max(damping * 10, 1e-6)) > 1e3:
+            if (damping := max(damping * 10, DAMPING[0])) > DAMPING[2]:
                 return estimate
         estimate, least, gain, damping = tried, found, least - found, damping / 10
-        if gain < 0.02:
+        if gain < LEAST_GAIN:
             break
     return estimate
 
 
-def anneal(task: Task, sounds: Sounds, estimate: Estimate, steps: int = 8) -> Estimate:
+def anneal(task: Task, sounds: Sounds, estimate: Estimate, steps: int = STEPS) -> Estimate:
     """Fit, and take the error that the residuals show, until that holds. Sources caught in a wrong place are freed."""
-    for turn in range(14):
+    for turn in range(ROUNDS):
         estimate = levenberg_marquardt(
             task, sounds, place_sources(task, sounds, estimate) if turn % 2 == 0 else estimate, steps
         )
         before, estimate = (
             estimate.error,
-            replace(estimate, error=max(shown_error(task, sounds, estimate), estimate.error / 8)),
+            replace(estimate, error=max(shown_error(task, sounds, estimate), estimate.error / STEPS)),
         )
-        if turn and abs(estimate.error / before - 1) < 0.07:
+        if turn and abs(estimate.error / before - 1) < STEADY:
             break
     return estimate
 
 
 def anneal_further(task: Task, sounds: Sounds, estimate: Estimate) -> Estimate:
-    """Wild arrivals can hold a fit at a compromise and its error high. A far smaller one holds only if it is true."""
+    """Try far smaller errors, since wild arrivals can hold a fit at a compromise. A smaller one holds only if it is
+    true.
+    """
     for _ in range(3):
-        tried = anneal(task, sounds, replace(estimate, error=estimate.error / 4), 20)
-        if not (tried.error < 0.7 * estimate.error and tried.inliers(task, sounds).sum() > MOST * sounds.heard.sum()):
+        tried = anneal(task, sounds, replace(estimate, error=estimate.error / 4), MAX_STEPS)
+        if not (tried.error < MOST * estimate.error and tried.inliers(task, sounds).sum() > MOST * sounds.heard.sum()):
             break
         estimate = tried
     return estimate

@@ -1,4 +1,4 @@
-"""Which input is which microphone."""
+"""Find which input is which microphone."""
 
 from collections.abc import Iterator
 from itertools import permutations
@@ -10,12 +10,12 @@ from soundranger.calibration import frames
 from soundranger.calibration.bundle import WIDTH, Estimate, Task, place_sources, unplaced
 from soundranger.calibration.outcome import (
     ALIKE,
+    FIRST_ERROR,
     ROUGHEST,
     Keys,
     Outcome,
     Refusal,
     held_back,
-    length,
     refuse_too_few,
     task_for,
     typical_error,
@@ -27,16 +27,22 @@ from soundranger.config.layout import diameter
 from soundranger.flow.arrivals import Arrivals
 from soundranger.numeric import Floats, Indexes
 from soundranger.progress import counted
+from soundranger.text.units import length
+from soundranger.thresholds import CONFIDENCE
 
 Order = tuple[int, ...]  # for each microphone, the sensor whose input it is on
 
 FEWEST, TRIAL_SOUNDS = 6, 24
 ALL_ORDERS_UP_TO, LAYINGS = 5, 72  # sensors; and for more, the ways of laying their shape on the array that are tried
+APEX = 0.01  # the weight of the fourth point, which only chooses the handedness
 MARK_SECONDS, MARK_SHARE = 2.0, 0.3  # a mark is only meant to tell sides apart: this near in time, and of its distance
 
 
 def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channels: bool) -> Outcome:
-    """Without `on_channels` the inputs are known by their ids, and it is the positions that change hands."""
+    """Return the one order of inputs that fits the sounds, or raise `Refusal`.
+
+    Without `on_channels` the inputs are known by their ids, and it is the positions that change hands.
+    """
     if len(array.ids) < array.min_to_verify:
         raise Refusal(
             f"any order of {len(array.ids)} sensors fits: tap each microphone while `soundranger check` listens"
@@ -72,13 +78,15 @@ def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channe
 
 
 def _starts(array: Array, sounds: Sounds) -> Iterator[Order]:
-    """The delays give the inputs a rough shape. It is laid on the array by each three microphones that suit."""
+    """Yield orders to start from. The TDOAs give the inputs a rough shape, which is laid on each three microphones that
+    suit.
+    """
     count, axes, places = len(array.ids), array.dimensions, array.places
     if count <= ALL_ORDERS_UP_TO:
         yield from permutations(range(count))
         return
     yield tuple(range(count))
-    shape = frames.from_delays(sounds.ranges, axes, 1.0 if len(sounds) < 20 else 0.95)
+    shape = frames.from_delays(sounds.ranges, axes, 1.0 if len(sounds) * (1 - CONFIDENCE) < 1 else CONFIDENCE)
     shape *= np.linalg.norm(places - places.mean(axis=0)) / np.linalg.norm(shape)
     first = int(np.linalg.norm(shape, axis=1).argmax())
     second = int(distances(shape[first], shape).argmax())
@@ -90,7 +98,7 @@ def _starts(array: Array, sounds: Sounds) -> Iterator[Order]:
             corners = [
                 _with_apex(one, sign) for one, sign in ((shape[[first, second, third]], 1), (places[trio], side))
             ]
-            laid = frames.rigid_move(corners[0], corners[1], np.array([1, 1, 1, 0.01 * abs(side)]), axes)(shape)
+            laid = frames.rigid_move(corners[0], corners[1], np.array([1, 1, 1, APEX * abs(side)]), axes)(shape)
             for _ in range(2):
                 order = linear_sum_assignment(distances(places, laid) ** 2)[1]
                 laid = frames.rigid_move(laid[order], places, np.ones(count), axes)(laid)
@@ -98,25 +106,27 @@ def _starts(array: Array, sounds: Sounds) -> Iterator[Order]:
 
 
 def _with_apex(three: Floats, side: int) -> Floats:
+    """Add a fourth point off the plane of three, which fixes the handedness of a rigid move."""
     normal = np.cross(three[1] - three[0], three[2] - three[0])
     return np.vstack([three, three.mean(axis=0) + side * normal / np.sqrt(np.linalg.norm(normal) + 1e-30)])
 
 
 def _fit(array: Array, task: Task, sounds: Sounds, order: Order) -> tuple[float, Estimate]:
+    """Return the loss and the sources of the sounds under one order."""
     sounds = sounds.of_sensors(np.array(order))
     estimate = place_sources(task, sounds, unplaced(array.places, task.sigma), tries=2)
     return estimate.loss(task, sounds, task.sigma), estimate
 
 
 def _reassigned(task: Task, sounds: Sounds, estimate: Estimate) -> Order:
-    """Each microphone takes the input that best fits the sources as they now lie."""
+    """Return the order in which each microphone has the input that best fits the sources as they now lie."""
     off = sounds.ranges[:, None] - estimate.predicted(task, sounds)[:, :, None]
-    width = max(WIDTH * task.sigma, diameter(estimate.places) / 20)
+    width = max(WIDTH * task.sigma, FIRST_ERROR * diameter(estimate.places))
     return tuple(linear_sum_assignment(cauchy(off, width).sum(axis=0))[1].tolist())
 
 
 def _agrees(array: Array, task: Task, sounds: Sounds, order: Order) -> bool:
-    """Whether the marked sounds have about the delays of their places."""
+    """Return whether the marked sounds have about the TDOAs of their places under this order."""
     marked = sounds[~np.isnan(sounds.pins[:, 0])].of_sensors(np.array(order))
     expected = distances(marked.pins, array.places)
     return bool((np.nanstd(marked.ranges - expected, axis=1) < MARK_SHARE * expected.std(axis=1) + task.sigma).all())
@@ -135,6 +145,7 @@ def _undecided(array: Array, orders: list[Order], marked: bool) -> str:
 
 
 def _changes(array: Array, order: Indexes, on_channels: bool) -> tuple[list[Keys], list[str]]:
+    """Return each sensor's new keys for the array file, and what to say of it."""
     keys: list[Keys] = [{} for _ in order]
     said = ["unchanged"] * len(order)
     for microphone, sensor in enumerate(order.tolist()):

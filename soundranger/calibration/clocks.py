@@ -12,6 +12,7 @@ import numpy as np
 
 from soundranger.calibration.bundle import DRIFT, OFFSET, Estimate, NormalEquations, anneal, unplaced
 from soundranger.calibration.outcome import (
+    FIRST_ERROR,
     Outcome,
     Refusal,
     fits,
@@ -36,6 +37,7 @@ Fitted = tuple[Sounds, Estimate]
 
 
 def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: float) -> Outcome:
+    """Return each clock's offset within `search_s` seconds, and its drift, or raise `Refusal`."""
     if len(array.ids) < array.min_to_verify and not marks:
         raise Refusal(f"any clocks fit {len(array.ids)} sensors: record a sound at a known place, and give --source")
     if not len(arrivals):
@@ -53,13 +55,16 @@ def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: f
 
 
 def _refuse_few_places(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> None:
-    """Each place checks the clocks once for each sensor beyond those that it needs."""
+    """Raise `Refusal` unless there are enough places. Each checks the clocks once for each sensor beyond those that it
+    needs.
+    """
     checks = shares_of_places(retiming.task, estimate) @ (sounds.heard.sum(axis=1) - retiming.array.min_to_solve)
     if checks < 2 * sounds.heard.any(axis=0).sum():
         raise Refusal("the sounds come from too few places")
 
 
 def _all_free(retiming: Retiming) -> Outcome:
+    """Fit the offset and drift of every clock."""
     array, until, seen = retiming.array, _first_stretch(retiming), list[Sounds]()
     tried = [
         _from_offsets(retiming, offsets, until, seen)
@@ -81,7 +86,7 @@ def _all_free(retiming: Retiming) -> Outcome:
 
 
 def _first_stretch(retiming: Retiming) -> float:
-    """Its end."""
+    """Return the time at which the first stretch ends."""
     times = np.sort(join(retiming.direct)["time"])
     enough = times[min(FIRST * len(retiming.direct), len(times) - 1)]
     marked = min((mark.time + MARK_S for mark in retiming.marks if mark.time is not None), default=times[0])
@@ -89,6 +94,7 @@ def _first_stretch(retiming: Retiming) -> float:
 
 
 def _first_offsets(retiming: Retiming, until: float) -> Iterator[Floats]:
+    """Yield first guesses of all offsets in seconds, with NaN where a sensor's is unknown."""
     array, search_s, slack_s = retiming.array, retiming.search_s, 4 * retiming.array.errors.timing_s
     trains = [own["time"][own["time"] < until] for own in retiming.direct]
     for mark in sorted(retiming.marks, key=lambda mark: mark.time or -np.inf)[:1]:
@@ -105,11 +111,13 @@ def _first_offsets(retiming: Retiming, until: float) -> Iterator[Floats]:
             yield stragglers.offsets
         yield (offsets := align_trains(trains, array.places, array.speed, slack_s, search_s))
         for seed in range(3):
-            yield offsets + np.random.default_rng(seed).normal(0, retiming.crossing_s / 8, len(offsets))
+            yield offsets + np.random.default_rng(seed).normal(0, 4 * FIRST_ERROR * retiming.crossing_s, len(offsets))
 
 
 def _at_mark(retiming: Retiming, mark: Mark, travel: Floats) -> Floats:
-    """A marked sound is the loudest within the search, or without strengths the nearest in time."""
+    """Return the offsets that a marked sound implies. It is the loudest within the search, or without SNRs the nearest
+    in time.
+    """
     time, offsets = retiming.start if mark.time is None else mark.time, np.full(len(travel), np.nan)
     for sensor, own in enumerate(retiming.direct):
         late = own["time"] - travel[sensor] - time
@@ -120,11 +128,11 @@ def _at_mark(retiming: Retiming, mark: Mark, travel: Floats) -> Floats:
 
 
 def _from_offsets(retiming: Retiming, offsets: Floats, until: float, seen: list[Sounds]) -> Fitted | None:
-    """Adds the sounds that it tries to `seen`."""
+    """Fit from these offsets, or return None if nothing fits. The sounds that are tried are added to `seen`."""
     array, task = retiming.array, retiming.task
     if (known := ~np.isnan(offsets)).sum() < retiming.fewest:
         return None
-    estimate = unplaced(array.places, retiming.crossing_s * array.speed / 30)
+    estimate = unplaced(array.places, FIRST_ERROR * retiming.crossing_s * array.speed)
     estimate.sensors[known, OFFSET] = (offsets - np.median(offsets[known]))[known] * array.speed
     sounds, grouped = retiming.grouped(estimate, until, known)
     seen.append(sounds)
@@ -140,7 +148,7 @@ def _from_offsets(retiming: Retiming, offsets: Floats, until: float, seen: list[
 
 
 def _merit(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> float:
-    """Each arrival to spare counts by how much closer than chance it is fitted."""
+    """Return a fit's merit, in which each arrival to spare counts by how much closer than chance it is fitted."""
     array, task = retiming.array, retiming.task
     checks = estimate.inliers(task, sounds).sum(axis=1) - np.isnan(sounds.pins[:, 0]) * array.dimensions - 1
     return float(
@@ -149,6 +157,7 @@ def _merit(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> float:
 
 
 def _carried(retiming: Retiming, estimate: Estimate, until: float) -> Fitted:
+    """Fit again on all sounds up to a later time."""
     task, rough = retiming.task, replace(estimate, error=max(estimate.error, retiming.task.sigma))
     sounds, placed = retiming.grouped(rough, until, np.ones(len(estimate.sensors), bool))
     if not (len(sounds) and fits(task, sounds, placed := anneal(task, sounds, placed))):
@@ -160,7 +169,9 @@ def _carried(retiming: Retiming, estimate: Estimate, until: float) -> Fitted:
 
 
 def _concluded(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> Outcome:
-    """The offsets are given for the middle of the sounds, where they are surest."""
+    """Test on held-out sounds and conclude. The offsets are given for the middle of the sounds, where they are
+    surest.
+    """
     array, held, sensors = retiming.array, held_back(sounds), estimate.sensors.copy()
     task = replace(retiming.task, epoch=float(np.round(sounds.times.mean())))
     sensors[:, OFFSET] += sensors[:, DRIFT] * (task.epoch - retiming.task.epoch)

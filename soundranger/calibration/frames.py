@@ -1,23 +1,27 @@
-"""Sound fixes a layout only up to shift, turn and mirror. These choose among them."""
+"""Sound fixes a layout only up to a shift, a rotation and a reflection. These functions choose among them."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from soundranger.config.layout import THIN
 from soundranger.numeric import Floats
 
+ALONG = 0.98  # the quantile of a pair's TDOAs that is taken for their distance; the largest may be wild
 Move = Callable[[Floats], Floats]
 
 
 def rigid_move(moving: Floats, target: Floats, weights: Floats, axes: int) -> Move:
-    """The shift, turn and perhaps mirror that lays the one set on the other as nearly as it can."""
+    """Return the shift, rotation and perhaps reflection that lays one set of points on the other (weighted
+    Procrustes).
+    """
     here, there = (weights @ one[:, :axes] / weights.sum() for one in (moving, target))
     left, _, right = np.linalg.svd((moving[:, :axes] - here).T * weights @ (target[:, :axes] - there))
     return lambda points: np.hstack([(points[:, :axes] - here) @ left @ right + there, points[:, axes:]])
 
 
 def conventional(places: Floats, axes: int) -> tuple[Floats, list[int]]:
-    """The places in a frame of their own, and the sensors that define it: origin, x axis, y side, z side.
+    """Return the places in a frame of their own, and the sensors that define it: origin, x axis, y side, z side.
 
     Each is the first in the file that stands well off what those before it span.
     """
@@ -32,7 +36,7 @@ def conventional(places: Floats, axes: int) -> tuple[Floats, list[int]]:
 
 
 def without_moves(covariance: Floats, places: Floats) -> Floats:
-    """Of the layout's shape alone: what a shift or a turn of the whole would do is taken out."""
+    """Return the covariance of the layout's shape alone, without what a shift or a rotation of the whole would do."""
     (count, axes), offsets = places.shape, places - places.mean(axis=0)
     moves = [np.tile(np.eye(axes)[i], count) for i in range(axes)]
     for i in range(axes):
@@ -42,8 +46,10 @@ def without_moves(covariance: Floats, places: Floats) -> Floats:
     return rest @ covariance @ rest.T
 
 
-def from_delays(ranges: Floats, axes: int, share: float = 0.98) -> Floats:
-    """A first layout, (sensors, 3). Some sound comes nearly along each pair, whose delay is then their distance."""
+def from_delays(ranges: Floats, axes: int, share: float = ALONG) -> Floats:
+    """Return a first layout (sensors, 3) by multidimensional scaling. Some sound comes nearly along each pair, whose
+    TDOA is then their distance.
+    """
     apart = np.zeros((ranges.shape[1],) * 2)
     for sensor, own in enumerate(ranges.T):
         delays = np.sort(np.abs(ranges - own[:, None]), axis=0)
@@ -51,5 +57,5 @@ def from_delays(ranges: Floats, axes: int, share: float = 0.98) -> Floats:
         apart[sensor] = delays[(share * np.maximum(counts - 1, 0)).astype(int), np.arange(len(apart))]
     squares = np.nan_to_num(apart, nan=np.nanmax(apart)) ** 2
     values, vectors = np.linalg.eigh(-(squares - squares.mean(0) - squares.mean(1)[:, None] + squares.mean()) / 2)
-    places = vectors[:, -axes:] * np.sqrt(np.maximum(values[-axes:], values[-1] / 100))
+    places = vectors[:, -axes:] * np.sqrt(np.maximum(values[-axes:], THIN**2 * values[-1]))
     return np.pad(places, ((0, 0), (0, 3 - axes)))

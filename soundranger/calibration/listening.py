@@ -6,11 +6,11 @@ from math import inf
 import numpy as np
 
 from soundranger import limits
-from soundranger.calibration.aligning import align
 from soundranger.calibration.snippets import Snippets
 from soundranger.calibration.sounds import by_sensor, one_at_a_time
 from soundranger.config.array import Array
 from soundranger.detection.detector import Detector
+from soundranger.detection.refine import LOOSE_LEAD, LOOSE_LENGTH, refine_loosely
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError
 from soundranger.flow.arrivals import ONSET, Arrivals, join
@@ -21,7 +21,7 @@ KEPT_S = 1.0
 
 
 class OnsetRecorder:
-    """Keeps the onsets, less the sensors' delays and what the wind does."""
+    """Keeps all onsets, less the sensors' delays and what the wind does, and the audio around each."""
 
     def __init__(self, array: Array) -> None:
         self._array, self._audio, self._parts, self._count = array, AudioBuffer(), list[Arrivals](), 0
@@ -42,7 +42,7 @@ class OnsetRecorder:
         self._keep(self._detector.finish(), inf)
 
     def pauses(self, chunks: Iterable[Chunk], quiet_s: float) -> Iterator[None]:
-        """Hears them, and stops each time that it has been quiet for a while after a sound."""
+        """Take in the chunks, and yield each time that it has been quiet for `quiet_s` after a sound."""
         seen = self.last_onset
         for chunk in chunks:
             self.hear(chunk)
@@ -55,12 +55,15 @@ class OnsetRecorder:
         return join(self._parts)
 
     def aligned(self) -> Arrivals:
-        """The same, with those of each sound timed by their waveforms."""
+        """Return the arrivals, with those of each sound timed by the GCC of their waveforms."""
         arrivals = np.sort(self.arrivals, order=("time", "sensor"))
         places = {key: k for k, key in enumerate(arrivals[["time", "sensor"]].tolist())} if self._audio else {}
         for row in one_at_a_time(self._array, by_sensor(arrivals, len(self._array.ids))) if places else ():
             rows = [places[key] for key in row[["time", "sensor"]].tolist()]
-            arrivals[rows] = align(row, self._delays, self._snippets, self._array)
+            times, attack = row["time"] + self._delays[row["sensor"]], self._array.detection.attack_s
+            each = zip(row["sensor"].tolist(), times)
+            excerpts = [self._snippets.excerpt(*one, LOOSE_LEAD * attack, LOOSE_LENGTH * attack) for one in each]
+            arrivals[rows] = refine_loosely(row, times, excerpts, self._array)
         return arrivals
 
     def _keep(self, arrivals: Arrivals, heard_until: float) -> None:

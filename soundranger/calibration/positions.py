@@ -1,4 +1,4 @@
-"""Where the sensors are, from rough positions or from none."""
+"""Find where the sensors are, from rough positions or from none."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,12 +23,13 @@ from soundranger.calibration.bundle import (
 )
 from soundranger.calibration.outcome import (
     ALIKE,
+    FIRST_ERROR,
+    VAGUEST,
     Keys,
     Outcome,
     Refusal,
     fits,
     held_back,
-    length,
     refuse_too_few,
     shares_of_places,
     task_for,
@@ -40,17 +41,23 @@ from soundranger.calibration.sounds import Sounds, by_sensor, nearest_to, sounds
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
 from soundranger.flow.arrivals import Arrivals
+from soundranger.localization.fit import MAX_STEPS
 from soundranger.numeric import Floats
 from soundranger.progress import counted
+from soundranger.text.units import length
+from soundranger.thresholds import CONFIDENCE, GATE
 
-STARTS, TRIAL_ARRIVALS = 8, 1200  # each start sees about so many arrivals
+STARTS, TRIAL_ARRIVALS, TRIAL_SOUNDS = 8, 1200, 40  # each start sees about so many arrivals, or at least so many sounds
+SHRUNK = 1.15  # a layout from the largest TDOAs is too small by about this, since no sound lies right in line
 ROUGH = 0.1  # of the array's size: how far a rough position is taken to be off
-VAGUEST = 0.03  # of the array's size: a larger standard error is no answer
 SHARED = 0.5  # of an arrival's variance: what depends on the sensor and its surroundings, and does not average away
+FINEST = 0.01  # of the preset's error: layouts are not compared at a finer one
+FIRMER = 1e6  # how much more a fixed sensor holds the frame than a rough one, and that than one without a position
 CHECKS = 2.5  # arrivals to spare for each unknown, at least
 
 
 def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
+    """Return the one layout that fits the sounds, with each sensor's uncertainty, or raise `Refusal`."""
     axes, count, lists = array.dimensions, len(array.ids), by_sensor(arrivals, len(array.ids))
     if count < array.min_to_verify:
         raise Refusal(f"sounds can place {array.min_to_verify} sensors or more, not {count}: measure them")
@@ -59,14 +66,14 @@ def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
     for sensor in np.flatnonzero(sounds.heard.sum(axis=0) < 2 * axes + 2):
         raise Refusal(f"{array.ids[sensor]!r} heard too few of the sounds: check its level, and record more near it")
     task, held = replace(task_for(array), free=list(range(axes))), held_back(sounds)
-    trial = sounds[~held].thinned(max(TRIAL_ARRIVALS // count, 40))
+    trial = sounds[~held].thinned(max(TRIAL_ARRIVALS // count, TRIAL_SOUNDS))
     best, *rivals = _layouts(array, task, trial)
     taught = anneal(task, sounds[~held], replace(best, sources=best.sources[:0]))
     before = typical_error(task, sounds[held], unplaced(array.places, taught.error)) if array.placed.all() else np.nan
     held_out = int(held.sum()), before, typical_error(task, sounds[held], taught)
     estimate = place_sources(task, sounds, replace(taught, sources=taught.sources[:0]))
     sounds = nearest_to(sounds, estimate.predicted(task, sounds), lists, WIDTH * estimate.error, array.speed)
-    estimate = anneal_further(task, sounds, anneal(task, sounds, estimate, 20))
+    estimate = anneal_further(task, sounds, anneal(task, sounds, estimate, MAX_STEPS))
     if not fits(task, sounds, estimate):
         raise Refusal(
             f"no layout fits the sounds; the best leaves {length(estimate.error)}. "
@@ -86,6 +93,7 @@ def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
 
 
 def _starts(array: Array, sounds: Sounds) -> Iterator[Floats]:
+    """Yield layouts to start from: the rough one, one from the TDOAs, and disturbed copies of those."""
     rng, axes = np.random.default_rng(0), array.dimensions
     first = frames.from_delays(sounds.ranges, axes)
     first[:, axes:] = array.places[:, axes:]
@@ -93,24 +101,30 @@ def _starts(array: Array, sounds: Sounds) -> Iterator[Floats]:
         yield array.places
     yield first
     for number in range(STARTS - 1 - array.placed.all()):
-        around = array.places if array.placed.all() and number % 2 else first * (1.15, 1.15, 1.15 if axes == 3 else 1)
-        yield around + rng.normal(0, 0.02 * (number + 2) * diameter(around), around.shape) * (1, 1, axes == 3)
+        around = (
+            array.places if array.placed.all() and number % 2 else first * (SHRUNK, SHRUNK, SHRUNK if axes == 3 else 1)
+        )
+        yield around + rng.normal(0, ROUGH * (number + 2) / STARTS * diameter(around), around.shape) * (
+            1,
+            1,
+            axes == 3,
+        )
 
 
 def _layouts(array: Array, task: Task, sounds: Sounds) -> list[Estimate]:
-    """Where several starts lead, the best first."""
+    """Return the fit from each start, the best first."""
     found = []
     for places in counted(list(_starts(array, sounds)), "starts"):
         estimate = levenberg_marquardt(
-            task, sounds, place_sources(task, sounds, unplaced(places, diameter(places) / 30)), 10
+            task, sounds, place_sources(task, sounds, unplaced(places, FIRST_ERROR * diameter(places))), 10
         )
         found.append(anneal(task, sounds, _place_sensors(task, sounds, estimate)))
-    error = max(min(estimate.error for estimate in found), task.sigma / 100)
+    error = max(min(estimate.error for estimate in found), FINEST * task.sigma)
     return sorted(found, key=lambda estimate: _loss(array, task, sounds, estimate, error))
 
 
 def _loss(array: Array, task: Task, sounds: Sounds, estimate: Estimate, error: float) -> float:
-    """Rough positions count too."""
+    """Return an estimate's loss, with that of its distance from the rough positions."""
     loss = estimate.loss(task, sounds, error)
     if array.placed.sum() > task.axes:
         laid = frames.rigid_move(estimate.places, array.places, array.placed.astype(float), task.axes)(estimate.places)
@@ -120,7 +134,7 @@ def _loss(array: Array, task: Task, sounds: Sounds, estimate: Estimate, error: f
 
 
 def _reflections(task: Task, estimate: Estimate) -> Floats:
-    """Of the sensors, in the plane that the sources lie nearest to."""
+    """Return the sensors' mirror images in the plane that the sources lie nearest to."""
     middle = np.median(estimate.sources, axis=0)
     offsets = (estimate.sources - middle)[:, : task.axes]
     offsets /= np.maximum(np.linalg.norm(offsets, axis=1) / diameter(estimate.places), 1)[:, None]
@@ -129,7 +143,7 @@ def _reflections(task: Task, estimate: Estimate) -> Floats:
 
 
 def _refit_sensors(task: Task, sounds: Sounds, estimate: Estimate) -> tuple[Floats, Floats]:
-    """Each from where it is and from its reflection: the places reached, and their losses."""
+    """Fit each sensor from where it is and from its reflection, and return the places reached and their losses."""
     starts, ranges = (
         np.array([estimate.places, _reflections(task, estimate)]),
         (sounds.ranges - estimate.emissions[:, None]).T,
@@ -144,24 +158,27 @@ def _place_sensors(task: Task, sounds: Sounds, estimate: Estimate) -> Estimate:
 
 
 def _mirrored(task: Task, sounds: Sounds, estimate: Estimate) -> list[Estimate]:
-    """Sounds in one plane cannot tell on which side of it a sensor is. The layouts with the likeliest on its other."""
+    """Return the layouts with the likeliest sensors on the other side of the sounds' plane, which sounds in one plane
+    cannot tell.
+    """
     places, losses = _refit_sensors(task, sounds, estimate)
     moved, rivals = np.linalg.norm(places[1] - places[0], axis=1) > 10 * estimate.error, []
     for sensor in [k for k in np.argsort(losses[1] - losses[0]) if moved[k]][:3]:
         sensors = estimate.sensors.copy()
         sensors[sensor, :3] = places[1, sensor]
-        rivals.append(levenberg_marquardt(task, sounds, replace(estimate, sensors=sensors), 15))
+        rivals.append(levenberg_marquardt(task, sounds, replace(estimate, sensors=sensors), MAX_STEPS))
     return rivals
 
 
 def _refuse_rivals(
     array: Array, task: Task, sounds: Sounds, best: Estimate, rivals: list[Estimate], sigmas: Floats
 ) -> None:
+    """Raise `Refusal` if a clearly different layout fits nearly as well."""
     least = _loss(array, task, sounds, best, best.error)
     for rival in rivals:
         laid = frames.rigid_move(rival.places, best.places, np.ones(len(sigmas)), task.axes)(rival.places)
         off = np.linalg.norm(laid - best.places, axis=1)
-        far = off > np.maximum(8 * sigmas, 0.02 * diameter(laid))
+        far = off > np.maximum(2 * GATE * sigmas, VAGUEST * diameter(laid))
         if far.any() and _loss(array, task, sounds, rival, best.error) < least + ALIKE:
             worst = int(off.argmax())
             raise Refusal(
@@ -171,8 +188,10 @@ def _refuse_rivals(
 
 
 def _refuse_own_clocks(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> None:
-    """A sensor that reports late fits fairly well farther away."""
-    loose = anneal(replace(task, free=[*task.free, OFFSET]), sounds, estimate, 30)
+    """Raise `Refusal` if clock offsets fit far better. A sensor that reports late would fit fairly well farther
+    away.
+    """
+    loose = anneal(replace(task, free=[*task.free, OFFSET]), sounds, estimate, 2 * MAX_STEPS)
     offsets = loose.sensors[:, OFFSET] - np.median(loose.sensors[:, OFFSET])
     if loose.error < estimate.error / 2 and np.abs(offsets).max() > 10 * max(estimate.error, task.sigma):
         worst = int(np.abs(offsets).argmax())
@@ -183,12 +202,15 @@ def _refuse_own_clocks(array: Array, task: Task, sounds: Sounds, estimate: Estim
 
 
 def _framed(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> tuple[Estimate, Task, list[str]]:
-    """In the frame of the fixed sensors, or else of the rough ones, or else in one of its own."""
+    """Move the estimate into the frame of the fixed sensors, or else of the rough ones, or else into one of its own."""
     axes, names, size = task.axes, [repr(name) for name in array.ids], diameter(estimate.places)
     target, chosen = frames.conventional(estimate.places, axes)
     weights, notes = np.ones(len(names)), list[str]()
     if array.placed.any():
-        target, weights = np.where(array.placed[:, None], array.places, target), 1e-6 + array.placed + 1e6 * array.fixed
+        target, weights = (
+            np.where(array.placed[:, None], array.places, target),
+            1 / FIRMER + array.placed + FIRMER * array.fixed,
+        )
     else:
         notes.append(f"The frame is arbitrary: {names[0]} is at the origin and {names[chosen[1]]} on the x axis.")
         notes.append(" and ".join(f"{names[k]} has {axis} > 0" for k, axis in zip(chosen[2:], "yz")) + ".")
@@ -218,7 +240,7 @@ def _framed(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> tup
 
 
 def _covariances(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -> Floats:
-    """Of each sensor. Where too few are fixed to hold the frame, they are those of the shape alone."""
+    """Return each sensor's covariance. Where too few are fixed to hold the frame, they are those of the shape alone."""
     axes, count = task.axes, len(array.ids)
     if array.fixed.sum() < axes:
         task = replace(task, precisions=np.full((count, axes), diameter(estimate.places) ** -2))
@@ -229,9 +251,11 @@ def _covariances(array: Array, task: Task, sounds: Sounds, estimate: Estimate) -
 
 
 def _radii_95(covariances: Floats) -> Floats:
-    """Of the balls that hold the errors, by Satterthwaite's chi-square with the same mean and variance."""
+    """Return the radii of the balls that hold 95 % of the errors, by Satterthwaite's chi-square with the same mean and
+    variance.
+    """
     mean, squares = np.einsum("kii->k", covariances), (covariances**2).sum(axis=(1, 2)) + 1e-60
-    return np.sqrt(np.abs(squares / mean * chdtri(np.maximum(mean**2 / squares, 1), 0.05)))
+    return np.sqrt(np.abs(squares / mean * chdtri(np.maximum(mean**2 / squares, 1), 1 - CONFIDENCE)))
 
 
 def _change(array: Array, sensor: int, place: Floats, within_m: float) -> tuple[Keys, str]:

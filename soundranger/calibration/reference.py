@@ -3,33 +3,33 @@
 import numpy as np
 
 from soundranger.calibration.bundle import DRIFT, OFFSET, Estimate, Task
-from soundranger.calibration.outcome import Keys, Outcome, Refusal, duration, where_to_record
+from soundranger.calibration.outcome import VAGUEST, Keys, Outcome, Refusal, where_to_record
 from soundranger.calibration.sounds import Sounds
 from soundranger.config.array import Array
 from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
 from soundranger.numeric import Flags, Floats
-
-SURE = 4.0  # standard errors from which on a clock is taken to differ from those that agree
-VAGUEST = 0.03  # of the array's size: a larger standard error is no answer
+from soundranger.text.units import duration
+from soundranger.thresholds import GATE, OUTLIER
 
 
 def _against(values: Floats, covariance: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The values less their weighted mean, and the standard errors of that."""
+    """Return the values less their weighted mean, and the standard errors of that."""
     less = np.eye(len(values)) - weights / weights.sum()
     return less @ values, np.sqrt(np.abs(((less @ covariance) * less).sum(axis=1)))
 
 
 def _agreeing(offsets: Floats, covariance: Floats, found: Flags) -> Flags:
-    """The most clocks that one of them cannot be told from."""
+    """Return the mask of the most clocks that one of them cannot be told from."""
     variances = covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance
-    alike = ((offsets[:, None] - offsets) ** 2 <= (SURE - 1) ** 2 * np.abs(variances)) & found & found[:, None]
+    alike = ((offsets[:, None] - offsets) ** 2 <= OUTLIER**2 * np.abs(variances)) & found & found[:, None]
     return alike[alike.sum(axis=1).argmax()]
 
 
 def conclude(
     array: Array, task: Task, sounds: Sounds, estimate: Estimate, covariance: Floats, held_out: tuple[int, float, float]
 ) -> Outcome:
+    """Refer the fitted clocks to those that agree, and return the keys and words for each."""
     speed, offsets, drifts = array.speed, estimate.sensors[:, OFFSET], estimate.sensors[:, DRIFT]
     heard, of_offsets = estimate.inliers(task, sounds).sum(axis=0), covariance[::2, ::2]
     sigmas = _against(offsets, of_offsets, 1.0 * (heard >= max(np.median(heard), 1)))[1]
@@ -49,7 +49,7 @@ def conclude(
         np.array([offsets, sigmas, drifts, drift_sigmas]).T / speed
     ):
         # Beside clocks that agree, a difference needs proof. Among free ones, the estimate is the best guess.
-        drifting, late = abs(drift) > (SURE if most else 1) * drift_sigma, abs(offset) > SURE * most * sigma
+        drifting, late = abs(drift) > (GATE if most else 1) * drift_sigma, abs(offset) > GATE * most * sigma
         changed = found[sensor] and (late or drifting)
         clock = array.clocks[sensor].then(Clock(offset, drift * drifting, task.epoch))
         keys.append(clock.keys() if changed else {})

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from soundranger.acquisition.arrival_table import QUIET_CROSSINGS
 from soundranger.calibration.bundle import DRIFT, OFFSET, WIDTH, Estimate, Task
 from soundranger.calibration.outcome import task_for
 from soundranger.calibration.sounds import (
     MOST_SOUNDS,
+    SPAN,
     Mark,
     Sounds,
     by_sensor,
@@ -22,8 +24,10 @@ from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
 from soundranger.flow.arrivals import LISTENING, Arrivals, join, make_arrivals
 from soundranger.localization.still_air import StillAir
+from soundranger.matching.clutter import learnt_clutter
 from soundranger.matching.matcher import Matcher
 from soundranger.numeric import Flags
+from soundranger.tracking.cracks import CrackFilter
 
 DRIFT_SHARE = 1e-4  # the most that a crystal is expected to be off
 MARK_S = 5.0  # how far off a mark's time may be
@@ -31,7 +35,7 @@ BURST_S = 0.25  # what follows sooner is an echo; later, it may be the next roun
 
 
 class Retiming:
-    """Ranges are always those that the sensors' own clocks gave."""
+    """Finds sounds under an estimate of the clocks. Their ranges are always those that the sensors' own clocks gave."""
 
     def __init__(self, array: Array, arrivals: Arrivals, marks: list[Mark], search_s: float) -> None:
         self.array, self.marks, self.search_s, count = array, marks, search_s, len(array.ids)
@@ -51,18 +55,21 @@ class Retiming:
         )
 
     def matched(self, estimate: Estimate, until: float) -> tuple[Sounds, Estimate]:
+        """Return the sounds before `until` that the matcher finds, and the estimate with their sources."""
         array = replace(self.array, delays=0 * self.array.delays, wind=(0.0, 0.0))
-        matcher, lists = Matcher(array, air := StillAir(array)), self._corrected(self.lists, estimate, until)
+        matcher, lists = (
+            Matcher(array, air := StillAir(array), learnt_clutter(array)),
+            self._corrected(self.lists, estimate, until),
+        )
         awake = [
-            make_arrivals([k], own.item(0)[0] - 8 * array.crossing_s, kind=LISTENING)
+            make_arrivals([k], own.item(0)[0] - QUIET_CROSSINGS * array.crossing_s, kind=LISTENING)
             for k, own in enumerate(lists)
             if len(own)
         ]
-        matches = [
-            match
-            for match in matcher.push(join(awake + lists), np.inf)[0]
-            if len(match.arrivals) >= array.min_to_verify
-        ]
+        matches = matcher.flush(join(awake + lists))[0]
+        if matches and not array.enclosed:
+            matches = CrackFilter(array, air.places).without_cracks(matches, [])
+        matches = [match for match in matches if len(match.arrivals) >= array.min_to_verify]
         matches = [matches[k] for k in evenly(len(matches), MOST_SOUNDS)]
         sounds = tabulate([match.arrivals for match in matches], len(array.ids), array.speed)
         sources = air.out_of(np.reshape([match.position for match in matches], (-1, 3)))
@@ -72,12 +79,16 @@ class Retiming:
         )
 
     def grouped(self, estimate: Estimate, until: float, used: Flags) -> tuple[Sounds, Estimate]:
+        """Return the sounds before `until` that the `used` sensors show by time alone, and the estimate without
+        sources.
+        """
         lists = [own if use else own[:0] for own, use in zip(self._corrected(self.direct, estimate, until), used)]
-        sounds = self._uncorrected(group(lists, 1.6 * self.crossing_s, self.array.speed, self.fewest), estimate)
+        sounds = self._uncorrected(group(lists, SPAN * self.crossing_s, self.array.speed, self.fewest), estimate)
         telling = (sounds.heard.sum(axis=1) >= self.array.min_to_verify) | ~np.isnan(sounds.pins[:, 0])
         return sounds[telling], replace(estimate, sources=estimate.sources[:0])
 
     def repicked(self, sounds: Sounds, estimate: Estimate) -> Sounds:
+        """Return the sounds with each sensor's arrival that lies nearest to what the estimate predicts."""
         return nearest_to(
             sounds, estimate.predicted(self.task, sounds), self.lists, WIDTH * estimate.error, self.array.speed
         )

@@ -5,20 +5,21 @@ from collections import defaultdict, deque
 from operator import itemgetter
 
 from soundranger.config.array import Array
+from soundranger.detection.refine import LOOSE_LENGTH
 from soundranger.dsp.buffer import AudioBuffer, Excerpt
 from soundranger.flow.arrivals import Arrivals
 
 MOST_BYTES = 200 << 20  # later onsets keep their rough times
-ATTACKS = 1.6  # to each side, which holds all that `align` looks at
 
 
 class Snippets:
     def __init__(self, array: Array, audio: AudioBuffer) -> None:
-        self._audio, self._reach_s = audio, ATTACKS * array.detection.attack_s
+        self._audio, self._reach_s = audio, LOOSE_LENGTH * array.detection.attack_s + array.detection.frame_s
         self._waiting, self._bytes = deque[tuple[float, int]](), 0
         self._kept: defaultdict[int, list[tuple[float, Excerpt]]] = defaultdict(list)
 
     def cut(self, onsets: Arrivals, heard_until: float) -> None:
+        """Note new onsets, and copy the audio around those for which it has all come."""
         self._waiting += onsets[["time", "sensor"]].tolist() if self._audio and self._bytes < MOST_BYTES else []
         while self._waiting and self._waiting[0][0] + self._reach_s < heard_until:
             time, sensor = self._waiting.popleft()
@@ -27,7 +28,7 @@ class Snippets:
                 self._bytes += excerpt.samples.nbytes
 
     def excerpt(self, sensor: int, time: float, before_s: float, after_s: float) -> Excerpt | None:
-        """As `AudioBuffer` gives it, at the time of an onset."""
+        """Return the audio around an onset as `AudioBuffer.excerpt` would, or None if it was not kept."""
         own = self._kept[sensor]
         if (at := bisect_left(own, time - 1e-6, key=itemgetter(0))) == len(own) or own[at][0] > time + 1e-6:
             return None

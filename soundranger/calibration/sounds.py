@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.detection.grouping import TimeGrouper
 from soundranger.flow.arrivals import Arrivals, join
-from soundranger.matching.window import AS_LOUD_DB
 from soundranger.numeric import Flags, Floats, Indexes
+from soundranger.thresholds import AS_LOUD_DB
 
 MOST_SOUNDS = 2000  # more add time and no accuracy
+MOST_ECHOES = 20  # arrivals before and after one that are looked at
+SPAN = 1.5  # crossings within which one sound reaches all sensors, even if their positions or clocks are rough
 WIDEST = 40  # times the nearest that sources come: how wide an array without positions may be, as 20 m in a room
 
 
@@ -23,7 +26,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Sounds:
-    """A row for each sound, and a column for each sensor."""
+    """A table of arrivals with a row for each sound, and a column for each sensor."""
 
     times: Floats  # s: each one's origin for its ranges
     ranges: Floats  # m that sound travels until it arrives; NaN where it did not
@@ -47,6 +50,7 @@ class Sounds:
         return self[evenly(len(self), most)]
 
     def pinned(self, marks: list[Mark], within_s: float) -> "Sounds":
+        """Return the same sounds, where the one nearest in time to each mark has its place."""
         pins = self.pins.copy()
         for mark in marks if len(self) else ():
             if mark.time is None:
@@ -57,22 +61,25 @@ class Sounds:
 
 
 def evenly(count: int, most: int) -> Indexes:
+    """Return at most so many indexes, evenly among `count`."""
     return np.linspace(0, count - 1, min(most, count)).round().astype(int)
 
 
 def by_sensor(arrivals: Arrivals, sensors: int) -> list[Arrivals]:
-    """Each in order."""
+    """Return each sensor's arrivals in time order."""
     ordered = arrivals[np.lexsort((arrivals["time"], arrivals["sensor"]))]
     return np.split(ordered, np.searchsorted(ordered["sensor"], np.arange(1, sensors)))
 
 
 def direct_only(own: Arrivals, echo_s: float) -> Arrivals:
-    """Of one sensor: without what follows something as loud, or just precedes something far louder."""
+    """Return one sensor's arrivals without those that follow something as loud, or just precede something far
+    louder.
+    """
     times, snr, kept = own["time"], own["snr"], np.ones(len(own), bool)
-    for step in range(1, min(len(own), 20)):
+    for step in range(1, min(len(own), MOST_ECHOES)):
         kept[:-step] &= ~((times[step:] - times[:-step] < echo_s / 3) & (snr[step:] > snr[:-step] + 2 * AS_LOUD_DB))
     times, snr, own, kept = times[kept], snr[kept], own[kept], np.ones(kept.sum(), bool)
-    for step in range(1, min(len(own), 20)):
+    for step in range(1, min(len(own), MOST_ECHOES)):
         kept[step:] &= (times[step:] - times[:-step] > echo_s) | (snr[step:] > snr[:-step] + 2 * AS_LOUD_DB)
     return own[kept]
 
@@ -82,28 +89,19 @@ def group(lists: list[Arrivals], span_s: float, speed: float, fewest: int) -> So
 
 
 def together(lists: list[Arrivals], span_s: float, fewest: int) -> list[Arrivals]:
-    """The spans that hold the most sensors go first, so that a stray arrival does not cut a sound in two."""
+    """Group each sensor's arrivals into sounds by time alone, and keep at most `MOST_SOUNDS` of them."""
     arrivals = np.sort(join(lists), order=("time", "sensor"))
-    times, sensors, rows = arrivals["time"], arrivals["sensor"], []
-    ends, free = np.searchsorted(times, times + span_s), np.ones(len(arrivals), bool)
-    counts = np.minimum(ends - np.arange(len(times)), len(lists))
-    tightness = times[np.arange(len(times)) + counts - 1] - times
-    for first in np.lexsort((tightness, -counts)).tolist():
-        if counts[first] >= fewest and free[first]:
-            own = first + np.flatnonzero(free[first : ends[first]])
-            own = own[np.unique(sensors[own], return_index=True)[1]]
-            if len(own) >= fewest:
-                free[own] = False
-                rows.append(arrivals[own])
-    rows.sort(key=lambda row: row["time"].min())
+    rows = TimeGrouper(np.zeros((len(lists), 3)), span_s, fewest).push(arrivals, np.inf)[0]
     return [rows[k] for k in evenly(len(rows), MOST_SOUNDS)]
 
 
 def one_at_a_time(array: Array, lists: list[Arrivals]) -> list[Arrivals]:
-    """For sensors on one clock. Without positions, their crossing time shows in the sounds themselves."""
+    """Group the direct arrivals of sensors on one clock. Without positions, their crossing time shows in the sounds
+    themselves.
+    """
     direct = [direct_only(own, array.echo_s) for own in lists]
     if array.placed.all():
-        return together(direct, 1.5 * array.crossing_s + array.detection.attack_s, array.min_to_verify)
+        return together(direct, SPAN * array.crossing_s + array.detection.attack_s, array.min_to_verify)
     rows = together(direct, WIDEST * array.closest_m / array.speed, array.min_to_verify)
     return rows and together(direct, 2 * float(np.median([np.ptp(row["time"]) for row in rows])), array.min_to_verify)
 
@@ -113,6 +111,7 @@ def sounds_in(array: Array, lists: list[Arrivals]) -> Sounds:
 
 
 def tabulate(rows: list[Arrivals], sensors: int, speed: float) -> Sounds:
+    """Return groups of arrivals as a table of ranges."""
     times, ranges = np.array([np.median(row["time"]) for row in rows]), np.full((len(rows), sensors), np.nan)
     toa_sigmas_m = np.zeros_like(ranges)
     for k, row in enumerate(rows):
@@ -124,7 +123,9 @@ def tabulate(rows: list[Arrivals], sensors: int, speed: float) -> Sounds:
 
 
 def nearest_to(sounds: Sounds, predicted: Floats, lists: list[Arrivals], within_m: float, speed: float) -> Sounds:
-    """The same sounds, with each sensor's arrival that is nearest to the `predicted` range, if it is near enough."""
+    """Return the same sounds, with each sensor's arrival that is nearest to the `predicted` range, if it is near
+    enough.
+    """
     ranges, toa_sigmas_m = sounds.ranges.copy(), sounds.toa_sigmas_m.copy()
     for sensor, own in enumerate(lists):
         if len(own):

@@ -8,16 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from soundranger.calibration.bundle import OFFSET, Estimate, shown_error, unplaced
-from soundranger.calibration.outcome import Keys, Outcome, duration, held_back, shares_within, typical_error
+from soundranger.calibration.outcome import Keys, Outcome, held_back, shares_within, typical_error
 from soundranger.calibration.retiming import Retiming
 from soundranger.calibration.sounds import Sounds
 from soundranger.calibration.trains import common_lag, differences
 from soundranger.config.clocks import Clock
 from soundranger.numeric import Flags, Floats
+from soundranger.text.units import duration
+from soundranger.thresholds import OUTLIER
 
 FEWEST = 8  # sounds
 EXPLAINED = 0.3  # of the arrivals, at least, where most clocks are right
-STEADY = 3.0  # timing errors to each side, within which lags are the same
 DETOURS = 6.0  # standard errors that hold 95 % of the detours among buildings, which repeat from one place
 APART = 20.0  # timing errors between two places whose detours differ
 
@@ -35,7 +36,9 @@ class Stragglers:
 
 
 def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
-    """None unless most clocks are right."""
+    """Return each sensor's steady offset from the sounds that the matcher finds before `until`, or None unless most
+    clocks are right.
+    """
     array, task = retiming.array, retiming.task
     sounds, estimate = retiming.matched(unplaced(array.places, task.sigma), until)
     if len(sounds) < FEWEST or sounds.heard.sum() < EXPLAINED * sum(
@@ -44,7 +47,7 @@ def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
         return None
     estimate = replace(estimate, error=shown_error(replace(task, free=[]), sounds, estimate))
     due = sounds.times[:, None] + estimate.predicted(task, sounds) / array.speed
-    (offsets, places), width = np.full((2, len(array.ids)), np.nan), 2 * STEADY * array.errors.timing_s
+    (offsets, places), width = np.full((2, len(array.ids)), np.nan), 2 * OUTLIER * array.errors.timing_s
     for sensor, own in enumerate(retiming.direct):
         lags = differences(own["time"], np.sort(due[:, sensor]), retiming.search_s)
         (lag, pairs), in_time = common_lag(lags, width, retiming.search_s), sounds.heard[:, sensor].sum()
@@ -58,10 +61,11 @@ def find_stragglers(retiming: Retiming, until: float) -> Stragglers | None:
 
 
 def of_stragglers(retiming: Retiming, found: Stragglers) -> Outcome:
+    """Return the outcome that corrects just those clocks whose offset no obstacle explains."""
     array, task, sounds = retiming.array, retiming.task, found.sounds
     # An obstacle makes a sensor late too, but not early, and not alike from two places.
     changed, within = (
-        found.late & ((found.offsets < 0) | (found.places > 1.5)),
+        found.late & ((found.offsets < 0) | (np.round(found.places) > 1)),
         DETOURS * found.estimate.error / np.sqrt(np.maximum(found.places, 1)),
     )
     keys, said = list[Keys](), list[str]()

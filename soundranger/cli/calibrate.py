@@ -13,7 +13,7 @@ from soundranger.acquisition.corrections import corrected_chunks
 from soundranger.calibration.channels import find_channels
 from soundranger.calibration.clocks import find_clocks
 from soundranger.calibration.listening import OnsetRecorder
-from soundranger.calibration.outcome import Outcome, Refusal, length, where_to_record
+from soundranger.calibration.outcome import Outcome, Refusal, where_to_record
 from soundranger.calibration.positions import find_positions
 from soundranger.calibration.sounds import Mark, by_sensor, sounds_in
 from soundranger.cli.common import input_chunks, refuse_unless, with_progress
@@ -24,6 +24,7 @@ from soundranger.config.loader import read_array
 from soundranger.config.rewriting import rewritten
 from soundranger.errors import InputError
 from soundranger.text.times import time_of
+from soundranger.text.units import length
 from soundranger.text.writing import refuse_to_replace, replacing
 
 MAX_OFFSET_S = 10.0

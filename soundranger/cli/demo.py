@@ -11,9 +11,9 @@ from pathlib import Path
 
 from soundranger.acquisition.pacing import paced
 from soundranger.cli.common import refuse_unless
-from soundranger.messages.stamping import Message, Sound, to_json_lines
+from soundranger.messages.schema import Message, Sound, to_json_lines
 from soundranger.numeric import Floats
-from soundranger.pipeline import Pipeline, chosen_followers
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.publishing.console import Console
 from soundranger.simulation.scenes import RoomScene, claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import Score, score_events, score_walls
@@ -36,7 +36,7 @@ def main(options: Namespace) -> None:
     if options.view:
         _show(scene, options)
         return
-    pipeline, console = Pipeline(scene.array, chosen_followers(scene.array, options.walls)), Console()
+    pipeline, console = Pipeline(scene.array, walls=options.walls), Console()
     messages = list(pipeline.messages(sound_chunks(scene.samples, scene.rate, scene.rate // 2)))
     if not console.table:
         console.show(messages, to_json_lines(messages))
@@ -103,10 +103,7 @@ def _show(scene: RoomScene | VoiceScene, options: Namespace) -> None:
     from soundranger.web.site import Showing
 
     with tempfile.TemporaryDirectory() as clips, ThreadPoolExecutor(1) as worker:
-        feed, pipeline = (
-            Feed(),
-            Pipeline(scene.array, chosen_followers(scene.array, options.walls, Path(clips), worker)),
-        )
+        feed, pipeline = Feed(), Pipeline(scene.array, walls=options.walls, clips=Path(clips), worker=worker)
         pipeline.warm_up()
 
         def play() -> None:

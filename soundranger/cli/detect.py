@@ -28,7 +28,7 @@ def main(options: Namespace) -> None:
         table.writerow(("sensor", "time", "snr_db"))
 
         def write(arrivals: Arrivals, watermark: float) -> None:
-            for time, snr, _, sensor, kind in sorter.push(arrivals, watermark).tolist():
+            for time, snr, _, _, sensor, kind in sorter.push(arrivals, watermark).tolist():
                 if kind == ONSET:
                     table.writerow((names[sensor], f"{time:.7f}", f"{snr:.1f}"))
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TextIO
 
 from soundranger.errors import InputError
-from soundranger.messages.stamping import Message
+from soundranger.messages.schema import Message
 from soundranger.reports import exports
 from soundranger.reports.choice import Choice
 from soundranger.reports.geojson import write_geojson

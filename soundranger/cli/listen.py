@@ -6,7 +6,7 @@ from argparse import Namespace
 from contextlib import closing
 from time import monotonic
 
-from soundranger.messages.stamping import to_json_lines
+from soundranger.messages.schema import to_json_lines
 from soundranger.publishing.console import Console
 from soundranger.publishing.subscriber import Subscriber
 

@@ -44,15 +44,13 @@ def main(options: Namespace) -> None:
 
 
 def _locate(options: Namespace, inputs: Inputs) -> None:
-    from soundranger.pipeline import Pipeline, chosen_followers, hearing_for
+    from soundranger.pipeline.assembly import Pipeline
 
     array, marked, bookmark = inputs.array, inputs.windows is not None, None
-    followers, chunks = (
-        chosen_followers(array, options.walls, options.clips, windows=marked),
-        chunks_of(options, inputs),
-    )
+    chunks = chunks_of(options, inputs)
     first = list(islice(chunks, 1))  # finds a bad table before anything is written
-    pipeline, stop = Pipeline(array, followers, hearing_for(array, marked, inputs.recordings is None)), Stop()
+    tables = inputs.recordings is None
+    pipeline, stop = Pipeline(array, windows=marked, tables=tables, walls=options.walls, clips=options.clips), Stop()
     if options.realtime:
         pipeline.warm_up()
     gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
@@ -68,7 +66,7 @@ def _locate(options: Namespace, inputs: Inputs) -> None:
             outlets.repeat(pipeline.describe)
             outlets.send(pipeline.push(chunk))
             if bookmark and outlets.log and not outlets.log.error:
-                bookmark.write(pipeline.hearing.kept_from)
+                bookmark.write(pipeline.solver.kept_from)
             if outlets.unheard:
                 return
         outlets.send(pipeline.finish())

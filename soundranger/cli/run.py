@@ -11,10 +11,10 @@ from soundranger.acquisition.corrections import corrected_chunks
 from soundranger.cli.common import never_wait_for_warnings, refuse_sustained, refuse_unless, warn_of_log_name
 from soundranger.cli.stopping import Stop
 from soundranger.config.loader import load_array
-from soundranger.messages.field_types import SourceStatus
+from soundranger.messages.schema import SourceStatus
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys
-from soundranger.pipeline import Pipeline, chosen_followers
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.publishing.console import Console
 from soundranger.publishing.log import LogWriter
 from soundranger.publishing.outlets import Outlets
@@ -44,7 +44,7 @@ def main(options: Namespace) -> None:
         publisher = stack.enter_context(closing(Publisher(options.publish, keys if secure else None)))
         writer = stack.enter_context(closing(LogWriter(options.output))) if options.output else None
         worker = stack.enter_context(ThreadPoolExecutor(1)) if options.walls else None
-        pipeline = Pipeline(array, chosen_followers(array, options.walls, options.clips, worker))
+        pipeline = Pipeline(array, walls=options.walls, clips=options.clips, worker=worker)
         pipeline.warm_up()
         never_wait_for_warnings(stack)
         outlets = Outlets(stack.enter_context(closing(Console(live=True, echoes=options.echoes))), writer, publisher)

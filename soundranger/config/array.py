@@ -83,6 +83,11 @@ class Array:
         across = min(diameter(self.places), self.max_range)
         return across / (self.speed - float(np.hypot(*self.wind))) + float(np.ptp(self.delays))
 
+    @property
+    def compact(self) -> bool:
+        """Whether sound crosses the array within the attack of an onset, as on a board."""
+        return self.crossing_s < self.detection.attack_s
+
     @cached_property
     def together_m(self) -> float:
         """Sensors nearer than this stand together: they hear the same noises, and share their errors.

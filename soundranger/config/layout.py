@@ -10,12 +10,12 @@ STEEPEST = 0.7  # the cosine of 45 degrees: a steeper plane is a board or a mast
 
 
 def diameter(places: Floats) -> float:
-    """The diagonal of their box."""
+    """Return the length of the diagonal of the places' bounding box."""
     return float(np.linalg.norm(np.ptp(places, axis=0)))
 
 
 def standing_together(places: Floats, within: float) -> list[Indexes]:
-    """For each place, those `within` reach of it, itself included."""
+    """Return for each place the indexes of those `within` so many metres of it, itself included."""
     order = np.argsort(places[:, 0], kind="stable")
     east = places[order, 0]
     lows, highs = np.searchsorted(east, places[:, 0] - within), np.searchsorted(east, places[:, 0] + within, "right")
@@ -24,12 +24,13 @@ def standing_together(places: Floats, within: float) -> list[Indexes]:
 
 
 def extents(places: Floats) -> Floats:
-    """Their spread along their principal axes, widest first: root mean square metres."""
+    """Return the places' spread along their principal axes, widest first, in root mean square metres."""
     return np.linalg.svd(places - places.mean(axis=0), compute_uv=False) / np.sqrt(len(places))
 
 
 def principal_axes(places: Floats, dimensions: int) -> Floats:
-    """Rows: the unit vectors along which they spread most, less, and least. Each points up, or else north or east.
+    """Return as rows the unit vectors along which the places spread most, less, and least. Each points up, or else
+    north or east.
 
     Around a line any axes would do, so the second is taken level. In two dimensions the third is up.
     """
@@ -44,7 +45,9 @@ def principal_axes(places: Floats, dimensions: int) -> Floats:
 
 
 def ground_plane(places: Floats) -> Floats:
-    """(a, b, c) of the plane z = a x + b y + c under them: sloping if they lie on a slope, and else level."""
+    """Return (a, b, c) of the plane z = a x + b y + c under the places: sloping if they lie on a slope, and
+    else level.
+    """
     spread, normal = extents(places), principal_axes(places, 3)[2]
     slope = -normal[:2] / normal[2] if spread[2] < THIN * spread[0] and normal[2] > STEEPEST else np.zeros(2)
     return np.append(slope, (places[:, 2] - places[:, :2] @ slope).min())

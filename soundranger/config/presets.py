@@ -28,11 +28,14 @@ class Detection:
 
     @property
     def patch_frame_s(self) -> float:
+        """The length in seconds of the STFT's frames for sustained sounds."""
         return PATCH_FRAME_S * ceil(FEWEST_BINS / (PATCH_FRAME_S * self.band_hz[1]))
 
     @property
     def sharp_s(self) -> float:
-        """An onset with more spread than this swells, as speech does, or has begun under another sound."""
+        """The largest standard error of a sharp onset. One with more swells, as speech does, or has begun under another
+        sound.
+        """
         return self.attack_s / 8
 
 

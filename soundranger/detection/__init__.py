@@ -1,1 +1,1 @@
-"""Sound to arrivals, for each microphone."""
+"""Audio to arrivals, each with a standard error and a likelihood: onsets, and TDOAs from correlation."""

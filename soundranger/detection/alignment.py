@@ -1,41 +1,35 @@
-"""Sharper times before matching, for an array so small that an onset is about as vague as the array is wide.
+"""Finer times before matching, for an array so small that an onset is about as vague as the array is wide.
 
 All its sensors hear one waveform, and onsets that come together can only be of one sound.
 """
 
-import numpy as np
-
 from soundranger.config.array import Array
+from soundranger.detection.grouping import TimeGrouper
 from soundranger.detection.refine import reach_s, refine
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import ALIGNED, NO_ARRIVALS, ONSET, Arrivals, Sorter, join
-
-
-def is_compact(array: Array) -> bool:
-    return array.crossing_s < array.detection.attack_s
+from soundranger.flow.arrivals import ALIGNED, ONSET, Arrivals, Sorter, join
 
 
 class Aligner:
+    """Groups onsets by time alone, and aligns each group by the GCC of its waveforms."""
+
     def __init__(self, array: Array, audio: AudioBuffer) -> None:
-        self._array, self._audio, self._sorter, self._held = array, audio, Sorter(), NO_ARRIVALS
+        self._array, self._audio, self._sorter = array, audio, Sorter()
         self._slack_s = array.detection.attack_s / 2
         self._span_s = array.crossing_s + self._slack_s
+        self._grouper = TimeGrouper(array.places, self._span_s, array.min_to_solve)
+        self._grouper.warm_up()
 
     def push(self, arrivals: Arrivals, watermark: float) -> tuple[Arrivals, float]:
-        """The arrivals that are final, and the time before which no more will come."""
-        held, until = join([self._held, self._sorter.push(arrivals, watermark)]), watermark - reach_s(self._array)
-        if not len(held):
-            return held, until - self._span_s - 2 * self._slack_s
-        done, onsets = [held[held["kind"] != ONSET]], held[held["kind"] == ONSET]
-        while len(onsets) and (end := onsets.item(0)[0] + self._span_s) < until:
-            group, onsets = np.split(onsets, [np.searchsorted(onsets["time"], end)])
-            first = np.zeros(len(group), bool)
-            first[np.unique(group["sensor"], return_index=True)[1]] = True
-            if first.sum() >= self._array.min_to_solve:
-                sharper = refine(group[first], 0 * self._array.delays, self._audio, self._array, self._slack_s)
-                if sharper is not None:
-                    sharper["kind"][sharper["toa_sigma_s"] == 0] = ALIGNED
-                    group[first] = sharper
-            done.append(group)
-        self._held = onsets
-        return join(done), until - self._span_s - 2 * self._slack_s
+        """Return the arrivals that are final, and the time before which no more will come."""
+        arrivals, until = self._sorter.push(arrivals, watermark), watermark - reach_s(self._array)
+        groups, alone = self._grouper.push(arrivals[arrivals["kind"] == ONSET], until)
+        done = [arrivals[arrivals["kind"] != ONSET], alone, *map(self._aligned, groups)]
+        return join(done), until - 2 * (self._span_s + self._slack_s)
+
+    def _aligned(self, group: Arrivals) -> Arrivals:
+        finer = refine(group, 0 * self._array.delays, self._audio, self._array, self._slack_s)
+        if finer is None:
+            return group
+        finer["kind"][finer["toa_sigma_s"] == 0] = ALIGNED
+        return finer

@@ -1,4 +1,6 @@
-"""Onsets in two bands as one list. Speech, engines and hum lie mostly below the upper, and a sharp sound does not."""
+"""Merge the onsets of two bands. Speech, engines and hum lie mostly below the upper band, and a sharp sound
+does not.
+"""
 
 from math import inf
 
@@ -11,14 +13,16 @@ UPPER_FROM = 0.4  # of the top of the whole band
 
 
 class BandMerger:
-    """Onsets of one sensor that lie within an attack of each other are the same."""
+    """Takes the onsets of one sensor that lie within an attack of each other for one, and keeps the better time."""
 
     def __init__(self, detection: Detection) -> None:
         self._within_s, self._sharp_s = detection.attack_s, detection.sharp_s
         self._whole, self._upper, self._given = NO_ARRIVALS, NO_ARRIVALS, -inf
 
     def push(self, whole: Arrivals, upper: Arrivals, watermark: float) -> tuple[Arrivals, float]:
-        """Those that are final, and the time before which no more will come."""
+        """Return the onsets of the whole and the upper band that are final, and the time before which no more will
+        come.
+        """
         since, until = self._given, watermark - self._within_s
         self._given = until
         if not (len(whole) or len(upper) or len(self._whole) or len(self._upper)):

@@ -16,14 +16,16 @@ COPY = 0.9999  # correlation
 
 @dataclass(frozen=True)
 class Channel:
+    """What `check` tells of one channel."""
+
     level_dbfs: float  # without any DC offset
     peak_dbfs: float
     faults: list[str]
 
 
 def judge_channels(chunks: Iterable[Chunk], ids: tuple[str, ...]) -> list[Channel | None]:
-    """None for a sensor that gave no sound at all."""
-    frames, squares, peaks, clipped, damaged = np.zeros((5, len(ids)))
+    """Read all chunks and return each sensor's level and faults, or None for one that gave no sound at all."""
+    (frames, squares, peaks), (clipped, damaged) = np.zeros((3, len(ids))), np.zeros((2, len(ids)))
     products: dict[tuple[int, ...], Floats] = {}
     for block in (block for chunk in chunks for block in chunk.blocks):
         sensors, sound = list(block.sensors), np.abs(block.samples) < LOUDEST
@@ -36,7 +38,7 @@ def judge_channels(chunks: Iterable[Chunk], ids: tuple[str, ...]) -> list[Channe
         steps = np.diff(samples, axis=0)  # hum is alike on all channels, and hardly changes from sample to sample
         products[block.sensors] = products.get(block.sensors, 0) + steps.T @ steps
     with np.errstate(divide="ignore", invalid="ignore"):
-        levels, tops = 10 * np.log10(squares / frames), 20 * np.log10(peaks)
+        levels, tops = 10 * np.log10(squares / frames), 10 * np.log10(peaks**2)
     lowest = max(DEAD_DBFS, float(np.median(levels[frames > 0])) - DEAD_BELOW_DB) if frames.any() else DEAD_DBFS
     faults = [
         ["dead"] * bool(level < lowest)

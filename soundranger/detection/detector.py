@@ -1,7 +1,6 @@
-"""The detection stage: blocks of sound in, arrivals and a watermark out."""
+"""The onset detector for all sensors: blocks of audio in, arrivals and a watermark out."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
@@ -9,40 +8,30 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.config.presets import Detection
 from soundranger.detection.bands import UPPER_FROM, BandMerger
+from soundranger.detection.levels import Level, Meters
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
 from soundranger.dsp.bandpass import HIGHEST, band_sections
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import ARRIVAL, MASKED, ONSET, Arrivals, join
+from soundranger.flow.arrivals import ARRIVAL, MASKED, ONSET, Arrivals, join, onset_log_likelihood
 from soundranger.flow.chunks import Block
 from soundranger.numeric import Samples
 from soundranger.records import columns, zeros
 
-LEAST_FRAME = 4  # samples
+LEAST_FRAME = 4  # samples in a frame, and frames in an attack or a background
+MOST_PENDING = 6  # records of one channel that a block may give beyond its own onsets: marks, and those that waited
 DRIFT_S = 5e-4  # how far the origin of live sound may move back while an onset waits
 
 
-@dataclass(frozen=True)
-class Level:
-    """Of one sensor, since levels were last taken."""
-
-    rms: float  # full scale 1
-    clipped: int  # samples
-    damaged: int  # samples that were NaN or infinite
-
-
-def levels_of(sums: Iterable[Sequence[float]]) -> list[Level | None]:
-    """From each sensor's samples, squares, clipped and damaged. None for one that gave no samples."""
-    return [Level((squares / n) ** 0.5, int(c), int(d)) if n else None for n, squares, c, d in sums]
-
-
 class _Scanner:
-    """One unbroken recording of some sensors, in one band."""
+    """Detects in one unbroken recording of some sensors, in one band."""
 
     def __init__(self, first: Block, detection: Detection, band_hz: tuple[float, float]) -> None:
         self.sensors = np.array(first.sensors)
         self.channels = zeros(Channel, len(first.sensors))
         frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
-        attack, background = (max(s * first.rate / frame, 4) for s in (detection.attack_s, detection.background_s))
+        attack, background = (
+            max(s * first.rate / frame, LEAST_FRAME) for s in (detection.attack_s, detection.background_s)
+        )
         values = (
             10 ** (detection.threshold_db / 10),
             1 / background,
@@ -59,10 +48,11 @@ class _Scanner:
         self.watermark = first.start - 2 / first.rate
 
     def push(self, block: Block) -> tuple[Arrivals, Samples]:
+        """Return the block's arrivals in seconds, and its band-passed samples of shape (sensors, frames)."""
         (count, kept), rows = self._tail.shape, len(block.samples)
         waves = np.empty((count, kept + rows), np.float32)
         waves[:, :kept] = self._tail
-        out = np.empty(count * (rows // self._samples_per_record + 6), ARRIVAL)
+        out = np.empty(count * (rows // self._samples_per_record + MOST_PENDING), ARRIVAL)
         samples = np.require(block.samples, np.float32, ("C", "W"))
         found, settled = scan(
             self.channels, self._settings, self._sections, samples, block.offset, waves, block.last, out
@@ -73,12 +63,13 @@ class _Scanner:
             arrivals["sensor"] = self.sensors[arrivals["sensor"]]
             arrivals["time"] = np.maximum(block.origin + arrivals["time"] / block.rate, self.watermark)
             arrivals["toa_sigma_s"] /= block.rate
+            arrivals["log_likelihood"] = onset_log_likelihood(arrivals["snr"])
         self.watermark = max(self.watermark, block.origin + settled / block.rate - DRIFT_S)
         return arrivals, waves[:, kept:]
 
 
 class _Stretch:
-    """The same in all its bands."""
+    """Detects in one unbroken recording of some sensors, in the whole band and perhaps an upper one."""
 
     def __init__(self, first: Block, detection: Detection) -> None:
         low, top = detection.band_hz[0], min(detection.band_hz[1], HIGHEST * first.rate)
@@ -90,7 +81,7 @@ class _Stretch:
         self.watermark = self._whole.watermark
 
     def push(self, block: Block) -> tuple[Arrivals, Samples]:
-        """With the samples in the whole band."""
+        """Return the block's arrivals, and its samples filtered to the whole band."""
         (arrivals, waves), self.end = self._whole.push(block), block
         self.watermark = self._whole.watermark
         if self._upper:
@@ -102,14 +93,15 @@ class _Stretch:
 
 
 class Detector:
+    """Finds onsets in any number of recordings side by side, and keeps their audio in `audio` if that is given."""
+
     def __init__(self, array: Array, audio: AudioBuffer | None = None) -> None:
         self._detection, self._audio = array.detection, audio
         self._open: dict[tuple[int, ...], _Stretch] = {}
-        self._sums = np.zeros((4, len(array.ids)))  # samples, squares, clipped, damaged
-        self._damaged = np.zeros(len(array.ids))
+        self.meters = Meters(len(array.ids))  # whole once the recordings have ended, or levels were taken
 
     def push(self, blocks: Sequence[Block], watermark: float) -> tuple[Arrivals, float]:
-        """The arrivals found, in no order, and the time before which no more will come."""
+        """Return the arrivals that were found, in no order, and the time before which no more will come."""
         found = []
         for block in blocks:
             if block.offset == 0:
@@ -118,24 +110,17 @@ class Detector:
                 self._open[block.sensors] = _Stretch(block, self._detection)
             found.append(self._scan(block))
         # A recording that starts right at the watermark announces itself a sample earlier.
-        return join(found), min([watermark - 0.001, *(stretch.watermark for stretch in self._open.values())])
+        return join(found), min([watermark - 2 * DRIFT_S, *(stretch.watermark for stretch in self._open.values())])
 
     def finish(self) -> Arrivals:
-        """End every recording where it stands."""
+        """End every recording where it stands, and return the arrivals that were pending."""
         return join([self._close(sensors) for sensors in list(self._open)])
 
     def take_levels(self) -> list[Level | None]:
-        """None for a sensor that gave no samples."""
+        """Return each sensor's level since the last call, or None if it gave no samples."""
         for stretch in self._open.values():
             self._collect_levels(stretch)
-        levels = levels_of(self._sums.T.tolist())
-        self._damaged += self._sums[3]
-        self._sums[:] = 0
-        return levels
-
-    def damaged(self) -> list[int]:
-        """Each sensor's samples that were NaN or infinite, once its recordings have ended."""
-        return [int(count) for count in self._damaged + self._sums[3]]
+        return self.meters.take_levels()
 
     def warm_up(self) -> None:
         """Compile now, not when the first sound comes."""
@@ -145,7 +130,7 @@ class Detector:
     def _scan(self, block: Block) -> Arrivals:
         stretch = self._open[block.sensors]
         arrivals, waves = stretch.push(block)
-        self._sums[0, stretch.sensors] += len(block.samples)
+        self.meters.sums["samples"][stretch.sensors] += len(block.samples)
         if self._audio is not None and len(block.samples):
             self._audio.add(block, waves)
         if block.last:
@@ -158,8 +143,7 @@ class Detector:
 
     def _collect_levels(self, stretch: _Stretch) -> None:
         channels = columns(stretch.channels)
-        for row, sums in enumerate(
-            (channels["frames"]["total"], channels["band"]["clipped"], channels["band"]["damaged"]), 1
-        ):
-            self._sums[row, stretch.sensors] += sums
+        band, squares = channels["band"], channels["frames"]["total"]
+        for name, sums in (("squares", squares), ("clipped", band["clipped"]), ("damaged", band["damaged"])):
+            self.meters.sums[name][stretch.sensors] += sums
             sums[:] = 0

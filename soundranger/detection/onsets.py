@@ -13,6 +13,7 @@ from soundranger.flow.arrivals import DEAF, LISTENING, MASKED, ONSET, Arrival
 from soundranger.jit import entry, inlined, kernel
 from soundranger.numeric import Samples
 from soundranger.records import Table
+from soundranger.thresholds import PRECURSOR_DB
 
 SMOOTH = 8  # frames in the slow comparison, whose background is as many times longer
 LAG = 2  # frames before the present that the background leaves out, since an onset may have begun in them
@@ -20,8 +21,11 @@ RECENT = 32  # frames remembered; also how far before its trigger an onset may l
 LAST = RECENT - 1
 FAINTEST = 2.0**-50  # the energy of rounding to 24 bits
 RISE_NOISE, RISE_PEAK = 4.0, 0.1  # an onset is where the wave passes this many times the noise, and this of its peak
+RISE_AT_MOST = 0.7  # of its peak, however loud the noise is
+SWELLING = 1.5  # a sound whose smoothed energy grows by this much is still the same, and nothing else triggers
+RAW_RELEASE = 0.85  # the share of the raw level that is held from frame to frame
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
-PRECURSOR = 250.0  # 24 dB
+PRECURSOR = 10 ** (PRECURSOR_DB / 10)
 MASKING = 4.0  # times the noise floor: what is louder just before an onset is another sound
 FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
 DECAY, AUDIBLE = 100.0, 1e-6  # what ends digital silence is an onset only if it dies away by this, from above that
@@ -37,6 +41,8 @@ class Settings:
 
 
 class Frames:
+    """One channel's recent frame energies."""
+
     count: int
     silent: int  # the last so many were digital silence
     awake: bool  # the sensor counts as recording
@@ -45,6 +51,8 @@ class Frames:
 
 
 class Background:
+    """Running means of one channel's energy, against which an onset is measured."""
+
     level: float
     slow: float  # for the slow comparison
     floor: float
@@ -52,7 +60,7 @@ class Background:
 
 
 class Onset:
-    """The one that is being timed, or waits to be given out."""
+    """The onset that is being timed, or that waits to be given out."""
 
     trigger: int  # its frame, until it is timed; else 0
     lead: int  # frames before that in which it may begin
@@ -81,6 +89,7 @@ class Channel:
 
 @kernel
 def _emit(out: Table[Arrival], count: int, channel: int, kind: int, time: float, snr: float, toa_sigma: float) -> int:
+    """Write one arrival at `out[count]`, with its times in samples, and return the new count."""
     record = out[count]
     record.sensor, record.kind, record.time, record.snr, record.toa_sigma_s = channel, kind, time, snr, toa_sigma
     return count + 1
@@ -88,14 +97,18 @@ def _emit(out: Table[Arrival], count: int, channel: int, kind: int, time: float,
 
 @kernel
 def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float) -> tuple[int, float, float]:
-    """The first sample that stands out, how far before it the wave did, and the time to rise as much again."""
+    """Time an onset at the first sample from `start` on that stands out from the `noise` and nears its peak.
+
+    Return that sample, the fraction of a sample by which the wave crossed the level before it, and the standard error
+    in samples, which is the time that the wave takes to rise by as much again.
+    """
     first_peak, peak, peak_at = 0.0, 0.0, start
     for k in range(start, end):
         if abs(wave[k]) > peak:
             peak, peak_at = abs(wave[k]), k
         if k < first_end:
             first_peak = peak
-    level = min(max(RISE_NOISE * noise, RISE_PEAK * first_peak), 0.7 * first_peak)
+    level = min(max(RISE_NOISE * noise, RISE_PEAK * first_peak), RISE_AT_MOST * first_peak)
     k = start
     while k < end - 1 and abs(wave[k]) < level:
         k += 1
@@ -108,7 +121,9 @@ def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float
 def _time_onset(
     settings: Settings, frames: Frames, background: Background, onset: Onset, wave: Samples, base: int, now: int
 ) -> None:
-    """`wave[0]` is sample `base`, and `now` is the first sample not yet seen."""
+    """Give the triggered onset its time, standard error and SNR. `wave[0]` is sample `base`, and sample `now` is the
+    first not yet seen.
+    """
     at, onset.trigger = (onset.trigger - 1) * settings.frame - base, 0
     if (
         onset.doubtful or frames.silent <= settings.attack // 2
@@ -127,6 +142,7 @@ def _time_onset(
 
 @kernel
 def _release(onset: Onset, out: Table[Arrival], count: int, k: int) -> int:
+    """Give out the waiting onset, if there is one beyond doubt, and return the new count of `out`."""
     waiting, onset.wait = onset.wait and not onset.doubtful, 0
     return (
         _emit(out, count, k, MASKED if onset.masked else ONSET, onset.time, onset.snr, onset.toa_sigma)
@@ -137,7 +153,9 @@ def _release(onset: Onset, out: Table[Arrival], count: int, k: int) -> int:
 
 @kernel
 def _wake(frames: Frames, background: Background, onset: Onset) -> None:
-    """Sound after digital silence may be a clap or the start of a recording. Its decay will tell."""
+    """Begin anew after digital silence. The sound may be a clap or the start of a recording, and its decay will
+    tell.
+    """
     frames.awake, background.age, onset.hold, onset.slow_armed, onset.doubtful = True, 0, 0, False, True
     onset.trigger, onset.lead, onset.peak, onset.early, onset.noise = frames.count, 0, 0.0, 0.0, 0.0
     background.level = background.slow = background.floor = onset.raw_peak = onset.raw_level = 0.0
@@ -145,6 +163,7 @@ def _wake(frames: Frames, background: Background, onset: Onset) -> None:
 
 @inlined
 def _follow_background(settings: Settings, frames: Frames, background: Background, energy: float) -> None:
+    """Update the fast and the slow background and the noise floor with one frame's energy."""
     background.age += 1
     if background.age <= settings.attack:
         background.level = background.slow = background.floor = max(
@@ -178,7 +197,9 @@ def _watch(
     count: int,
     k: int,
 ) -> int:
-    """Trigger, or wait while the last sound still swells."""
+    """Trigger on this frame if it rises above a background, unless the last sound still swells. Return the new
+    count.
+    """
     smooth, lead = 0.0, 0
     for back in range(SMOOTH):
         smooth += frames.recent[(frames.count - back) & LAST]
@@ -187,7 +208,7 @@ def _watch(
     if (onset.trigger or onset.wait) and energy > PRECURSOR * onset.early > 0.0 and not swelling:
         onset.wait, lead = 0, LAG
     elif onset.hold:
-        onset.hold = settings.attack if smooth > 1.5 * onset.crest else onset.hold - 1
+        onset.hold = settings.attack if smooth > SWELLING * onset.crest else onset.hold - 1
         onset.crest = smooth if onset.hold == settings.attack else onset.crest
         if not onset.hold:
             background.level = max(background.level, smooth)
@@ -219,6 +240,7 @@ def _watch(
 def _end_frame(
     settings: Settings, channel: Channel, wave: Samples, base: int, now: int, out: Table[Arrival], count: int, k: int
 ) -> int:
+    """Take one finished frame through all steps of the detector, and return the new count of `out`."""
     band, frames, background, onset = channel.band, channel.frames, channel.background, channel.onset
     energy, raw = band.energy / settings.frame, band.raw_energy / settings.frame
     frames.count += 1
@@ -245,7 +267,7 @@ def _end_frame(
         count = _release(onset, out, count, k)
     elif onset.wait:
         onset.wait -= 1
-        onset.raw_level = max(raw, 0.85 * onset.raw_level)  # bridges the zero crossings of hum
+        onset.raw_level = max(raw, RAW_RELEASE * onset.raw_level)  # bridges the zero crossings of hum
         if onset.doubtful and onset.raw_peak > max(AUDIBLE, DECAY * onset.raw_level):
             onset.doubtful, onset.snr, onset.toa_sigma = False, max(onset.snr, 10.0 * log10(DECAY)), 0.0
     elif frames.silent >= RECENT:

@@ -1,15 +1,16 @@
 """Loud sounds among arrivals, found by time alone, so that they show even where the array file is wrong."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import comb, dist, exp, inf
 
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.flow.arrivals import ARRIVAL, Arrivals
-from soundranger.matching.window import AS_LOUD_DB
+from soundranger.detection.grouping import TimeGrouper
+from soundranger.flow.arrivals import Arrivals
 from soundranger.numeric import Floats
+from soundranger.thresholds import AS_LOUD_DB
 
 LOUD_DB = 18.0  # a fainter onset is timed too roughly to accuse anyone
 MOST_SENSORS = 12  # in one burst: the first to hear
@@ -22,56 +23,38 @@ class Burst:
     loud: int  # arrivals so far
 
 
-@dataclass
-class _Open:
-    start: float
-    first: int
-    rows: dict[int, tuple[float, float, float, int, int]] = field(default_factory=dict)
-
-
 class BurstFinder:
     def __init__(self, array: Array, places: Floats) -> None:
-        self._array, self._places = array, places.tolist()
+        self._array, self._places, self._rows = array, places, places.tolist()
         self.restart(-inf)
+        self._grouper.warm_up()
 
     def restart(self, time: float) -> None:
-        self._open: list[_Open] = []
+        """Forget all arrivals, and count their rate from this time on."""
+        array = self._array
+        self._grouper = TimeGrouper(self._places, array.crossing_s, array.min_to_solve, array.max_range)
         self._last: dict[int, tuple[float, float]] = {}  # each sensor's last loud arrival, and how loud
-        self._since, self._loud = time, 0
+        self._since, self._before, self._times = time, 0, np.zeros(0)  # the times of loud ones after the first so many
 
     def push(self, arrivals: Arrivals, until: float) -> Iterator[Burst]:
-        """`arrivals` are in order, and all that there are before `until`."""
-        array = self._array
-        for row in arrivals[~(arrivals["snr"] < LOUD_DB)].tolist():
-            time, snr, _, sensor, _ = row
-            yield from self._close(time)
-            self._since, self._loud = time if self._since == -inf else self._since, self._loud + 1
+        """Yield the bursts that are final. `arrivals` are in order, and all that there are before `until`."""
+        array, loud, direct = self._array, arrivals[~(arrivals["snr"] < LOUD_DB)], []
+        for time, snr, _, _, sensor, _ in loud.tolist():
+            self._since = time if self._since == -inf else self._since
             before, louder = self._last.get(sensor, (-inf, 0.0))
             self._last[sensor] = time, snr
-            if time - before < array.echo_s / 2 and not snr > louder + AS_LOUD_DB:
-                continue  # perhaps its echo
-            for burst in self._open:
-                if (
-                    sensor not in burst.rows
-                    and dist(self._places[sensor], self._places[burst.first]) <= array.max_range
-                ):
-                    break
-            else:
-                self._open.append(burst := _Open(time, sensor))
-            burst.rows[sensor] = row
-        yield from self._close(until)
+            direct.append(time - before >= array.echo_s / 2 or snr > louder + AS_LOUD_DB)  # else perhaps its echo
+        self._times = np.append(self._times, loud["time"])
+        for group in self._grouper.push(loud[np.array(direct, bool)], until)[0]:
+            if np.median(group["toa_sigma_s"]) <= array.detection.sharp_s:  # else it is no test
+                count = self._before + int(np.searchsorted(self._times, group.item(0)[0] + array.crossing_s))
+                yield Burst(group[:MOST_SENSORS], self._chance(group, count), count)
+        old = int(np.searchsorted(self._times, until - 2 * array.crossing_s))
+        self._before, self._times = self._before + old, self._times[old:]
 
-    def _close(self, now: float) -> Iterator[Burst]:
-        while self._open and now > self._open[0].start + self._array.crossing_s:
-            burst = self._open.pop(0)
-            if len(burst.rows) > self._array.dimensions:
-                arrivals = np.array(list(burst.rows.values()), ARRIVAL)
-                if np.median(arrivals["toa_sigma_s"]) <= self._array.detection.sharp_s:  # else it is no test
-                    yield Burst(arrivals[:MOST_SENSORS], self._chance(burst, arrivals["time"]), self._loud)
-
-    def _chance(self, burst: _Open, times: Floats) -> float:
-        array, home = self._array, self._places[burst.first]
-        others = sum(dist(self._places[sensor], home) <= array.max_range for sensor in self._last) - 1
-        rate = self._loud / len(self._last) / (burst.start + 2 * array.crossing_s - self._since)
+    def _chance(self, group: Arrivals, count: int) -> float:
+        array, home, times = self._array, self._rows[group["sensor"][0]], group["time"]
+        others = sum(dist(self._rows[sensor], home) <= array.max_range for sensor in self._last) - 1
+        rate = count / len(self._last) / (times[0] + 2 * array.crossing_s - self._since)
         each = 1 - exp(-rate * (times[-1] - times[0]))
         return min(1.0, len(times) * comb(others, len(times) - 1) * each ** (len(times) - 1))

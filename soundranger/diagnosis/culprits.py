@@ -95,7 +95,7 @@ class GroupFitter:
                     return None
                 continue
             errors.append(result.error_s)
-            for time, _, _, sensor, _ in burst[left_out].tolist():
+            for time, _, _, _, sensor, _ in burst[left_out].tolist():
                 travel = float(np.linalg.norm(self._places[sensor] - result.position)) / self._array.speed
                 offsets[sensor].append(time - result.time - travel)
         if any(len(own) < MOST * len(errors) for own in offsets.values()):
@@ -106,7 +106,7 @@ class GroupFitter:
 
 def _finding(offsets: list[float], error_s: float) -> Finding:
     offset, scatter = float(np.median(offsets)), float(np.std(offsets))
-    steady = scatter < min(abs(offset) / 6, 2 * FITS * error_s)
+    steady = scatter < min(abs(offset) / (2 * FITS), 2 * FITS * error_s)
     return Finding(
         offset, steady, steady or sum(one < -2 * FITS * error_s for one in offsets) > 1
     )  # no detour is early

@@ -19,7 +19,7 @@ from soundranger.diagnosis.culprits import FITS, GroupFitter
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, join
 from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
-from soundranger.messages.field_types import NoticeFields
+from soundranger.messages.schema import NoticeFields
 from soundranger.numeric import Floats
 
 FEWEST, MOST = 5, 8  # failing bursts in a row: from the first, culprits are sought; at the last, none is waited for

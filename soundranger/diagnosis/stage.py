@@ -10,7 +10,7 @@ from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Fix
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.messages.field_types import NoticeFields
+from soundranger.messages.schema import NoticeFields
 from soundranger.records import columns
 
 

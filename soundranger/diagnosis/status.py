@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from math import log10
 
 from soundranger.config.array import Array
-from soundranger.detection.detector import Level
+from soundranger.detection.levels import Level
 from soundranger.diagnosis.stage import Health
 from soundranger.diagnosis.wording import about_sensor
-from soundranger.messages.field_types import SensorStatus
+from soundranger.messages.schema import SensorStatus
 
 SILENT_RMS = 1e-6  # -120 dBFS: below any microphone's own noise
 LISTED = 40

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from soundranger.config.array import Array
 from soundranger.diagnosis.absences import Finding
-from soundranger.messages.field_types import NoticeFields
+from soundranger.flow.chunks import Window
+from soundranger.messages.schema import NoticeFields
 
 
 def _duration(seconds: float) -> str:
@@ -39,6 +40,18 @@ def array_misfit(array: Array, sounds: int, error_s: float, in_feet: bool) -> No
     advice += "" if in_feet else ". `soundranger calibrate` finds channels, clocks and positions"
     text = f"{sounds} loud sounds in a row fit no place in {array.name}; their times are off by {_duration(error_s)}"
     return {"code": "misfit", "text": f"{text}. {advice}"}
+
+
+def window_not_located(array: Array, window: Window, refusal: str, correlated: int | None) -> NoticeFields:
+    """Say why a marked sound has no event. It `correlated` at so many sensors, or None if it could not be heard."""
+    if refusal or correlated is None:
+        cause = refusal or "nothing in it stands above the background, within [detection] band"
+    elif correlated < array.min_per_event:
+        cause = f"its sound is alike at only {correlated} of the {array.min_per_event} sensors that are needed"
+    else:
+        cause = "its delays fit no one place"
+    text = f"the window of line {window.line}{f' ({window.label!r})' * bool(window.label)} is not located: {cause}"
+    return {"code": "window", "text": text, "time": window.start, "label": window.label, "line": window.line}
 
 
 def fits_again(array: Array, sensors: Sequence[int]) -> NoticeFields:

@@ -1,4 +1,4 @@
-"""The pass band: a Butterworth high-pass of order four against wind and hum, and a low-pass of order two."""
+"""The detector's pass band: a Butterworth high-pass of order four against wind and hum, and a low-pass of order two."""
 
 from math import cos, pi, tan
 from typing import Annotated
@@ -20,7 +20,7 @@ Sections = tuple[float, Poles, Poles, Poles]  # after the gain
 
 
 class Band:
-    """One channel's filter, and what it has met in the present frame."""
+    """One channel's filter state, and the sums over its present frame."""
 
     inputs: Annotated[Table[float], 5]  # the last ones of its differences
     outputs: Annotated[Table[float], 6]  # the last two of each section
@@ -33,7 +33,10 @@ class Band:
 
 
 def band_sections(band_hz: tuple[float, float], rate: float) -> Sections:
-    """The zeros lie at 0 Hz and at half the rate. SciPy designs the same, but takes a second to import."""
+    """Design the filter for a band in Hz, as a gain and the poles of three second-order sections.
+
+    The zeros lie at 0 Hz and at half the rate. SciPy designs the same, but takes a second to import.
+    """
     low, high = band_hz[0], min(band_hz[1], HIGHEST * rate)
     if low >= high:
         raise InputError(

@@ -1,41 +1,54 @@
-"""What flows from a source into the pipeline."""
+"""Arrivals: when a sensor may have heard a sound, how exact that time is, and how likely it is a sound at all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import log, log2
 from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from soundranger.numeric import Floats, Integers
 from soundranger.records import dtype_of
+from soundranger.thresholds import AS_LOUD_DB
 
 Arrivals = NDArray[np.void]  # of Arrival
 
-ONSET, DEAF, LISTENING = 0, 1, 2
+ONSET, DEAF, LISTENING = range(3)
 ALIGNED = 3  # an onset whose waveform is that of the other sensors; only the matcher is given these
 MASKED = 4  # an onset that began under another sound; only the detector knows these
+SNR_CLASSES = 11  # of `AS_LOUD_DB` each, which reach 60 dB
 
 
 class Arrival:
-    """An onset, or a mark where a sensor stops or starts recording."""
+    """A time of arrival (TOA) at one sensor, or a mark where a sensor stops or starts recording."""
 
-    time: float
+    time: float  # s
     snr: Annotated[float, "f4"]  # dB over the noise floor; NaN where unknown
-    toa_sigma_s: Annotated[float, "f4"]  # s: timing error that a slow attack adds
-    sensor: Annotated[int, "i4"]  # index in the array
-    kind: Annotated[int, "i4"]
+    toa_sigma_s: Annotated[float, "f4"]  # the standard error of its measurement, on top of the array's timing error
+    log_likelihood: Annotated[float, "f4"]  # the log likelihood ratio of a sound against clutter; NaN where unknown
+    sensor: Annotated[int, "i2"]  # index in the array
+    kind: Annotated[int, "i2"]
 
 
 ARRIVAL = dtype_of(Arrival)
 
 
+def onset_log_likelihood(snr_db: ArrayLike) -> NDArray[np.floating]:
+    """Return the log likelihood ratio that an onset of this SNR belongs to a sound, against clutter.
+
+    Clutter is taken to halve with each class of SNR, and sounds to be as common in one class as in any other. The
+    matcher's clutter model corrects that from the data.
+    """
+    return log(2) * (np.asarray(snr_db) / AS_LOUD_DB + 1 - log2(SNR_CLASSES))
+
+
 def make_arrivals(
     sensors: ArrayLike, times: ArrayLike, snr: ArrayLike = np.nan, toa_sigma_s: ArrayLike = 0.0, kind: ArrayLike = ONSET
 ) -> Arrivals:
+    """Return one arrival for each of `sensors`, with the likelihood of an onset. Other arguments may be scalars."""
     records = np.empty(np.size(sensors), ARRIVAL)
     records["sensor"], records["time"], records["snr"] = sensors, times, snr
-    records["toa_sigma_s"], records["kind"] = toa_sigma_s, kind
+    records["toa_sigma_s"], records["log_likelihood"], records["kind"] = toa_sigma_s, onset_log_likelihood(snr), kind
     return records
 
 
@@ -43,23 +56,23 @@ NO_ARRIVALS = make_arrivals([], [])
 
 
 def join(parts: Sequence[Arrivals]) -> Arrivals:
+    """Concatenate lists of arrivals, without a copy where only one has any."""
     filled = [part for part in parts if len(part)]
     return np.concatenate(filled) if len(filled) > 1 else filled[0] if filled else NO_ARRIVALS
 
 
+def times_by_sensor(arrivals: Arrivals) -> dict[int, float]:
+    """Return the time of one sound at each sensor that heard it."""
+    return {sensor: time for time, _, _, _, sensor, _ in arrivals.tolist()}
+
+
 @dataclass(frozen=True)
-class TdoaCandidates:
-    """One patch of a sustained sound: its arrival at its reference, and those that may be it at other sensors."""
+class Onsets:
+    """A step in a stream of arrivals, which the matcher takes into its sliding window."""
 
-    arrivals: Arrivals  # the reference's first
-    probabilities: Floats  # that each is the direct sound
-    listening: Integers  # the other sensors that were tried
-    spans_s: Floats  # of the lags that were tried at each
-
-    @property
-    def clear(self) -> Arrivals:
-        """Those that are most likely right, one at most for a sensor."""
-        return self.arrivals[self.probabilities > 0.8]
+    arrivals: Arrivals
+    watermark: float  # no later step holds an earlier arrival; infinite at the end of a stretch
+    heard_until: float  # the audio, if there is any, has come up to this time
 
 
 class Sorter:
@@ -70,6 +83,7 @@ class Sorter:
         self._earliest = np.inf
 
     def push(self, arrivals: Arrivals, watermark: float) -> Arrivals:
+        """Take these in, and return all that lie before the watermark."""
         if len(arrivals):
             self._held.append(arrivals)
             self._earliest = min(self._earliest, arrivals["time"].min())

@@ -32,7 +32,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Window:
-    """A sound that the user has marked."""
+    """A span of time, and perhaps a band, in which the user has marked a sound."""
 
     start: float
     end: float

@@ -9,20 +9,20 @@ from soundranger.numeric import Floats
 
 @dataclass(slots=True)
 class Match:
-    """Arrivals that are one sound. Places and times are in the frame of `StillAir`."""
+    """Arrivals that are of one sound, with a rough source. Places and times are in the frame of `StillAir`."""
 
     arrivals: Arrivals
     position: Floats
     time: float
     turn: float = 0.0  # its mean arrival, by which a sound precedes its echoes
     score: float = 0.0
-    repeat: float = 0.0  # the chance that it comes from the place of a recent sound
+    repeat: float = 0.0  # the probability that it comes from the place of a recent sound
     missed: Sequence[int] = ()  # sensors that were in range and recording
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Of a sustained sound."""
+    """The length in seconds and the band of a sustained sound."""
 
     duration: float
     band_hz: tuple[float, float]
@@ -30,7 +30,7 @@ class Extent:
 
 @dataclass(frozen=True)
 class Cone:
-    """What sensors on a line can tell."""
+    """The cone of directions around a line of sensors, which is all that they can tell."""
 
     axis: list[float]
     angle_deg: float  # between the axis and the way to the source
@@ -39,6 +39,8 @@ class Cone:
 
 @dataclass(frozen=True)
 class Bearing:
+    """The direction of arrival, from the middle of the sensors that heard the sound."""
+
     origin: list[float]
     azimuth_deg: float  # clockwise from north
     elevation_deg: float

@@ -1,1 +1,1 @@
-"""Matches to positions and their uncertainty."""
+"""Theorem 1 of the paper, the fit, and the covariance: from a match to a position and its uncertainty."""

@@ -8,8 +8,9 @@ from soundranger.localization.seed import NO_ROOT, Root, equation, plane_coordin
 from soundranger.localization.vectors import UP, Vector, axes_along, cross, dot, in_axes, length, minus
 from soundranger.numeric import Floats
 from soundranger.records import Table
+from soundranger.thresholds import OUTLIER
 
-DISTINCT = 3.0  # standard errors between two positions that are not one
+MOST_SLACK = 0.1  # of a region's width: by more than this no source may lie outside it, however uncertain
 
 
 @kernel
@@ -19,7 +20,7 @@ def _offset(points: Table[Point], k: int) -> Vector:
 
 @kernel
 def other_root(points: Table[Point], state: Floats, flat: bool) -> Root:
-    """The other root of Theorem 1b for the widest n + 1 sensors, given the times that `state` predicts there."""
+    """Return the other root of Theorem 1b for the widest n + 1 sensors, given the times that `state` predicts there."""
     a1 = a2 = a3 = (0.0, 0.0, 0.0)
     for k in range(len(points)):
         if length(_offset(points, k)) > length(a1):
@@ -48,7 +49,7 @@ def other_root(points: Table[Point], state: Floats, flat: bool) -> Root:
 
 @kernel
 def mirror(state: Floats, normal: Floats, other: Floats) -> None:
-    """In the plane through the sensors' middle."""
+    """Fill `other` with the state's mirror image in the plane through the sensors' middle."""
     height = state[0] * normal[0] + state[1] * normal[1] + state[2] * normal[2]
     for k in range(len(state)):
         other[k] = state[k] - (2.0 * height * normal[k] if k < 3 else 0.0)
@@ -56,18 +57,18 @@ def mirror(state: Floats, normal: Floats, other: Floats) -> None:
 
 @kernel
 def in_region(state: Floats, covariance: Floats, region: Floats) -> bool:
-    """Whether the source may lie in it: nearby, or where its range is weak, anywhere that it allows along its ray."""
+    """Return whether the source may lie in the region: nearby, or where its range is weak, anywhere along its ray."""
     axes, squares, radial = 3 if region[1, 2] > region[0, 2] else 2, 1e-30, 0.0
     for i in range(axes):
         squares += state[i] * state[i]
         for j in range(axes):
             radial += state[i] * covariance[i, j] * state[j]
-    doubt = DISTINCT * sqrt(radial) / squares  # the inverse of a range has the even error
+    doubt = OUTLIER * sqrt(radial) / squares  # the inverse of a range has the even error
     nearest, farthest = (
         (1.0 / (1.0 + doubt), 1.0 / (1.0 - doubt) if doubt < 1.0 else inf) if doubt > 0.5 else (1.0, 1.0)
     )
     for axis in range(axes):
-        slack = min(DISTINCT * sqrt(covariance[axis, axis]), 0.1 * (region[1, axis] - region[0, axis])) + 1e-6
+        slack = min(OUTLIER * sqrt(covariance[axis, axis]), MOST_SLACK * (region[1, axis] - region[0, axis])) + 1e-6
         low, high = (region[0, axis] - slack) / state[axis], (region[1, axis] + slack) / state[axis]
         nearest, farthest = max(nearest, min(low, high)), min(farthest, max(low, high))
     return nearest <= farthest
@@ -75,7 +76,7 @@ def in_region(state: Floats, covariance: Floats, region: Floats) -> bool:
 
 @kernel
 def are_apart(one: Floats, other: Floats, covariance: Floats, precision: Floats) -> bool:
-    """By the covariance of `one`. Fills `precision`."""
+    """Return whether two states are distinct places, by the covariance of `one`. `precision` is room to work in."""
     step = (other[0] - one[0], other[1] - one[1], other[2] - one[2])
     for i in range(3):
         for j in range(3):
@@ -85,4 +86,4 @@ def are_apart(one: Floats, other: Floats, covariance: Floats, precision: Floats)
     for i in range(3):
         for j in range(3):
             squares += step[i] * precision[i, j] * step[j]
-    return squares > DISTINCT**2
+    return squares > OUTLIER**2

@@ -1,6 +1,6 @@
-"""Robust weighted least squares for a source, compiled.
+"""The one robust fit of a source: Gauss-Newton steps on Huber's loss (IRLS), compiled.
 
-A state is (x, y, z, emission) with all times as ranges in metres. A full state ends with the error of the speed of
+A state is (x, y, z, emission), with all times as ranges in metres. A full state ends with the error of the speed of
 sound, as a share of it.
 """
 
@@ -48,19 +48,22 @@ class Prior:
     precision: Annotated[Floats, FULL]  # one over the variance of each part, and FIXED where it may not move
 
 
-def plain_prior(*precision: float) -> Prior:
+def plain_prior(*precision: float, size: float = 0.0, reach: float = 0.0) -> Prior:
+    """Return a prior with these precisions for the first parts of a state."""
     priors = zeros(Prior)
     columns(priors)["precision"][0, : len(precision)] = precision
+    columns(priors)["size"], columns(priors)["reach"] = size, reach
     return priors[0]
 
 
 @kernel
 def beyond_reach(distance: float, reach: float) -> float:
-    """In standard errors."""
+    """Return by how many standard errors a distance exceeds the reach."""
     return log(distance / reach) / SOFTNESS if distance > reach > 0.0 else 0.0
 
 
 def workspace() -> Floats:
+    """Return the room that `fit` works in."""
     return np.zeros((3, FULL))
 
 
@@ -85,6 +88,7 @@ def invert(matrix: Floats, size: int) -> float:
 
 @inlined
 def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
+    """Return vector' matrix vector over the first `size` entries."""
     total = 0.0
     for i in range(size):
         for j in range(size):
@@ -94,7 +98,7 @@ def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
 
 @inlined
 def predict(state: Floats, size: int, place: Place, jacobian: Floats) -> float:
-    """The range at which `place` hears the source; fills its gradient in the state."""
+    """Return the range at which `place` hears the source, and fill its row of the Jacobian in the state."""
     dx, dy, dz = state[0] - place.x, state[1] - place.y, state[2] - place.z
     distance = sqrt(dx * dx + dy * dy + dz * dz + 1e-18)
     scale = 1.0 / distance
@@ -107,18 +111,19 @@ def predict(state: Floats, size: int, place: Place, jacobian: Floats) -> float:
 
 @kernel
 def log_add(a: float, b: float) -> float:
+    """Return log(exp(a) + exp(b)) without overflow."""
     return max(a, b) + log(1.0 + exp(-abs(a - b)))
 
 
 @inlined
 def _huber(sigmas: float) -> tuple[float, float]:
-    """Minus the log likelihood of a residual but for a constant, and its weight."""
+    """Return Huber's loss of a residual in standard errors, which is minus its log likelihood, and its IRLS weight."""
     return (0.5 * sigmas * sigmas, 1.0) if sigmas <= HUBER else (HUBER * (sigmas - 0.5 * HUBER), HUBER / sigmas)
 
 
 @inlined
 def _loss(sigmas: float, scale: float) -> tuple[float, float]:
-    """The same where most arrivals have `scale` times the standard error."""
+    """Return the loss and the weight of a mixture, in which most arrivals have `scale` times the standard error."""
     wide, wide_weight = _huber(sigmas)
     if scale == 1.0:
         return wide, wide_weight
@@ -130,7 +135,7 @@ def _loss(sigmas: float, scale: float) -> tuple[float, float]:
 
 @inlined
 def _apply_prior(state: Floats, size: int, prior: Prior, information: Floats, gradient: Floats) -> float:
-    """Begin the normal equations. Within reach, a position's prior only bounds its covariance."""
+    """Begin the normal equations with the prior, and return its misfit. Within reach, it only bounds the covariance."""
     axes, misfit, squares = 2 if prior.precision[2] == FIXED else 3, 0.0, 0.0
     for i in range(axes):
         squares += state[i] * state[i]
@@ -182,7 +187,10 @@ def _linearise(
 def fit(
     points: Table[Point], state: Floats, prior: Prior, scale: float, covariance: Floats, work: Floats
 ) -> tuple[float, float]:
-    """Improve `state` in place and fill `covariance`. Returns the misfit and the information's determinant."""
+    """Improve `state` in place and fill `covariance`. Return the misfit, and the determinant of the information matrix.
+
+    Most arrivals are taken to have `scale` times the standard error of their points.
+    """
     size, gradient, jacobian, step = len(state), work[0], work[1], work[2]
     misfit = _linearise(points, state, size, prior, scale, covariance, gradient, jacobian)
     determinant = invert(covariance, size)
@@ -232,5 +240,5 @@ def log_evidence(
 
 @kernel
 def studentised_residual(point: Point) -> float:
-    """How many standard errors a fitted arrival lies from what the others predict."""
+    """Return how many standard errors a fitted arrival lies from what the others predict."""
     return point.residual / sqrt(point.variance * (1.0 - point.leverage))

@@ -18,7 +18,7 @@ SURROUNDINGS = 0.25  # of the array's size
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """For each of some places."""
+    """The errors to expect of a sound at each of some places."""
 
     errors: Floats  # m, root mean square; infinite where too few sensors are in range
     ambiguous: Flags  # whether a second position fits as well
@@ -26,7 +26,7 @@ class Forecast:
 
 
 def judged_box(array: Array) -> Floats:
-    """The region if the user gave one, and else the sensors' surroundings."""
+    """Return the lowest and highest corner of the user's region, or else of the sensors' surroundings."""
     if array.region_given:
         return array.region
     margin = max(SURROUNDINGS * (size := diameter(array.places)), 4 * array.closest_m * (size < array.closest_m))
@@ -37,7 +37,7 @@ def judged_box(array: Array) -> Floats:
 
 
 def places_around(array: Array, distance: float, count: int, rng: np.random.Generator) -> Floats:
-    """Of so many at this distance from the sensors' middle, those where a source may be."""
+    """Draw so many places at this distance from the sensors' middle, and return those where a source may be."""
     ways = rng.normal(size=(count, 3)) * (1, 1, array.dimensions == 3)
     ways[:, 2] = np.abs(ways[:, 2]) if array.grounded else ways[:, 2]
     places = array.places.mean(axis=0) + distance * ways / np.linalg.norm(ways, axis=1, keepdims=True)
@@ -47,7 +47,7 @@ def places_around(array: Array, distance: float, count: int, rng: np.random.Gene
 
 
 def forecast(array: Array, places: Floats) -> Forecast:
-    """By the product's own fit, of exact arrivals at every sensor in range."""
+    """Locate exact arrivals from each place, at every sensor in range, with the product's own fit."""
     air, count = StillAir(array), len(places)
     locator, seen = (
         Locator(array, air, False),

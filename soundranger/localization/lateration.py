@@ -13,6 +13,8 @@ ROUNDING = 1e-9  # in coordinates scaled to the array, anything smaller is zero
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A source's position in metres, and its time of emission in seconds."""
+
     position: Floats
     time: float
 
@@ -58,7 +60,7 @@ def _rank_deficient(a: Floats, t: Floats, rounding: float) -> list[tuple[float, 
 
 
 def _roots(a: float, b: float, c: float, rounding: float) -> list[float]:
-    """The real roots of a t² + b t + c, also where the square term vanishes or the root is double."""
+    """Return the real roots of a t² + b t + c, also where the square term vanishes or the root is double."""
     if abs(a) < ROUNDING:
         return [-c / b] if b else []
     discriminant, size = b * b - 4 * a * c, max(b * b, abs(4 * a * c), abs(a))
@@ -71,7 +73,7 @@ def _roots(a: float, b: float, c: float, rounding: float) -> list[float]:
 
 
 def _causal(a: Floats, t: Floats, emitted: float, x: Floats) -> bool:
-    """Whether the sound runs forward to the sensors; the squared equations also hold where it runs backward."""
+    """Return whether the sound runs forward to the sensors. The squared equations also hold where it runs backward."""
     distances = np.linalg.norm(a - x, axis=1)
     return bool(np.abs(t - emitted - distances).sum() < np.abs(t - emitted + distances).sum())
 

@@ -23,7 +23,7 @@ from soundranger.records import Table, columns, zeros
 
 
 class Locator:
-    """With `learning`, the timing error follows the sounds that `learn` is given, unless the user has stated it."""
+    """Fits matches. With `learning`, the timing error follows the sounds that `learn` is given, unless it is stated."""
 
     def __init__(self, array: Array, air: StillAir, learning: bool = True) -> None:
         errors, axes, self._models = array.errors, array.dimensions, zeros(Model)
@@ -47,7 +47,9 @@ class Locator:
         self._radius = float(np.linalg.norm(air.places[:, :axes], axis=1).max())
 
     def locate(self, match: Match, sharper: Arrivals | None = None) -> Fix:
-        """`sharper` times are taken instead of the match's, unless they fit worse: a channel may slip by a cycle."""
+        """Return the final fit of a match. `sharper` times are taken instead of the match's, unless they fit worse, as
+        when a channel has slipped by a cycle.
+        """
         speed, arrivals, solutions = self._speed, match.arrivals, self._plain
         best, other, evidence = self._solve(match, arrivals, solutions)
         if sharper is not None and (refined := self._solve(match, sharper, self._refined))[2] >= evidence - 1:
@@ -63,6 +65,7 @@ class Locator:
         return Fix(*spot, match.score, arrivals, residuals, others, scale_evidence, error)
 
     def lies_beyond_region(self, match: Match, fix: Fix) -> bool:
+        """Return whether the times put the source outside the user's region, when the fit is not held to that."""
         if not self._array.region_given:
             return False
         if not fix.bearing and hypot(*match.position[: self._array.dimensions].tolist()) < OUTSIDE * self._radius:
@@ -73,10 +76,12 @@ class Locator:
         return lies_beyond_region(self._models, arrivals, np.ascontiguousarray(match.position), emission, self._plain)
 
     def learn(self, fix: Fix, weight: float) -> None:
+        """Let a located sound teach the timing error, with a weight from 0 to 1."""
         if fix.scale_evidence is not None:
             learn(self._timing, fix.scale_evidence, weight)
 
     def warm_up(self, match: Match) -> None:
+        """Compile now, not when the first sound comes."""
         self.learn(self.locate(match), 0.0)
         lies_beyond_region(self._models, match.arrivals, match.position, 0.0, self._refined)
         self._sample_posterior(self._plain, (0, -1), np.zeros(3), 1.0)
@@ -93,6 +98,9 @@ class Locator:
     def _spot(
         self, arrivals: Arrivals, solutions: Table[Solution], own: int, other: int
     ) -> tuple[float, list[float], Floats, float, Bearing | None]:
+        """Return the fields of a `Spot` for one solution, in the user's frame. Where the fit is nonlinear, the
+        posterior is sampled.
+        """
         air, solution, axes, samples = self._air, columns(solutions)[own], self._array.dimensions, None
         state, whole = solution["state"], solution["covariance"]
         point, covariance, emission, variance = state[:3], whole[:3, :3], state.item(EMISSION), whole.item(3, 3)

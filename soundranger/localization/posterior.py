@@ -7,7 +7,7 @@ they also try the mirror image. The emission and the speed are integrated out. T
 times give the same region.
 """
 
-from math import cos, exp, sin, sqrt
+from math import cos, exp, pi, sin, sqrt
 
 import numpy as np
 
@@ -25,21 +25,23 @@ WALKERS, SWEEPS, UNSETTLED = 48, 16, 4  # the 576 places that are kept give a 95
 VALLEY_SWEEPS = 24  # more to settle in, since a valley is long beside its first steps
 MOVES, RAY, RING, MIRROR = 6, 3, 4, 5  # in a sweep, after the three axes
 KEPT = WALKERS * (SWEEPS - UNSETTLED)
+STEP_SIGMAS = (2.4, 2.4, 1.0, 0.3)  # the best for a normal density, and shorter ones for where a valley bends
+POWER_STEPS, ANY_AXIS = 8, (0.6, 0.48, 0.64)  # of the power iteration, and its start
 TESTED_AT, NONLINEAR = 2.0, 1.5  # so many standard errors out, the misfit may be off by this factor
 CLOSE = 2.0  # array radii from the middle, beyond which a valley is a ray
 SMALL = 0.02  # of the distance to the nearest sensor: a smaller error needs no test
 
 
 def fixed_draws() -> Floats:
-    """For each step, its length in standard errors and its threshold. Short steps serve where the valley bends."""
+    """Return, for each Metropolis step, its length in standard errors and the log of its acceptance threshold."""
     rng, shape = np.random.default_rng(0), (WALKERS, VALLEY_SWEEPS + SWEEPS, MOVES)
-    lengths = rng.normal(size=shape) * rng.choice([2.4, 2.4, 1.0, 0.3], shape)
+    lengths = rng.normal(size=shape) * rng.choice(STEP_SIGMAS, shape)
     return np.stack([lengths, -rng.exponential(size=shape)], axis=-1)
 
 
 @inlined
 def _squares(points: Table[Point], speed_precision: float, at: Vector) -> float:
-    """The weighted squares of the residuals, at the best emission and speed for this place."""
+    """Return the weighted sum of squared residuals at a place, with the emission time and the speed at their best."""
     home = length(minus(at, (points[0].x, points[0].y, points[0].z)))
     w = wd = we = wdd = wde = wee = 0.0
     for point in points:
@@ -52,6 +54,7 @@ def _squares(points: Table[Point], speed_precision: float, at: Vector) -> float:
 
 @kernel
 def _speed_precision(model: Model) -> float:
+    """Return one over the prior variance of the relative error in the speed of sound."""
     return model.prior.precision[SPEED] if model.size > SPEED else FIXED
 
 
@@ -72,22 +75,23 @@ def _times(matrix: Floats, vector: Vector) -> Vector:
 
 @kernel
 def _may_be_mirrored(model: Model, at: Vector) -> bool:
+    """Return whether a place is under the ground below a thin array, whose other side would fit too."""
     return model.normal[2] != 0.0 and is_buried(model.expected, at[0], at[1], at[2])
 
 
 @entry
 def is_nonlinear(models: Table[Model], solutions: Table[Solution], which: int) -> bool:
-    """Whether the misfit is no parabola along the longest axis of the covariance, or the prior cuts it short."""
+    """Test for nonlinearity: return whether the misfit is no parabola along the covariance's longest axis."""
     model, solution = models[0], solutions[which]
     points, covariance, state = solution.points[: solution.count], solution.broad_covariance[:], solution.broad
-    at, nearest, axis = (state[0], state[1], state[2]), np.inf, (0.6, 0.48, 0.64)
+    at, nearest, axis = (state[0], state[1], state[2]), np.inf, ANY_AXIS
     if _may_be_mirrored(model, at):
         return True
     for point in points:
         nearest = min(nearest, length(minus(at, (point.x, point.y, point.z))))
     if covariance[0, 0] + covariance[1, 1] + covariance[2, 2] < (SMALL * nearest) ** 2:
         return False
-    for _ in range(8):  # power iteration; where it is slow, the axes are alike
+    for _ in range(POWER_STEPS):  # power iteration; where it is slow, the axes are alike
         axis = _times(covariance, axis)
         variance = length(axis)
         axis = _along((0.0, 0.0, 0.0), axis, 1.0 / variance)
@@ -102,14 +106,16 @@ def is_nonlinear(models: Table[Model], solutions: Table[Solution], which: int) -
 
 @inlined
 def _placed(base: Vector, stretch: float, turn: tuple[float, float], axis: Vector, middle: Vector) -> Vector:
-    """`base` is from the middle; `turn` holds the cosine and the sine."""
+    """Return the place that `base`, from the middle, reaches when stretched and turned about the axis by (cosine,
+    sine).
+    """
     turned = _along(_along((0.0, 0.0, 0.0), base, turn[0]), cross(axis, base), turn[1])
     return _along(middle, _along(turned, axis, dot(axis, base) * (1.0 - turn[0])), stretch)
 
 
 @inlined
 def _is_nearer(at: Vector, own: Vector, other: Vector, middle: Vector, radius: float) -> bool:
-    """To `own` than to `other`, by direction where they are far."""
+    """Return whether a place is nearer to `own` than to `other`, by direction where they are far."""
     a, b, c = minus(at, middle), minus(own, middle), minus(other, middle)
     a = _along((0.0, 0.0, 0.0), a, 1.0 / (length(a) + radius))
     return length(_along(a, b, -1.0 / (length(b) + radius))) <= length(_along(a, c, -1.0 / (length(c) + radius)))
@@ -117,7 +123,7 @@ def _is_nearer(at: Vector, own: Vector, other: Vector, middle: Vector, radius: f
 
 @kernel
 def _proposal_scale(solution: Solution, walker: int) -> float:
-    """The walkers are shared among the rungs of the timing error."""
+    """Return the variance at which one walker samples, so that the walkers share the scales of the timing error."""
     share = (walker + 0.5) / WALKERS
     for k in range(SCALE_COUNT):
         share -= solution.shares[k]
@@ -137,10 +143,11 @@ def metropolis(
     draws: Floats,
     places: Floats,
 ) -> bool:
-    """Fill `places` for the first solution of `which`, on its side of the second unless that is -1.
+    """Fill `places` with posterior samples of the first solution in `which`, on its side of the second unless that is
+    -1.
 
-    The rows of `steps` are the axes of its covariance, each one standard error long. Returns whether the solution is
-    buried and most places are not.
+    The rows of `steps` are the axes of its covariance, each one standard error long. Return whether the solution is
+    buried and most samples are not.
     """
     model, solution, rival = models[0], solutions[which[0]], solutions[which[1]].broad
     points, speed, upright = solution.points[: solution.count], _speed_precision(model), model.expected.upright
@@ -148,7 +155,7 @@ def metropolis(
     start, axis = minus(own, middle), (model.axis[0], model.axis[1], model.axis[2])
     across = cross(axis, start)
     ray = min(sqrt(dot(start, _times(solution.broad_covariance[:], start))) / (dot(start, start) + 1e-30), 1.0)
-    ring = min(sqrt(dot(across, _times(solution.broad_covariance[:], across))) / (dot(across, across) + 1e-30), 1.5)
+    ring = min(sqrt(dot(across, _times(solution.broad_covariance[:], across))) / (dot(across, across) + 1e-30), pi / 2)
     normal, above = (model.normal[0], model.normal[1], model.normal[2]), 0
     buried = _may_be_mirrored(model, own)
     moves = MOVES if buried else MIRROR if upright else RING

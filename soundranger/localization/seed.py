@@ -24,7 +24,7 @@ NO_ROOT = (0.0, 0.0, 0.0, -1.0)
 
 @kernel
 def equation(offset: Vector, later: float) -> tuple[float, float]:
-    """(c, r) of the equation offset.x + r rho = c, for an arrival `later` metres of range after the first."""
+    """Return (c, r) of the equation offset.x + r rho = c, for an arrival `later` metres of range after the first."""
     return 0.5 * (dot(offset, offset) - later * later), later
 
 
@@ -32,7 +32,9 @@ def equation(offset: Vector, later: float) -> tuple[float, float]:
 def plane_coordinates(
     b1: Vector, b2: Vector, first: tuple[float, float], second: tuple[float, float]
 ) -> tuple[float, float, float, float]:
-    """(x0, x1, y0, y1) with x = x0 + x1 rho and y = y0 + y1 rho, from two equations; b1 and b2 are in the axes."""
+    """Solve two equations for (x0, x1, y0, y1), with x = x0 + x1 rho and y = y0 + y1 rho. The offsets are in
+    the axes.
+    """
     x0, x1 = first[0] / b1[0], -first[1] / b1[0]
     return x0, x1, (second[0] - b2[0] * x0) / b2[1], (-second[1] - b2[0] * x1) / b2[1]
 
@@ -41,7 +43,9 @@ def plane_coordinates(
 def roots(
     axes: Axes, plane: tuple[float, float, float, float], b3: Vector, third: tuple[float, float], slack: float
 ) -> tuple[Root, Root]:
-    """Where the last equation meets the cone. Noise can part a double root; within `slack` metres it is kept."""
+    """Return the two sources at which the last equation meets the cone. Noise can remove a double root, which is kept
+    within `slack` metres.
+    """
     x0, x1, y0, y1 = plane
     w, g, c = b3[2], third[1] + b3[0] * x1 + b3[1] * y1, third[0] - b3[0] * x0 - b3[1] * y0
     # The line w z + g rho = c, as (z, rho) = (z0, rho0) + s (-g, w).

@@ -30,11 +30,11 @@ from soundranger.localization.timing import (
 )
 from soundranger.numeric import Floats
 from soundranger.records import Table
+from soundranger.thresholds import OUTLIER
 
 AS_GOOD = 4.0  # log likelihood by which an alternative may fit worse
 UPWARD = 1.0  # log odds for the upper side of a thin array: most lie on something
 LIFT = 0.15  # of its distance: how far off a thin array's plane a fit starts, since the plane itself is a saddle
-STRAY = 3.0  # standard errors beyond which an arrival is taken to be rougher than the others
 
 
 class Sensor(Place):
@@ -63,7 +63,7 @@ class Model:
 
 
 class Solution:
-    """Ranges count from the first arrival."""
+    """One fitted source. Ranges count from the first arrival."""
 
     evidence: float  # log density of the times
     merit: float  # the same with the prior of the place
@@ -82,6 +82,7 @@ class Solution:
 
 @kernel
 def _list_points(model: Model, arrivals: Table[Arrival], solution: Solution) -> None:
+    """Write the arrivals into the solution as ranges with their variances."""
     solution.count = len(arrivals)
     for k in range(len(arrivals)):
         arrival, point, sensor = arrivals[k], solution.points[k], model.sensors[arrivals[k].sensor]
@@ -93,7 +94,7 @@ def _list_points(model: Model, arrivals: Table[Arrival], solution: Solution) -> 
 
 @kernel
 def _fit(model: Model, prior: Prior, solution: Solution) -> float:
-    """At the unscaled error. Returns the misfit."""
+    """Fit at the preset's timing error, and return the misfit."""
     points, state = solution.points[: solution.count], solution.state[: model.size]
     return fit(points, state, prior, 1.0, solution.covariance[:], model.work[:])[0]
 
@@ -104,7 +105,7 @@ def _broaden(model: Model, prior: Prior, solution: Solution, scale: float) -> No
     points, size, hidden = solution.points[: solution.count], model.size, model.hidden / model.sigma
     whole = hypot(scale, hidden)
     for point in points:
-        point.variance = max(whole**2 * point.variance, min((point.residual / STRAY) ** 2, point.variance))
+        point.variance = max(whole**2 * point.variance, min((point.residual / OUTLIER) ** 2, point.variance))
     fit(points, solution.broad[:size], prior, 1.0, solution.broad_covariance[:], model.work[:])
     for i in range(size):
         for j in range(size):
@@ -115,7 +116,7 @@ def _broaden(model: Model, prior: Prior, solution: Solution, scale: float) -> No
 
 @kernel
 def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
-    """Fit at the error that has been learnt, and weigh the place."""
+    """Fit at the timing error that has been learnt, and set the solution's evidence and merit."""
     points, state, grid = solution.points[: solution.count], solution.state[: model.size], model.grid
     if model.fixed:
         solution.evidence = log_evidence(points, state, prior, 1.0, solution.covariance[:], model.work[:])
@@ -149,7 +150,9 @@ def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
 
 @kernel
 def _find_residuals(points: Table[Point], state: Floats, jacobian: Floats) -> None:
-    """A mean of states along a far source's ray has a range and a speed that no longer give its emission."""
+    """Fit the emission anew and set the residuals. A mean of states along a far source's ray no longer gives its
+    emission.
+    """
     total = weights = 0.0
     for point in points:
         point.residual = point.range - predict(state, len(state), point, jacobian)
@@ -161,18 +164,18 @@ def _find_residuals(points: Table[Point], state: Floats, jacobian: Floats) -> No
 
 @kernel
 def _fits_too(model: Model, first: Solution, second: Solution, misfit: float) -> bool:
-    """Whether the second state leads to a place of its own."""
+    """Return whether the second state leads to a place of its own that fits nearly as well."""
     if not _fit(model, model.prior, second) < misfit + AS_GOOD:
         return False
     step = 0.0
     for axis in range(3):
         step += (second.state[axis] - first.state[axis]) ** 2
-    return step > 0.01 * model.sigma**2 and in_region(second.state[:], second.covariance[:], model.expected.region[:])
+    return step > (model.sigma / 10) ** 2 and in_region(second.state[:], second.covariance[:], model.expected.region[:])
 
 
 @kernel
 def _find_second(model: Model, first: Solution, second: Solution) -> bool:
-    """Start from the first one's mirror image, and from its other root."""
+    """Return whether a second solution is found, from the first one's mirror image or from its other root."""
     misfit, points = _fit(model, model.prior, first), first.points[: first.count]
     if model.normal[0] or model.normal[1] or model.normal[2]:
         mirror(first.state[:], model.normal[:], second.state[:])
@@ -186,6 +189,7 @@ def _find_second(model: Model, first: Solution, second: Solution) -> bool:
 
 @kernel
 def _begin(model: Model, arrivals: Table[Arrival], start: Floats, emission: float, solution: Solution) -> None:
+    """Set a solution to the match's place, lifted off a thin array's plane, and list its points."""
     normal, away = model.normal, sqrt(start[0] ** 2 + start[1] ** 2 + model.expected.upright * start[2] ** 2)
     in_plane = abs(start[0] * normal[0] + start[1] * normal[1] + start[2] * normal[2]) < LIFT**2 * away
     for axis in range(3):
@@ -198,7 +202,9 @@ def _begin(model: Model, arrivals: Table[Arrival], start: Floats, emission: floa
 def lies_beyond_region(
     models: Table[Model], arrivals: Table[Arrival], start: Floats, emission: float, solutions: Table[Solution]
 ) -> bool:
-    """The search cannot tell a far source from one at the region's edge, but finer times may."""
+    """Return whether a fit without the region lies outside it. The search cannot tell a far source from one at the
+    edge, but finer times may.
+    """
     model, solution = models[0], solutions[0]
     _begin(model, arrivals, start, emission, solution)
     _fit(model, model.unbounded, solution)
@@ -210,7 +216,7 @@ def lies_beyond_region(
 def solve(
     models: Table[Model], arrivals: Table[Arrival], start: Floats, emission: float, solutions: Table[Solution]
 ) -> tuple[int, int, float]:
-    """Fill two solutions. Returns which is the better, which is its alternative or -1, and the log evidence."""
+    """Fill two solutions. Return which is the better, which is its alternative or -1, and the log evidence."""
     model, first, second = models[0], solutions[0], solutions[1]
     _begin(model, arrivals, start, emission, first)
     _list_points(model, arrivals, second)

@@ -15,6 +15,8 @@ UNBOUNDED = 2.0  # reaches: the box that stands in where the user gives no regio
 
 
 class StillAir:
+    """Maps between the user's frame and the one without wind, whose origin is the sensors' middle."""
+
     def __init__(self, array: Array) -> None:
         mach = np.array([*array.wind, 0.0]) / array.speed
         squeeze = 1 - mach @ mach
@@ -32,14 +34,17 @@ class StillAir:
         self.delays: Floats = array.delays - (array.places - self._centre) @ self._lead  # taken off arrival times
 
     def into(self, points: Floats) -> Floats:
+        """Return the user's points in this frame."""
         return (points - self._centre) @ self._stretch
 
     def out_of(self, points: Floats) -> Floats:
+        """Return this frame's points in the user's."""
         return (points @ self._shrink if self.windy else points) + self._centre
 
     def emission_time(self, point: Floats, time: float) -> float:
-        """The true time of a sound that this frame places at `point` and `time`."""
+        """Return the true time of a sound that this frame places at `point` and `time`."""
         return time - float(point @ self._shrink @ self._lead) if self.windy else time
 
     def covariance_out_of(self, covariance: Floats) -> Floats:
+        """Return a position's covariance in the user's frame."""
         return self._shrink @ covariance @ self._shrink if self.windy else covariance

@@ -1,8 +1,8 @@
-"""The timing error, learnt: a share of the preset's, on a ladder of scales.
+"""The timing error, learnt as a share of the preset's, on a grid of noise scales.
 
-A sound is fitted at every rung, each from the last, so that stray arrivals drop out by degrees. What the rungs have
-explained so far weighs them for the next sound. The preset keeps a say, so a sound that is rougher than all before
-it still fits, and gets the larger region that it needs.
+A sound is fitted at every scale, each from the last, so that stray arrivals drop out by degrees. What the scales have
+explained so far weighs them for the next sound. The preset keeps a say, so a sound that is rougher than all before it
+still fits, and gets the larger region that it needs.
 """
 
 from math import exp, inf, log
@@ -23,16 +23,18 @@ PRIOR = np.array(
     [0.04, 0.12, 0.4, 0.12, 0.06, *[0.26 / (SCALE_COUNT - 5)] * (SCALE_COUNT - 5)]
 )  # most arrays are near their preset
 UNLIKE = 0.05  # of sounds are not like the last ones; and so much of the past fades with each
-SPENT = 8.0  # log evidence under the best rung's, from which on finer ones are not tried
+SPENT = 8.0  # log evidence under the best scale's, from which on finer ones are not tried
 
 
 class Timing:
+    """What the sounds so far say of each scale."""
+
     shared: float  # of the checks, those among sensors that stand together: they agree whatever the error is
     log_evidence: Annotated[Table[float], SCALE_COUNT]  # fading sums
 
 
 class ScaleGrid:
-    """One sound at each rung."""
+    """One sound's fit at each scale."""
 
     log_evidence: Annotated[Table[float], SCALE_COUNT]
     weights: Annotated[Table[float], SCALE_COUNT]
@@ -41,6 +43,7 @@ class ScaleGrid:
 
 
 def shared_checks(array: Array) -> float:
+    """Return the share of the array's redundant arrivals that come from sensors which stand together."""
     places, unknowns = sum(1 / len(group) for group in array.colocated), array.dimensions + 1
     return 1 - max(places - unknowns, 1) / max(len(array.ids) - unknowns, 1)
 
@@ -63,7 +66,7 @@ def _normalise(weights: Table[float]) -> float:
 def fit_at_every_scale(
     points: Table[Point], state: Floats, prior: Prior, timing: Timing, grid: ScaleGrid, work: Floats
 ) -> float:
-    """Fill the ladder, starting from `state`. Returns the log evidence of all rungs together."""
+    """Fill the grid, starting from `state`, and return the log evidence of all scales together."""
     size, weights, evidence, best = len(state), grid.weights, grid.log_evidence, -inf
     for k in range(SCALE_COUNT):
         weights[k] = log(PRIOR[k]) + timing.log_evidence[k]
@@ -87,7 +90,7 @@ def fit_at_every_scale(
 
 @kernel
 def blend(grid: ScaleGrid, state: Floats, covariance: Floats) -> None:
-    """The rungs' mean state and its covariance, which grows where they disagree."""
+    """Set the mean state over the scales and its covariance, which grows where they disagree."""
     for i in range(len(state)):
         state[i] = 0.0
         for k in range(SCALE_COUNT):
@@ -102,7 +105,9 @@ def blend(grid: ScaleGrid, state: Floats, covariance: Floats) -> None:
 
 @kernel
 def learn_scale(timing: Timing, evidence: Table[float], weight: float) -> None:
-    """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
+    """Add one sound's log evidence for each scale. Sounds from one place repeat their residuals, so a repeat should
+    have no `weight`.
+    """
     best = -inf
     for k in range(SCALE_COUNT):
         best = max(best, evidence[k])
@@ -118,6 +123,7 @@ def learn(timings: Table[Timing], evidence: Floats, weight: float) -> None:
 
 @kernel
 def typical_scale(grid: ScaleGrid) -> float:
+    """Return the geometric mean of the scales for the sound in the grid."""
     total = 0.0
     for k in range(SCALE_COUNT):
         total += grid.weights[k] * log(SCALES[k])
@@ -125,5 +131,6 @@ def typical_scale(grid: ScaleGrid) -> float:
 
 
 def learnt_scale(log_evidence: Floats) -> float:
+    """Return the geometric mean of the scales, by all sounds so far."""
     weights = PRIOR * np.exp(log_evidence - log_evidence.max())
     return float(np.exp(weights @ np.log(SCALES) / weights.sum()))

@@ -20,6 +20,7 @@ Valley = tuple[Vector, float]
 
 @kernel
 def find_valley(points: Table[Point], middle: Vector, axis: Vector, normal: Vector) -> Valley:
+    """Return the valley of these arrivals, by a linear fit of their ranges over the sensors' plane."""
     side, mean = cross(normal, axis), 0.0
     for point in points:
         mean += point.range / len(points)
@@ -38,7 +39,9 @@ def find_valley(points: Table[Point], middle: Vector, axis: Vector, normal: Vect
 
 @kernel
 def slide(valley: Valley, normal: Vector, at: Vector, metres: float) -> tuple[Vector, float]:
-    """The place, from the middle, whose mean range is so much longer, and the log of how its volume grows."""
+    """Return the place, from the middle, whose mean range is so many metres longer, and the log Jacobian of
+    that move.
+    """
     slope, excess = valley
     height, before = dot(at, normal), sqrt(dot(at, at) + excess)
     x = at[0] - height * normal[0] + metres * slope[0]

@@ -15,13 +15,15 @@ WIDTH = 0.8  # of the typical distance between two witnesses: how far apart a so
 
 
 class Candidate:
+    """A hypothesis that some arrivals, its members, are one sound. Its state is (x, y, z, emission) in metres."""
+
     anchor: float  # the range of the arrival that it was found from
     fit: float  # the term of the score that later matches do not change
     score: float
-    related: float  # the score against unrelated noises alone
-    repeat: float  # the chance that it comes from the place of a recent sound
-    support: float  # the chance that another waiting candidate is a sound from its place
-    clutter_burst: float  # the chance that something else was going on
+    related: float  # the score against clutter alone
+    repeat: float  # the probability that it comes from the place of a recent sound
+    support: float  # the probability that another waiting candidate is a sound from its place
+    clutter_burst: float  # the probability that something else was going on
     centre: int  # the anchor's sensor
     count: int
     fewest: int  # members: n + 2, or n + 1 where no more sensors were recording
@@ -42,13 +44,14 @@ class Witness:
     away: float
     range: float  # when it heard, or should have
     snr: float  # how loud; for one that missed, as the members on average
+    log_likelihood: float  # likewise
     astray: bool  # it missed, and heard something as loud at a wrong time
 
 
 class Scratch:
-    """About the candidate that was last fitted or scored."""
+    """Room to work in, which holds the points and the witnesses of the candidate that was last fitted or scored."""
 
-    width: float  # the range over which a commotion would spread its arrivals among the witnesses
+    width: float  # the range over which a clutter burst would spread its arrivals among the witnesses
     work: Annotated[Floats, (3, FULL)]
     precision: Annotated[Floats, (BASIC, BASIC)]
     grid: ScaleGrid
@@ -58,6 +61,7 @@ class Scratch:
 
 @kernel
 def list_points(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> None:
+    """Write each member's sensor position, range and variance into `scratch.points`, for the fit."""
     for k in range(candidate.count):
         slot, site, point = (
             window.slots[candidate.members[k]],
@@ -71,25 +75,25 @@ def list_points(layout: Layout, window: Window, scratch: Scratch, candidate: Can
 
 @kernel
 def list_witnesses(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> None:
+    """Write the candidate's witnesses into `scratch`, with the width of a clutter burst among them."""
     state, centre, snr, count, heard = candidate.state, candidate.centre, 0.0, 0, 0
+    log_likelihood = 0.0
     for k in range(candidate.count):
         snr += window.slots[candidate.members[k]].snr / candidate.count
+        log_likelihood += window.slots[candidate.members[k]].log_likelihood / candidate.count
     x = y = z = squares = 0.0
     for k in range(layout.sites[centre].reach):
         sensor, witness = layout.neighbours[centre, k], scratch.witnesses[count]
         site = layout.sites[sensor]
         witness.sensor, witness.away = sensor, distance(site, state[0], state[1], state[2])
         witness.member, witness.range, witness.snr, witness.astray = -1, state[3] + witness.away, snr, False
+        witness.log_likelihood = log_likelihood
         if heard < candidate.count and candidate.members[heard] // RING == sensor:
             witness.member, heard = candidate.members[heard], heard + 1
-            witness.range, witness.snr = window.slots[witness.member].range, window.slots[witness.member].snr
+            slot = window.slots[witness.member]
+            witness.range, witness.snr, witness.log_likelihood = slot.range, slot.snr, slot.log_likelihood
         elif witness.away > layout.max_range or not was_listening(window.rings[sensor], witness.range):
             continue
-        count, x, y, z, squares = (
-            count + 1,
-            x + site.x,
-            y + site.y,
-            z + site.z,
-            squares + distance(site, 0.0, 0.0, 0.0) ** 2,
-        )
+        count, x, y, z = count + 1, x + site.x, y + site.y, z + site.z
+        squares += distance(site, 0.0, 0.0, 0.0) ** 2
     candidate.witnesses, scratch.width = count, WIDTH * sqrt(2.0 * (squares - (x * x + y * y + z * z) / count) / count)

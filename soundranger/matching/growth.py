@@ -7,17 +7,19 @@ from soundranger.localization.alternatives import in_region
 from soundranger.localization.fit import BASIC, fit, predict, quadratic_form, studentised_residual
 from soundranger.matching.candidate import Candidate, Scratch, list_points
 from soundranger.matching.clutter import ClutterModel
-from soundranger.matching.layout import GATE, Layout, variance_at
+from soundranger.matching.layout import Layout, variance_at
 from soundranger.matching.score import log_fit, score
 from soundranger.matching.window import Window, nearest_free, slot_at
+from soundranger.thresholds import GATE
 
+RANGE_SLACK = 1.05  # times the range of hearing: sensors so far are asked, since the place is not yet exact
 ROUNDS = 5  # nearly all candidates stop changing after two
 HOPELESS = -6.0  # log odds that no change in the rates will save, and that would teach nothing
 
 
 @kernel
 def fit_members(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> float:
-    """Returns the misfit."""
+    """Fit the candidate's state to its members, and return the misfit, which is minus the log likelihood."""
     list_points(layout, window, scratch, candidate)
     points = scratch.points[: candidate.count]
     return fit(points, candidate.state[:], layout.prior, 1.0, candidate.covariance[:], scratch.work[:])[0]
@@ -25,13 +27,16 @@ def fit_members(layout: Layout, window: Window, scratch: Scratch, candidate: Can
 
 @kernel
 def _collect(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate, vaguest: float) -> bool:
-    """Make the members those free arrivals that the state predicts. False if some sensor was too vague to ask."""
+    """Make the members those free arrivals that lie within the gate of what the state predicts.
+
+    A sensor is passed over if the prediction's variance exceeds `vaguest` times an arrival's. Return False if any was.
+    """
     jacobian, state, complete = scratch.work[1], candidate.state, True
     candidate.count = candidate.key = 0
     for k in range(layout.sites[candidate.centre].reach):
         sensor = layout.neighbours[candidate.centre, k]
         ring, at = window.rings[sensor], predict(state[:], BASIC, layout.sites[sensor], jacobian)
-        if ring.head == ring.tail or at - state[3] > 1.05 * layout.max_range:
+        if ring.head == ring.tail or at - state[3] > RANGE_SLACK * layout.max_range:
             continue
         if window.slots[slot_at(sensor, ring.head - 1)].range < state[3]:
             continue
@@ -50,7 +55,9 @@ def _collect(layout: Layout, window: Window, scratch: Scratch, candidate: Candid
 
 @kernel
 def _drop_outliers(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> bool:
-    """Fit, without the arrivals that the others contradict. False if too few remain."""
+    """Fit, and drop the member with the largest studentised residual while that is beyond the gate. Return False if too
+    few remain.
+    """
     members = candidate.members
     while candidate.count >= candidate.fewest:
         misfit, worst, most = fit_members(layout, window, scratch, candidate), -1, GATE
@@ -70,7 +77,7 @@ def _drop_outliers(layout: Layout, window: Window, scratch: Scratch, candidate: 
 
 @kernel
 def grow(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> bool:
-    """Gather the members of a fitted state and score them. False if they are no candidate."""
+    """Gather the members of a fitted state and score them. Return False if they are no candidate."""
     before = -1
     for turn in range(ROUNDS):
         # A seed's own fit is rough, so at first only sensors that it predicts well are asked.
@@ -86,7 +93,7 @@ def grow(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch
         return False
     candidate.fit = log_fit(layout, window, clutter, scratch, candidate, False)
     score(layout, window, clutter, scratch, candidate)
-    if not layout.stated:  # trying every scale is dear, and can add no more than if the residuals were typical
+    if not layout.fixed_sigma:  # trying every scale is dear, and can add no more than if the residuals were typical
         checks, squares = candidate.count - layout.dimensions - 1, 1e-12
         for point in scratch.points[: candidate.count]:
             squares += point.residual**2 / point.variance

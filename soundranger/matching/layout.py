@@ -17,14 +17,16 @@ from soundranger.localization.prior import Expectation, fill_expectation, fit_pr
 from soundranger.localization.still_air import StillAir
 from soundranger.numeric import Floats, Integers
 from soundranger.records import Table
+from soundranger.thresholds import GATE
 
 NEIGHBOURS = limits.SENSORS_IN_EVENT
-GATE = 4.0  # standard errors; loses one true arrival in 16,000
 PLANE_FROM = 3.0  # array sizes: a nearer source's wave is so bent that noise leaves its root alone
 LEAST_SINE = 0.02  # about a degree
 
 
 class Site(Place):
+    """One sensor's position in the frame of `StillAir`."""
+
     reach: int  # how many of its neighbours can share a sound with it
     colocated_with: int  # an earlier sensor that stands together with it, or -1
 
@@ -33,7 +35,7 @@ class Layout:
     sensors: int
     speed: float
     sigma: float  # of one arrival, before anything is learnt
-    stated: bool  # `sigma` is the user's word
+    fixed_sigma: bool  # `sigma` is not learnt: it is the user's word, or the arrivals vouch for themselves
     path_share: float  # of the distance: what the unknown speed adds to `sigma`
     max_range: float
     horizon: float  # the longest that one sound takes from its first sensor to its last
@@ -52,11 +54,12 @@ class Layout:
 
 
 def fill_layout(layout: np.void, array: Array, air: StillAir) -> None:
+    """Fill a `Layout` record from the array's settings, with each sensor's neighbours by distance."""
     # The matcher does not fit the speed; the emission time takes up about half of its error.
     sigma, share = array.errors.timing_s * array.speed, array.errors.speed_share / 2
     size, spread = diameter(air.places), extents(air.places)
     farthest, small = min(size, array.max_range), size < array.closest_m
-    layout["speed"], layout["sigma"], layout["stated"] = array.speed, sigma, array.sigma_given
+    layout["speed"], layout["sigma"] = array.speed, sigma
     layout["sensors"], layout["path_share"], layout["max_range"] = len(array.ids), share, array.max_range
     # On a board, an onset is less sure than sound takes to cross it.
     slack = max(2 * GATE * float(np.hypot(sigma, share * farthest)), array.detection.frame_s * array.speed * small)
@@ -78,20 +81,26 @@ def fill_layout(layout: np.void, array: Array, air: StillAir) -> None:
 
 @kernel
 def distance(a: Place, x: float, y: float, z: float) -> float:
+    """Return the distance in metres from a place to a point."""
     return sqrt((a.x - x) ** 2 + (a.y - y) ** 2 + (a.z - z) ** 2)
 
 
 @kernel
 def apart(a: Place, b: Place) -> float:
+    """Return the distance in metres between two places."""
     return distance(a, b.x, b.y, b.z)
 
 
 @kernel
 def variance_at(layout: Layout, away: float, toa_sigma_m: float) -> float:
-    """The way that all sensors share adds nothing, however far the source."""
+    """Return the variance in m² of an arrival from a source so far `away`, with its own error `toa_sigma_m`.
+
+    An error in the speed of sound adds to it, but not along the way that all sensors share, however far the source.
+    """
     return layout.sigma**2 + toa_sigma_m**2 + (layout.path_share * min(away, layout.horizon)) ** 2
 
 
 @kernel
 def seed_normal(layout: Layout) -> tuple[float, float, float]:
+    """Return the normal of the plane in which sources are sought in two dimensions."""
     return layout.normal[0], layout.normal[1], layout.normal[2]

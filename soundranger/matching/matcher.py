@@ -1,4 +1,4 @@
-"""The matching stage: arrivals and a watermark in, final matches and leftovers out."""
+"""The matcher: arrivals and a clutter model in, matches by det(D) = 0 out."""
 
 from bisect import bisect_left
 from math import inf
@@ -10,41 +10,45 @@ from soundranger.config.array import Array
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Sorter, join
 from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
-from soundranger.localization.timing import shared_checks
+from soundranger.matching.clutter import ClutterModel
 from soundranger.matching.layout import fill_layout
 from soundranger.matching.outbox import read_matches
-from soundranger.matching.schedule import State, advance
-from soundranger.records import columns, zeros
-from soundranger.tracking.cracks import CrackFilter
+from soundranger.matching.schedule import State, advance, restart
+from soundranger.numeric import Integers
+from soundranger.records import Table, columns, zeros
+
+ONSET_ERROR = 0.2  # of the detector's frame: the least standard error of an onset that has not been refined
 
 
 class Matcher:
     """Works in the frame of `StillAir`. Each sensor counts as deaf until a LISTENING record says otherwise."""
 
-    def __init__(self, array: Array, air: StillAir) -> None:
+    def __init__(self, array: Array, air: StillAir, clutter: Table[ClutterModel]) -> None:
         self._array, self._delays, self._sorter = array, air.delays, Sorter()
-        self._states = zeros(State)
+        self._states, self._clutter, self._model = zeros(State), clutter, columns(clutter)[0]
         state = columns(self._states)[0]
         self._window, self._search, self._candidates = state["window"], state["search"], state["candidates"]
         self._rings, self._outbox = self._window["rings"][: len(array.ids)], self._candidates["outbox"]
-        self._cracks, self._started = CrackFilter(array, air.places), False
-        self._clutter, self._flushed = state["clutter"], False
-        self._waiting: list[Match] = []
+        self._started = self._flushed = False
+        self.waiting: list[Match] = []  # accepted, and held until all earlier ones are
         fill_layout(state["layout"], array, air)
-        self._clutter["timing"]["shared"] = shared_checks(array)
+        state["layout"]["fixed_sigma"] = array.sigma_given or self._model["stated"]
         self._rings[["since", "until", "earlier_since", "earlier_until"]] = -inf
         self.horizon_s = float(state["layout"]["horizon"]) / array.speed
         self.flush()
-        advance(self._states, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
+        advance(self._states, clutter, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
 
     def push(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
-        """The matches that have become final, in the order of their mean arrivals; and the leftovers, by time."""
+        """Take a stream's arrivals into the sliding window. No later call may hold one from before `watermark`.
+
+        Return the matches that have become final, in the order of their mean arrivals, and the leftovers by time.
+        """
         if len(arrivals):
             arrivals = arrivals.copy()
             arrivals["time"] -= self._delays[arrivals["sensor"]]
             if self._array.sigma_given:  # that is the error of refined times, and an onset from audio is rougher
-                spread = arrivals["toa_sigma_s"]
-                spread[spread > 0] = np.hypot(spread[spread > 0], self._array.detection.frame_s / 5)
+                sigmas = arrivals["toa_sigma_s"]
+                sigmas[sigmas > 0] = np.hypot(sigmas[sigmas > 0], ONSET_ERROR * self._array.detection.frame_s)
         watermark -= float(self._delays.max())
         arrivals = self._sorter.push(arrivals, watermark)
         if not self._started:
@@ -52,38 +56,46 @@ class Matcher:
                 return [], NO_ARRIVALS
             self._window["origin"], self._started = arrivals["time"][0], True
         if self._flushed and len(arrivals):  # the clock may have been set back, and ranges must run on
-            reached = float(self._window["origin"] + self._clutter["aged"] / self._array.speed)
+            reached = float(self._window["origin"] + self._model["aged"] / self._array.speed)
             self._window["origin"] -= max(reached - arrivals["time"][0], 0.0)
             self._flushed = False
         done, leftovers = 0, []
         while done >= 0:
             arrivals = arrivals[done:]
-            done, open_from = advance(self._states, arrivals, watermark)
+            done, open_from = advance(self._states, self._clutter, arrivals, watermark)
             if self._outbox["results"]:
-                self._waiting += read_matches(self._outbox, float(self._window["origin"]), self._array.speed)
-                self._waiting.sort(key=attrgetter("turn"))
+                self.waiting += read_matches(self._outbox, float(self._window["origin"]), self._array.speed)
+                self.waiting.sort(key=attrgetter("turn"))
             if count := int(self._outbox["leftovers"]):
                 leftovers.append(self._outbox["leftover"][:count].copy())
-        due = bisect_left(self._waiting, open_from, key=attrgetter("turn"))
-        matches, self._waiting = self._waiting[:due], self._waiting[due:]
-        if matches and not self._array.enclosed:
-            matches = self._cracks.without_cracks(matches, self._waiting)
+        due = bisect_left(self.waiting, open_from, key=attrgetter("turn"))
+        matches, self.waiting = self.waiting[:due], self.waiting[due:]
         return matches, join(leftovers)
 
-    def flush(self) -> tuple[list[Match], Arrivals]:
-        """End a stretch of the stream. Nothing that follows is matched with what came before."""
-        rest = self.push(NO_ARRIVALS, inf)
+    def flush(self, arrivals: Arrivals = NO_ARRIVALS) -> tuple[list[Match], Arrivals]:
+        """End a stretch of the stream with these last arrivals. Nothing that follows is matched with what came."""
+        rest = self.push(arrivals, inf)
         self._rings["tail"] = self._rings["head"]
         self._window["clock"] = self._search["saved_at"] = -inf
         self._flushed = True
         return rest
 
+    def match_alone(self, arrivals: Arrivals, listening: Integers) -> list[Match]:
+        """Return the matches among a few arrivals by themselves, where just the `listening` sensors could hear.
+
+        The sensors' delays must have been taken off the times.
+        """
+        restart(self._states, listening, origin := arrivals.item(0)[0])
+        advance(self._states, self._clutter, arrivals[np.argsort(arrivals["time"], kind="stable")], inf)
+        return read_matches(self._outbox, origin, self._array.speed)
+
     @property
     def counts(self) -> dict[str, int]:
+        """How many arrivals, seeds and candidates were lost at each step."""
         owners = (self._window, "repeated late shed"), (self._search, "cut_short alone seeds in_region confirmed")
         return {name: int(one[name]) for one, names in (*owners, (self._candidates, "weak")) for name in names.split()}
 
     @property
     def arrivals(self) -> list[int]:
-        """How many each sensor has given."""
+        """How many arrivals each sensor has given."""
         return self._window["arrivals"][: len(self._array.ids)].tolist()

@@ -19,6 +19,8 @@ UNCHECKED_AT_MOST = 4.0  # log odds, under those of any checked match: n + 1 arr
 
 
 class Result:
+    """One accepted match. Its members and its misses follow those of the result before it in the outbox."""
+
     turn: float  # its mean arrival at the witnesses, by which a sound precedes its echoes
     score: float
     repeat: float
@@ -40,24 +42,21 @@ class Outbox:
 
 @kernel
 def has_room(outbox: Outbox) -> bool:
+    """Return whether the largest match still fits into the outbox."""
     return max(outbox.members, outbox.misses, outbox.leftovers) + NEIGHBOURS <= ROOM
 
 
 @kernel
 def write_arrival(layout: Layout, window: Window, place: int, to: Arrival) -> None:
+    """Copy the arrival in the window's slot `place` into a record, with its times in seconds again."""
     slot = window.slots[place]
-    to.sensor, to.kind, to.time, to.snr, to.toa_sigma_s = (
-        place // RING,
-        ONSET,
-        slot.time,
-        slot.snr,
-        slot.toa_sigma_m / layout.speed,
-    )
+    to.sensor, to.kind, to.time, to.snr = place // RING, ONSET, slot.time, slot.snr
+    to.toa_sigma_s, to.log_likelihood = slot.toa_sigma_m / layout.speed, slot.log_likelihood
 
 
 @kernel
 def send(layout: Layout, window: Window, scratch: Scratch, outbox: Outbox, candidate: Candidate) -> None:
-    """The candidate must be the one that was scored last."""
+    """Put an accepted candidate into the outbox. Its witnesses must be those in `scratch`."""
     result = outbox.result[outbox.results]
     result.turn, result.score, result.repeat = candidate.anchor, candidate.score, candidate.repeat
     if candidate.count == layout.dimensions + 1:
@@ -77,6 +76,7 @@ def send(layout: Layout, window: Window, scratch: Scratch, outbox: Outbox, candi
 
 
 def read_matches(outbox: np.void, origin: float, speed: float) -> list[Match]:
+    """Copy the outbox's results into matches, whose times count from `origin` seconds."""
     members, missed = outbox["member"][: outbox["members"]].copy(), outbox["miss"][: outbox["misses"]].tolist()
     rows, member, miss, matches = outbox["result"][: outbox["results"]].copy(), 0, 0, []
     for state, row in zip(rows["state"], rows[["turn", "score", "repeat", "count", "misses"]].tolist()):

@@ -10,17 +10,17 @@ from soundranger.numeric import Floats
 
 
 def relation_matrix(positions: Floats, ranges: Floats) -> Floats:
-    """D, whose rank is at most n + 1 for the arrivals of one event (Boutin and Kemper, Theorem 2).
+    """Return D, whose rank is at most n + 1 for the arrivals of one event (Boutin and Kemper, Theorem 2).
 
-    `ranges` are arrival times multiplied by the speed of sound.
+    `positions` have the shape (m, n), and `ranges` are the m arrival times multiplied by the speed of sound.
     """
     return (ranges[:, None] - ranges) ** 2 - ((positions[:, None] - positions) ** 2).sum(axis=2)
 
 
 def relation_sigmas(positions: Floats, ranges: Floats, sigma: float) -> float:
-    """How many standard errors n + 2 arrivals lie from det(D) = 0; `sigma` is in metres too.
+    """Return how many standard errors n + 2 arrivals lie from det(D) = 0. The error `sigma` is in metres too.
 
-    det(D) alone has no usable scale, so it is divided by its gradient in the ranges.
+    det(D) alone has no usable scale, so it is divided by the length of its gradient in the ranges.
     """
     values, vectors = np.linalg.eigh(relation_matrix(positions, ranges))
     cofactors = [np.prod(np.delete(values, k)) for k in range(len(values))]

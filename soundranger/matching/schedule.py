@@ -10,13 +10,15 @@ from soundranger.matching.outbox import has_room, write_arrival
 from soundranger.matching.search import Search, search_again, search_from
 from soundranger.matching.selection import WAITING, Candidates, settle_oldest
 from soundranger.matching.window import QUEUE, Window, admit, mark_recording
+from soundranger.numeric import Integers
 from soundranger.records import Table
 
 
 class State:
+    """All that the matcher holds, but for its clutter model."""
+
     layout: Layout
     window: Window
-    clutter: ClutterModel
     search: Search
     candidates: Candidates
 
@@ -59,7 +61,7 @@ def _run_until(
 
 @kernel
 def _earliest_open(window: Window, candidates: Candidates) -> float:
-    """The range of the first anchor that may yet give a match."""
+    """Return the range of the first anchor that may yet give a match."""
     earliest = inf
     for position in range(window.retired, window.queued):
         slot = window.slots[window.queue[position % QUEUE]]
@@ -73,10 +75,28 @@ def _earliest_open(window: Window, candidates: Candidates) -> float:
 
 
 @entry
-def advance(states: Table[State], arrivals: Table[Arrival], watermark: float) -> tuple[int, float]:
-    """Returns how many arrivals were taken in, -1 for all, and the time before which no further match can begin."""
+def restart(states: Table[State], listening: Integers, origin: float) -> None:
+    """Empty the window, count ranges from the time `origin`, and let just these sensors listen."""
+    window = states[0].window
+    for sensor in range(states[0].layout.sensors):
+        ring = window.rings[sensor]
+        ring.tail, ring.toa_sigma_m, ring.until = ring.head, 0.0, -inf
+    for k in range(len(listening)):
+        window.rings[listening[k]].until = inf
+    window.origin, window.clock, window.listening, states[0].search.saved_at = origin, -inf, len(listening), -inf
+
+
+@entry
+def advance(
+    states: Table[State], clutters: Table[ClutterModel], arrivals: Table[Arrival], watermark: float
+) -> tuple[int, float]:
+    """Take in arrivals that are in time order, and do all that is due before the `watermark`.
+
+    Return how many were taken in before the outbox was full, or -1 for all, and the time before which no further match
+    can begin.
+    """
     state = states[0]
-    layout, window, clutter, outbox = state.layout, state.window, state.clutter, state.candidates.outbox
+    layout, window, clutter, outbox = state.layout, state.window, clutters[0], state.candidates.outbox
     outbox.results = outbox.members = outbox.misses = outbox.leftovers = 0
     for k in range(len(arrivals) + 1):
         at = ((arrivals[k].time if k < len(arrivals) else watermark) - window.origin) * layout.speed

@@ -13,25 +13,25 @@ from soundranger.matching.clutter import (
     clutter_burst_rate,
     clutter_density,
     event_rate,
+    likelihood_ratio,
     prob_clutter_burst,
-    prob_detect,
     repeat_share,
-    strength_odds,
 )
-from soundranger.matching.layout import GATE, Layout, apart
-from soundranger.matching.window import AS_LOUD_DB, Window, count_between
+from soundranger.matching.layout import Layout, apart
+from soundranger.matching.window import Window, count_between
 from soundranger.numeric import Floats
 from soundranger.records import Table
+from soundranger.thresholds import AS_LOUD_DB, GATE, PRECURSOR_DB
 
 FAINT_SHARE = 0.1  # of sounds that carry less far, or less surely, than the sensors' record suggests
 STRAY_SHARE = 0.05  # at first, of the sensors that miss a sound, so many hear it at a wrong time instead
-ONE_WAVEFORM = 0.1  # of commotions, so many give every sensor the same waveform
-PRECURSOR_DB = 4 * AS_LOUD_DB  # what is so much fainter than what follows it is crosstalk or a filter's ringing
+ONE_WAVEFORM = 0.1  # of clutter bursts, so many give every sensor the same waveform
+CLUMPING = 1.5  # how much more the arrivals of other sounds count than clutter, since they come in clumps
 
 
 @kernel
 def place_precision(layout: Layout, scratch: Scratch, candidate: Candidate) -> float:
-    """Prepare `likeness` for a candidate. Returns the volume of its place; another's is taken to be as uncertain."""
+    """Prepare `likeness` for a candidate, and return the volume of its place. Another's is taken to be as uncertain."""
     for i in range(layout.dimensions):
         for j in range(layout.dimensions):
             scratch.precision[i, j] = 2.0 * candidate.covariance[i, j]
@@ -40,7 +40,8 @@ def place_precision(layout: Layout, scratch: Scratch, candidate: Candidate) -> f
 
 @inlined
 def likeness(layout: Layout, scratch: Scratch, one: Floats, other: Floats) -> float:
-    """From 1 for two sounds from the very same place, to 0. A sound is not like itself.
+    """Return the Gaussian overlap of two states' places: from 1 for the very same place, to 0. A sound is not like
+    itself.
 
     Outside the array, errors are even in direction and inverse range, so the places are compared in those.
     """
@@ -58,7 +59,7 @@ def likeness(layout: Layout, scratch: Scratch, one: Floats, other: Floats) -> fl
 
 @kernel
 def log_prior(layout: Layout, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> float:
-    """How often a sound comes from here: from anywhere, or from where a recent one did."""
+    """Return the log rate of sounds from this place: from anywhere, or from where a recent one came."""
     state, near, known, volume = candidate.state, 0.0, 0.0, place_precision(layout, scratch, candidate)
     for source in clutter.sources[: clutter.remembered]:
         near, known = near + source.belief * likeness(layout, scratch, state[:], source.state[:]), known + source.belief
@@ -74,7 +75,9 @@ def log_prior(layout: Layout, clutter: ClutterModel, scratch: Scratch, candidate
 def log_fit(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate, scaled: bool
 ) -> float:
-    """The density of these times, integrated over place, emission and, if `scaled`, the timing error."""
+    """Return the log density of the members' times, integrated over place, emission and, if `scaled`, the
+    timing error.
+    """
     list_points(layout, window, scratch, candidate)
     points, state, prior = scratch.points[: candidate.count], candidate.state[:], layout.prior
     if not scaled:
@@ -84,13 +87,15 @@ def log_fit(
 
 @kernel
 def _log_any_share(hits: int, misses: int) -> float:
-    """The chance of just these hits and misses, if any probability of a hit is as likely as another."""
+    """Return the log probability of just these hits and misses, if one probability of a hit is as likely as another."""
     return lgamma(hits + 1.0) + lgamma(misses + 1.0) - lgamma(hits + misses + 2.0)
 
 
 @kernel
 def log_pattern(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> float:
-    """The chance that just these witnesses heard it. One that heard something as loud instead counts far more."""
+    """Return the log probability that just these witnesses heard it. One that heard something as loud instead counts
+    far more.
+    """
     usual, strays, farthest, near_misses, heard = log(1.0 - FAINT_SHARE), 0.0, 0.0, 0, candidate.count
     loudest = -inf
     for witness in scratch.witnesses[: candidate.witnesses]:
@@ -98,13 +103,15 @@ def log_pattern(layout: Layout, window: Window, clutter: ClutterModel, scratch: 
         loudest = witness.snr if witness.snr > loudest else loudest
     for witness in scratch.witnesses[: candidate.witnesses]:
         sensor, history, width = witness.sensor, clutter.histories[witness.sensor], scratch.width
-        usual += log(prob_detect(history) if witness.member >= 0 else 1.0 - prob_detect(history))
+        usual += log(history.prob_detect if witness.member >= 0 else 1.0 - history.prob_detect)
+        near_misses += witness.member < 0 and witness.away < farthest
+        if clutter.stated:  # a sensor's other arrivals are counted in its detection probability
+            continue
         if witness.member >= 0:
             louder = witness.snr + PRECURSOR_DB
             if louder < loudest and count_between(window, sensor, witness.range, witness.range + width, louder, louder):
                 strays += 2 * log(STRAY_SHARE)  # it both misses the loud sound's time and gives that of a faint one
             continue
-        near_misses += witness.away < farthest
         as_loud = witness.snr - AS_LOUD_DB
         if count_between(window, sensor, witness.range - width, witness.range + width, as_loud, as_loud):
             witness.astray = True
@@ -118,16 +125,19 @@ def log_pattern(layout: Layout, window: Window, clutter: ClutterModel, scratch: 
 
 @kernel
 def _usual_rate(layout: Layout, window: Window, clutter: ClutterModel, witness: Witness) -> float:
-    """Of arrivals as loud. Those of other sounds may not be matched yet, and count for more as they come in clumps."""
+    """Return the density of arrivals as loud as a witness's, with those of other sounds that may not be matched yet."""
     history, rate = clutter.histories[witness.sensor], clutter_density(layout, window, clutter, witness.sensor)
     return rate * (
-        min(1.0 / strength_odds(clutter, witness.snr), 1.0) + 1.5 * history.explained / (history.unexplained + 1.0)
+        min(1.0 / likelihood_ratio(clutter, witness.log_likelihood), 1.0)
+        + CLUMPING * history.explained / (history.unexplained + 1.0)
     )
 
 
 @kernel
 def _shared_rate(layout: Layout, witnesses: Table[Witness], witness: Witness) -> float:
-    """What is added to either rival's rate if a member stands together with this one: both hear the same noise."""
+    """Return what is added to either rival's density if a member stands together with this one, and so hears the same
+    noise.
+    """
     site = layout.sites[witness.sensor]
     for other in witnesses[: len(witnesses) if site.colocated_with >= 0 else 0]:
         if other.member >= 0 and other.sensor == site.colocated_with:
@@ -137,11 +147,13 @@ def _shared_rate(layout: Layout, witnesses: Table[Witness], witness: Witness) ->
 
 @kernel
 def log_clutter(layout: Layout, window: Window, clutter: ClutterModel, witnesses: Table[Witness]) -> float:
-    """The first rival: each arrival is a noise of its own."""
+    """Return the log density of the members under the first rival: each is a false arrival of its own."""
     total = 0.0
     for witness in witnesses:
         if witness.member >= 0:
-            rate = clutter_density(layout, window, clutter, witness.sensor) / strength_odds(clutter, witness.snr)
+            rate = clutter_density(layout, window, clutter, witness.sensor) / likelihood_ratio(
+                clutter, witness.log_likelihood
+            )
             total += log(rate + _shared_rate(layout, witnesses, witness))
     return total
 
@@ -150,21 +162,29 @@ def log_clutter(layout: Layout, window: Window, clutter: ClutterModel, witnesses
 def log_clutter_burst(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate
 ) -> float:
-    """The second rival: something happened, but not here, and arrivals lie as densely as they do just now."""
+    """Return the log density of the members under the second rival, a clutter burst.
+
+    Something happened, but not here, and arrivals lie as densely as they do just now. Also set its probability.
+    """
     width, count, witnesses = scratch.width, candidate.witnesses, scratch.witnesses[: candidate.witnesses]
-    preceding, expected, snr, stirred, first, last, swell = 0, 0.0, 0.0, 0, inf, -inf, 0.0
+    preceding, expected, typical, stirred, first, last, swell = 0, 0.0, 0.0, 0, inf, -inf, 0.0
     aligned = 0.0
     for witness in witnesses:
         free_db, taken_db = witness.snr - AS_LOUD_DB, witness.snr + AS_LOUD_DB
         preceding += count_between(window, witness.sensor, witness.range - width, witness.range, free_db, taken_db)
         expected += width * _usual_rate(layout, window, clutter, witness)
-        snr, stirred = snr + witness.snr / count, stirred + (witness.member >= 0 or witness.astray)
+        typical, stirred = typical + witness.log_likelihood / count, stirred + (witness.member >= 0 or witness.astray)
         if witness.member >= 0:
             first, last = min(first, witness.range), max(last, witness.range)
             swell += window.slots[witness.member].toa_sigma_m / (candidate.count * layout.sharp)
             aligned += window.slots[witness.member].aligned / candidate.count
     # Faint onsets, and those that swell, are the likelier to be one.
-    prior = clutter_burst_rate(layout, window, clutter, count) * width * (1.0 + swell**2) / strength_odds(clutter, snr)
+    prior = (
+        clutter_burst_rate(layout, window, clutter, count)
+        * width
+        * (1.0 + swell**2)
+        / likelihood_ratio(clutter, typical)
+    )
     prior *= ONE_WAVEFORM**aligned
     candidate.clutter_burst = prob_clutter_burst(min(prior, 1.0), preceding, expected)
     total = log(candidate.clutter_burst * (count + 1.0)) + _log_any_share(stirred, count - stirred)
@@ -177,13 +197,14 @@ def log_clutter_burst(
 
 @kernel
 def same_sound(layout: Layout, one: Floats, other: Floats) -> bool:
-    """Whether two states differ by less than one arrival's gate, as where sensors report a sound twice."""
+    """Return whether two states differ by less than one arrival's gate, as where sensors report a sound twice."""
     squares = (one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2
     return max(squares, (one[3] - other[3]) ** 2) < (GATE * layout.sigma) ** 2
 
 
 @kernel
 def score(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate) -> None:
+    """Set the candidate's `score` and `related`. One that repeats an accepted sound gets minus infinity."""
     candidate.score, candidate.scored_at = -inf, clutter.matches
     for source in clutter.sources[: clutter.remembered]:
         if source.accepted and same_sound(layout, candidate.state[:], source.state[:]):
@@ -193,4 +214,7 @@ def score(layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratc
     sound += log_pattern(layout, window, clutter, scratch, candidate)
     unrelated = log_clutter(layout, window, clutter, scratch.witnesses[: candidate.witnesses])
     candidate.related = sound - unrelated
-    candidate.score = sound - log_add(unrelated, log_clutter_burst(layout, window, clutter, scratch, candidate))
+    if clutter.stated:  # the arrivals are of one sound, if of any
+        candidate.score, candidate.clutter_burst = candidate.related, 0.0
+    else:
+        candidate.score = sound - log_add(unrelated, log_clutter_burst(layout, window, clutter, scratch, candidate))

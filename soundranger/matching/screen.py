@@ -2,7 +2,7 @@
 
 With n + 1 arrivals fixed, det(D) is a quadratic in one more sensor's time, and its causal root is the time that the
 seed's source predicts there. The gate is that root's standard error, which is the paper's relation scaled by its
-gradient, as in `relation.relation_sigmas`. The odds are the score's against unrelated noises, roughly.
+gradient, as in `relation.relation_sigmas`. The odds are the score's against clutter, roughly.
 """
 
 from math import exp, pi, sqrt
@@ -13,18 +13,21 @@ from soundranger.localization.prior import source_density
 from soundranger.localization.seed import Root
 from soundranger.localization.vectors import Vector, cross, dot, length, minus
 from soundranger.matching.candidate import Candidate
-from soundranger.matching.clutter import ClutterModel, prob_detect
-from soundranger.matching.layout import GATE, Layout, distance, seed_normal
+from soundranger.matching.clutter import ClutterModel
+from soundranger.matching.layout import Layout, distance, seed_normal
 from soundranger.matching.partners import Partners
 from soundranger.matching.score import FAINT_SHARE
 from soundranger.matching.window import RING
+from soundranger.thresholds import GATE
 
+SEED_GATES, SEED_SHARE = 2.5, 0.02  # how far off a seed's source may be: so many gates, and this share of its distance
 PROMISING = exp(-2.0)  # odds at which a seed is worth a fit, since fitting sharpens them; its powers mark despair
 CONVINCING = exp(9.0)  # a gain that needs no prior: about what a recent sound's place, or a finer timing, can add
 
 
 @kernel
 def _bearing(source: Vector, partner: Place) -> tuple[Vector, float]:
+    """Return the unit vector from a partner to the source, and their distance."""
     offset = minus(source, (partner.x, partner.y, partner.z))
     away = length(offset) + 1e-12
     scale = 1.0 / away
@@ -33,8 +36,8 @@ def _bearing(source: Vector, partner: Place) -> tuple[Vector, float]:
 
 @inlined
 def near_region(layout: Layout, home: Place, root: Root, slack: float) -> bool:
-    """A seed's source may be off by some gates `slack`, and the more the farther it is."""
-    margin, region = 2.5 * slack + 0.02 * root[3], layout.region
+    """Return whether a seed's source may lie in range and in the region. `slack` is the gate in metres."""
+    margin, region = SEED_GATES * slack + SEED_SHARE * root[3], layout.region
     return (
         -slack <= root[3] <= layout.max_range
         and region[0, 0] - margin <= home.x + root[0] <= region[1, 0] + margin
@@ -45,7 +48,9 @@ def near_region(layout: Layout, home: Place, root: Root, slack: float) -> bool:
 
 @kernel
 def _silence(layout: Layout, clutter: ClutterModel, partners: Partners, hypothesis: Candidate) -> float:
-    """Roughly, the odds factor of the sensors in range that have no arrival to offer: see `score.log_pattern`."""
+    """Return, roughly, the odds factor of the sensors in range that have no arrival to offer: see
+    `score.log_pattern`.
+    """
     x, y, z, farthest = hypothesis.state[0], hypothesis.state[1], hypothesis.state[2], 0.0
     for k in range(hypothesis.count):
         farthest = max(farthest, distance(layout.sites[hypothesis.members[k] // RING], x, y, z))
@@ -53,7 +58,7 @@ def _silence(layout: Layout, clutter: ClutterModel, partners: Partners, hypothes
     for k in range(partners.silent_count):
         away = distance(layout.sites[partners.silent[k]], x, y, z)
         if away <= layout.max_range:
-            usual *= 1.0 - prob_detect(clutter.histories[partners.silent[k]])
+            usual *= 1.0 - clutter.histories[partners.silent[k]].prob_detect
             if away < farthest:
                 near += 1
                 faint *= near / (hypothesis.count + near + 1.0)
@@ -71,10 +76,10 @@ def screen(
     odds: float,
     promise: float,
 ) -> bool:
-    """Whether the seed in `hypothesis` deserves a fit. Adds the arrivals that agree with it.
+    """Return whether the seed in `hypothesis` deserves a fit, and add the arrivals that agree with it.
 
-    `used` are the seed's partners, the middle one -1 in two dimensions. `odds` are those of the seed's arrivals,
-    and `promise` is the most that all other partners could multiply them by.
+    `used` are the seed's partners, the middle one -1 in two dimensions. `odds` are those of the seed's arrivals, and
+    `promise` is the most that all other partners could multiply them by.
     """
     source, rho, each = (root[0], root[1], root[2]), root[3], partners.each
     scale = 1.0 / (length(source) + 1e-12)

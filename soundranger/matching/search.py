@@ -11,12 +11,11 @@ from soundranger.matching.clutter import (
     ClutterModel,
     clutter_density,
     event_rate,
-    prob_detect,
+    likelihood_ratio,
     repeat_share,
-    strength_odds,
 )
 from soundranger.matching.growth import fit_members, grow
-from soundranger.matching.layout import GATE, Layout, distance, seed_normal
+from soundranger.matching.layout import Layout, distance, seed_normal
 from soundranger.matching.partners import Partners, gather_partners
 from soundranger.matching.screen import CONVINCING, near_region, screen
 from soundranger.matching.selection import (
@@ -29,6 +28,7 @@ from soundranger.matching.selection import (
     propose,
 )
 from soundranger.matching.window import RING, Window
+from soundranger.thresholds import GATE
 
 SEEDERS = 7  # partners to choose n from; the first few nearly always suffice
 SEEDS_PER_SECOND = 8e6  # of sound: about what one core does. A second's worth can be saved up
@@ -37,6 +37,8 @@ FIT_COST = 40  # in seeds, as measured; ten times as much where the timing error
 
 
 class Search:
+    """The budget of the search, its counts, and room to work in."""
+
     saved: float  # seeds
     saved_at: float
     budget: float  # what is left to the present search
@@ -55,9 +57,9 @@ class Search:
 def _follow(
     layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
-    """Grow the trial, and accept or propose it."""
+    """Grow the hypothesis into a candidate, and accept it at once or let it wait for its rivals."""
     hypothesis, scratch = search.hypothesis, search.scratch
-    search.confirmed, search.budget = search.confirmed + 1, search.budget - FIT_COST * (1 if layout.stated else 10)
+    search.confirmed, search.budget = search.confirmed + 1, search.budget - FIT_COST * (1 if layout.fixed_sigma else 10)
     hypothesis.support = 0.0
     fit_members(layout, window, scratch, hypothesis)
     if grow(layout, window, clutter, scratch, hypothesis) and hypothesis.members[0] == place:
@@ -69,6 +71,7 @@ def _follow(
 
 @kernel
 def _found_before(window: Window, a: int, b: int, c: int, d: int) -> bool:
+    """Return whether one acceptable candidate already holds the arrivals in all these slots."""
     claim, slots = window.slots[a].claim, window.slots
     return claim != 0 and claim == slots[b].claim and claim == slots[c].claim and claim == slots[d].claim
 
@@ -77,6 +80,7 @@ def _found_before(window: Window, a: int, b: int, c: int, d: int) -> bool:
 def _begin_hypothesis(
     layout: Layout, hypothesis: Candidate, home: Place, root: Root, slots: tuple[int, int, int, int]
 ) -> None:
+    """Set the hypothesis to the seed's arrivals and to one of their roots."""
     hypothesis.members[0], hypothesis.members[1], hypothesis.members[2], hypothesis.members[3] = slots
     hypothesis.count, state = layout.dimensions + 1, hypothesis.state
     state[0], state[1], state[3] = home.x + root[0], home.y + root[1], hypothesis.anchor - root[3]
@@ -94,7 +98,7 @@ def _seed(
     used: tuple[int, int, int],
     odds: float,
 ) -> None:
-    """Try the arrivals of one choice of partners: Theorem 1b for each."""
+    """Try every combination of the `used` partners' arrivals with the anchor: Theorem 1b, and then the screen."""
     home, flat, hypothesis, partners = layout.sites[place // RING], used[1] < 0, search.hypothesis, search.partners
     one, two, three = partners.each[used[0]], partners.each[max(used[1], 0)], partners.each[used[2]]
     a1, a3 = (one.x, one.y, one.z), (three.x, three.y, three.z)
@@ -152,11 +156,16 @@ def _seed(
 def _try_partners(
     layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
+    """Seed from each choice of n partners, the nearest first, until the anchor is taken or the budget is spent."""
     anchor, home, order, flat = window.slots[place], place // RING, search.partners.order, layout.dimensions == 2
-    odds = event_rate(layout, clutter) * prob_detect(clutter.histories[home]) * strength_odds(clutter, anchor.snr)
+    odds = (
+        event_rate(layout, clutter)
+        * clutter.histories[home].prob_detect
+        * likelihood_ratio(clutter, anchor.log_likelihood)
+    )
     odds /= clutter_density(layout, window, clutter, home)
     # The screen knows neither recent places nor a finer timing. The latter is allowed for where that is cheap.
-    cheap = 0.0 if layout.stated else 1.0
+    cheap = 0.0 if layout.fixed_sigma else 1.0
     for k in range(min(search.partners.count, SEEDERS)):
         cheap /= search.partners.each[order[k]].count
     odds *= 1.0 + CONVINCING * (repeat_share(clutter) ** 2 + cheap)
@@ -179,7 +188,7 @@ def _try_partners(
 def search_from(
     layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
-    """Propose this arrival's candidates."""
+    """Propose the candidates whose first arrival is the one in the slot `place`."""
     search.hypothesis.centre, search.hypothesis.anchor = place // RING, window.slots[place].range
     search.own_from = candidates.proposed
     gather_partners(layout, window, clutter, search.partners, place)
@@ -201,7 +210,10 @@ def search_from(
 def search_again(
     layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, place: int
 ) -> None:
-    """In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken."""
+    """Search from an anchor once more, and accept its best candidate if that is good enough.
+
+    In a burst of shots, each round stands out from the mixtures only once the rounds before it are taken.
+    """
     anchor, best, highest = window.slots[place], -1, -inf
     anchor.spoken_for, anchor.claim = False, 0
     search_from(layout, window, clutter, search, candidates, place)

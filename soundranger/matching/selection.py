@@ -6,24 +6,27 @@ from typing import Annotated
 from soundranger.jit import kernel
 from soundranger.localization.timing import learn_scale
 from soundranger.matching.candidate import Candidate, Scratch, list_witnesses
-from soundranger.matching.clutter import PRIOR_COUNT, ClutterModel, learn_outcome, learn_strength, remember
+from soundranger.matching.clutter import ClutterModel, learn_detection, learn_likelihood, learn_outcome, remember
 from soundranger.matching.growth import HOPELESS, grow
 from soundranger.matching.layout import Layout, apart
 from soundranger.matching.outbox import Outbox, send
 from soundranger.matching.score import likeness, log_fit, log_pattern, place_precision, same_sound, score
 from soundranger.matching.window import Window
 from soundranger.records import Table
+from soundranger.thresholds import AS_LIKELY, MOST
 
 ACCEPTED = 4.5  # log odds: ninety to one, which leaves room for what the model does not know
-# n + 1 arrivals beat a commotion only by its rarity, and the score says so. They are asked for less: four to one in
-# all, and twenty to one against unrelated noises, which at any rate of those admits under one in an hour.
-UNCHECKED, UNCHECKED_RELATED = 1.5, 3.0
+# n + 1 arrivals beat a clutter burst only by its rarity, and the score says so. They are asked for less: four to one in
+# all, and twenty to one against clutter, which at any rate of those admits under one in an hour.
+UNCHECKED = 1.5
 DECISIVE = 4.0  # log odds for each check; mixtures of two sounds pass theirs narrowly
 KEPT = 3  # candidates from one anchor: the two roots, and a mixture with another sound
 WAITING = 2048  # candidates; the densest stream that runs in real time has a few hundred
 
 
 class Candidates:
+    """The candidates that wait for their rivals, in a ring."""
+
     proposed: int  # positions in `waiting`
     settled: int
     weak: int  # how many scored too low
@@ -33,43 +36,46 @@ class Candidates:
 
 @kernel
 def is_acceptable(layout: Layout, candidate: Candidate) -> bool:
+    """Return whether a candidate's score suffices for its number of members."""
     if candidate.count > layout.dimensions + 1:
         return candidate.score >= ACCEPTED
-    return candidate.score >= UNCHECKED and candidate.related >= UNCHECKED_RELATED
+    return candidate.score >= UNCHECKED and candidate.related >= AS_LIKELY
 
 
 @kernel
 def is_decisive(layout: Layout, candidate: Candidate) -> bool:
-    """Heard by three witnesses in four, not amid a commotion, and passing each check by so much that no rival could."""
+    """Return whether a candidate need not wait: most witnesses heard it, in calm, and it passes each check by so much
+    that no rival could.
+    """
     checks = candidate.count - layout.dimensions - 1
     sure = checks > 1 and candidate.score >= DECISIVE * max(checks, 3) and candidate.clutter_burst < 0.5
-    return sure and 4 * candidate.count >= 3 * candidate.witnesses
+    return sure and candidate.count >= MOST * candidate.witnesses
 
 
 @kernel
 def _learn(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate, weight: float
 ) -> None:
-    """From a candidate, as far as it is believed. Leaves its witnesses in `scratch`."""
+    """Teach the clutter model a candidate, with a `weight` for how far it is believed. Leave its witnesses in
+    `scratch`.
+    """
     list_witnesses(layout, window, scratch, candidate)
-    if not layout.stated:
+    for k in range(candidate.count):
+        window.slots[candidate.members[k]].belief += weight
+    remember(clutter, candidate.state[:], weight, not candidate.alive)
+    if clutter.stated:
+        return
+    if not layout.fixed_sigma:
         log_fit(layout, window, clutter, scratch, candidate, True)
         learn_scale(clutter.timing, scratch.grid.log_evidence, weight * (1.0 - candidate.repeat))
     log_pattern(layout, window, clutter, scratch, candidate)  # finds those astray
-    fade = 1.0 - weight / PRIOR_COUNT**2
     for witness in scratch.witnesses[: candidate.witnesses]:
-        history, hit = clutter.histories[witness.sensor], witness.member >= 0
-        history.chances, history.hits = history.chances * fade + weight, history.hits * fade + weight * hit
-        history.streak = history.streak * (1.0 - weight) if hit else history.streak + weight
-        history.strays = history.strays * fade + weight * witness.astray
-        if hit:
-            history.explained += weight
-            window.slots[witness.member].belief += weight
-            learn_strength(clutter, witness.snr, 1, weight)
+        learn_detection(clutter.histories[witness.sensor], witness.member >= 0, witness.astray, weight)
+        if witness.member >= 0:
+            learn_likelihood(clutter, witness.log_likelihood, 1, weight)
     clutter.events += weight
     clutter.repeats += weight * candidate.repeat
     learn_outcome(clutter, weight, 0.0)
-    remember(clutter, candidate.state[:], weight, not candidate.alive)
 
 
 @kernel
@@ -87,7 +93,7 @@ def accept(
 
 @kernel
 def _lend_support(layout: Layout, scratch: Scratch, candidates: Candidates, candidate: Candidate) -> None:
-    """The rounds of a burst vouch for each other's place, which a mixture of two of them does not share."""
+    """Let waiting candidates from one place vouch for each other, as a burst's rounds do and their mixtures do not."""
     place_precision(layout, scratch, candidate)
     for position in range(candidates.settled, candidates.proposed):
         other = candidates.waiting[position % WAITING]
@@ -100,6 +106,7 @@ def _lend_support(layout: Layout, scratch: Scratch, candidates: Candidates, cand
 
 @kernel
 def _share(one: Candidate, other: Candidate) -> bool:
+    """Return whether two candidates have an arrival in common."""
     for i in range(one.count):
         for j in range(other.count):
             if one.members[i] == other.members[j]:
@@ -117,9 +124,9 @@ def propose(
     candidate: Candidate,
     own_from: int,
 ) -> bool:
-    """Let it wait. Of those from `own_from` on, which share its anchor, only a few stay.
+    """Let a candidate wait. Of those from the position `own_from` on, which share its anchor, only the best few stay.
 
-    False if one is turned away that might win once the sounds before it are taken.
+    Return False if one is turned away that might win once the sounds before it are taken.
     """
     position, waiting, candidate.alive = candidates.proposed, candidates.waiting, True
     for own in range(own_from, candidates.proposed):
@@ -165,6 +172,7 @@ def _bring_up_to_date(
 
 @kernel
 def _competes(layout: Layout, one: Candidate, other: Candidate) -> bool:
+    """Return whether two candidates cannot both be accepted."""
     near = apart(layout.sites[one.centre], layout.sites[other.centre]) <= 2 * layout.max_range
     return near and (_share(one, other) or same_sound(layout, one.state[:], other.state[:]))
 
@@ -178,7 +186,7 @@ def _stronger_rival(
     candidates: Candidates,
     candidate: Candidate,
 ) -> int:
-    """The position of the best candidate that wants one of the same arrivals and scores higher, or -1."""
+    """Return the position of the best candidate that wants one of the same arrivals and scores higher, or -1."""
     best, highest = -1, candidate.score
     for position in range(candidates.settled, candidates.proposed):
         other = candidates.waiting[position % WAITING]
@@ -213,7 +221,7 @@ def settle_oldest(
         accept_strongest(layout, window, clutter, scratch, candidates, candidates.settled)
         return
     candidates.weak += candidate.alive
-    # Where nothing can tell a sound from a commotion, doubt would only feed on itself.
+    # Where nothing can tell a sound from a clutter burst, doubt would only feed on itself.
     untold = candidate.count == layout.dimensions + 1 and candidate.clutter_burst < 0.5
     weight = belief = 1.0 / (1.0 + exp(-(candidate.related if untold else candidate.score))) if candidate.alive else 0.0
     for k in range(candidate.count):
@@ -221,5 +229,7 @@ def settle_oldest(
     if weight > 0.0 and _stronger_rival(layout, window, clutter, scratch, candidates, candidate) < 0:
         _learn(layout, window, clutter, scratch, candidate, weight)
         if candidate.witnesses <= layout.dimensions + 2 and candidate.clutter_burst < 0.5:
-            learn_outcome(clutter, (1.0 - weight) / 2, 0.0)  # few commotions pass even the one check of such an array
+            learn_outcome(
+                clutter, (1.0 - weight) / 2, 0.0
+            )  # few clutter bursts pass even the one check of such an array
     candidates.settled += 1

@@ -13,15 +13,18 @@ RING = 512  # arrivals remembered for each sensor: three crossings of the most t
 QUEUE = 1 << 18  # arrivals of all sensors that await their search or their retirement: 64 for each of the most
 CHOICES = 48  # arrivals of one sensor that a search can afford to consider
 MOMENT_S = 0.1  # a sound with its echoes lasts this long, however small the array
-AS_LOUD_DB = 6.0  # the rounds of a burst differ by less than this, and most echoes by more
+REPEATED = 0.01  # of the timing error: a sensor's arrivals that lie nearer are one row twice, but for rounding
 
 
 class Slot:
+    """One arrival in the window."""
+
     range: float
     time: float
     claim: int  # the key of an acceptable candidate that holds it, or 0
     snr: Annotated[float, "f4"]
     toa_sigma_m: Annotated[float, "f4"]  # m
+    log_likelihood: Annotated[float, "f4"]
     belief: Annotated[float, "f4"]  # that it belongs to a sound, though to none sure enough to report
     aligned: bool
     taken: bool
@@ -30,6 +33,8 @@ class Slot:
 
 
 class Ring:
+    """Which of one sensor's slots are in use, and when it was recording."""
+
     since: float  # the last two stretches of recording
     until: float
     earlier_since: float
@@ -57,16 +62,19 @@ class Window:
 
 @kernel
 def slot_at(sensor: int, position: int) -> int:
+    """Return the index in `Window.slots` of a sensor's arrival at a position in its ring."""
     return sensor * RING + (position & (RING - 1))
 
 
 @kernel
 def was_listening(ring: Ring, at: float) -> bool:
+    """Return whether the sensor was recording at the range `at`."""
     return ring.since <= at <= ring.until or ring.earlier_since <= at <= ring.earlier_until
 
 
 @kernel
 def mark_recording(window: Window, ring: Ring, kind: int, at: float) -> None:
+    """Note that a sensor has turned DEAF or is LISTENING again at the range `at`."""
     if kind == DEAF:
         if ring.until == inf:
             ring.until = at
@@ -78,7 +86,10 @@ def mark_recording(window: Window, ring: Ring, kind: int, at: float) -> None:
 
 @kernel
 def count_between(window: Window, sensor: int, low: float, high: float, free_db: float, taken_db: float) -> int:
-    """Arrivals from `low` to before `high` that are no weaker than these limits, or of unknown strength and free."""
+    """Count a sensor's arrivals from the range `low` to before `high`.
+
+    Free ones count from the SNR `free_db` on, or if theirs is unknown, and taken ones from `taken_db` on.
+    """
     count = 0
     for position in range(window.rings[sensor].head - 1, window.rings[sensor].tail - 1, -1):
         slot = window.slots[slot_at(sensor, position)]
@@ -90,7 +101,10 @@ def count_between(window: Window, sensor: int, low: float, high: float, free_db:
 
 @kernel
 def _has_its_fill(layout: Layout, window: Window, sensor: int, at: float, snr: float) -> bool:
-    """Of arrivals at least as strong, so that the weakest go first. A wide array gets more: echoes fill its window."""
+    """Return whether a sensor has as many recent arrivals at least this loud as it may, so that the weakest are shed.
+
+    A wide array is allowed more, since echoes fill its window.
+    """
     ring, span = window.rings[sensor], max(layout.horizon, MOMENT_S * layout.speed)
     most = min(CHOICES * max(1.0, span / layout.speed), RING / 3)
     full = ring.head - ring.tail == RING and window.slots[slot_at(sensor, ring.tail)].range > at - 3 * layout.horizon
@@ -103,9 +117,10 @@ def _has_its_fill(layout: Layout, window: Window, sensor: int, at: float, snr: f
 
 @kernel
 def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
+    """Put an arrival into the window at the range `at`, unless it is a repeat or must be shed."""
     sensor, ring = arrival.sensor, window.rings[arrival.sensor]
-    if ring.head > ring.tail and at - window.slots[slot_at(sensor, ring.head - 1)].range <= layout.sigma / 100:
-        window.repeated += 1  # a repeated row, but for rounding
+    if ring.head > ring.tail and at - window.slots[slot_at(sensor, ring.head - 1)].range <= REPEATED * layout.sigma:
+        window.repeated += 1
         return
     window.arrivals[sensor] += 1
     if _has_its_fill(layout, window, sensor, at, arrival.snr):
@@ -118,7 +133,7 @@ def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
         arrival.snr,
         arrival.toa_sigma_s * layout.speed,
     )
-    slot.aligned = arrival.kind == ALIGNED
+    slot.aligned, slot.log_likelihood = arrival.kind == ALIGNED, arrival.log_likelihood
     slot.taken, slot.spoken_for, slot.again, slot.claim, slot.belief = False, False, False, 0, 0.0
     window.queue[window.queued % QUEUE] = slot_at(sensor, ring.head)
     window.queued += 1
@@ -129,7 +144,7 @@ def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
 
 @kernel
 def nearest_free(window: Window, sensor: int, at: float, within: float) -> int:
-    """The slot of the sensor's unexplained arrival nearest to `at`, or -1 if none lies `within` metres."""
+    """Return the slot of the sensor's unexplained arrival nearest to `at`, or -1 if none lies `within` metres."""
     best = -1
     for position in range(window.rings[sensor].head - 1, window.rings[sensor].tail - 1, -1):
         slot = window.slots[slot_at(sensor, position)]

@@ -5,7 +5,8 @@ from collections import Counter
 from soundranger.config.array import Array
 from soundranger.flow.sounds import Fix
 from soundranger.messages.fields import sound_fields
-from soundranger.messages.stamping import Sound, SoundKind, Stamper
+from soundranger.messages.schema import Sound, SoundKind
+from soundranger.messages.stamping import Stamper
 
 
 class Announcer(Stamper):
@@ -15,6 +16,7 @@ class Announcer(Stamper):
         self.found: Counter[str] = Counter()
 
     def sound(self, kind: SoundKind, fix: Fix) -> Sound:
+        """Return a located sound as the next event or echo."""
         self.found[kind] += 1
         return self.stamp(kind, sound_fields(self.found[kind], fix, self._array))
 

@@ -4,7 +4,7 @@ from math import isnan
 
 from soundranger.config.array import Array
 from soundranger.flow.sounds import Bearing, Fix, Spot
-from soundranger.messages.field_types import ArrayFields, BearingFields, Degrees, SoundFields, SpotFields
+from soundranger.messages.schema import ArrayFields, BearingFields, Degrees, Region, SoundFields, SpotFields
 
 
 def _degrees(array: Array, position: list[float]) -> Degrees:
@@ -22,7 +22,7 @@ def array_fields(array: Array) -> ArrayFields:
         ],
         "dimensions": array.dimensions,
         "speed": array.speed,
-        "region": dict(zip(("min", "max"), array.region.tolist())),
+        "region": {"min": array.region[0].tolist(), "max": array.region[1].tolist()},
     }
     if array.projection:
         fields["origin"] = {"lat": array.projection.lat, "lon": array.projection.lon}
@@ -41,11 +41,20 @@ def _bearing(bearing: Bearing) -> BearingFields:
     return fields
 
 
-def _spot(spot: Spot, array: Array) -> SpotFields:
-    covariance = spot.covariance[: array.dimensions, : array.dimensions].tolist()
-    fields: SpotFields = {"time": spot.time, "position": spot.position, "covariance": covariance}
+def _region(spot: Spot, axes: int) -> Region:
+    region: Region = {"position": spot.position, "covariance": spot.covariance[:axes, :axes].tolist()}
     if spot.bearing:
-        fields["bearing"] = _bearing(spot.bearing)
+        region["bearing"] = _bearing(spot.bearing)
+    return region
+
+
+def fix_regions(fix: Fix, array: Array) -> list[Region]:
+    """Return the region of a located sound and those of its alternatives, as the gate of `tracking` takes them."""
+    return [_region(spot, array.dimensions) for spot in (fix, *fix.alternatives)]
+
+
+def _spot(spot: Spot, array: Array) -> SpotFields:
+    fields: SpotFields = {"time": spot.time, **_region(spot, array.dimensions)}
     return {**fields, **_degrees(array, spot.position)} if array.projection else fields
 
 
@@ -59,9 +68,9 @@ def sound_fields(number: int, fix: Fix, array: Array) -> SoundFields:
             {"sensor": ids[sensor], "time": time, "residual": residual}
             if isnan(snr)
             else {"sensor": ids[sensor], "time": time, "residual": residual, "snr_db": round(snr, 1)}
-            for (time, snr, _, sensor, _), residual in sorted(zip(fix.arrivals.tolist(), fix.residuals))
+            for (time, snr, _, _, sensor, _), residual in sorted(zip(fix.arrivals.tolist(), fix.residuals))
         ],
-        "alternatives": [_spot(other, array) for other in fix.alternatives],
+        "alternatives": [{**_spot(other, array)} for other in fix.alternatives],
     }
     if fix.timing_error is not None:
         fields["timing_error"] = round(fix.timing_error, 9)

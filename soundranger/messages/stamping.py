@@ -1,57 +1,26 @@
-"""What every message has, and the forms in which it travels. docs/messages.md describes them."""
+"""The fields that every message has: the version, the type, the stream, and the number within that."""
 
 import os
 from collections import Counter
 from collections.abc import Mapping
-from typing import Literal, TypedDict, TypeGuard, overload
+from typing import Literal, overload
 
-import msgspec
+from soundranger.messages.schema import (
+    VERSION,
+    ArrayFields,
+    ArrayMessage,
+    Notice,
+    NoticeFields,
+    Sound,
+    SoundFields,
+    SoundKind,
+    Status,
+    StatusFields,
+    WallFields,
+    WallMessage,
+)
 
-from soundranger.messages.field_types import ArrayFields, NoticeFields, SoundFields, StatusFields, WallFields
-
-VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
-
-SoundKind = Literal["event", "echo"]
-
-
-class _Stamp(TypedDict):
-    v: int
-    stream: str
-    seq: int
-
-
-class ArrayMessage(_Stamp, ArrayFields):
-    type: Literal["array"]
-
-
-class Sound(_Stamp, SoundFields):
-    type: SoundKind
-
-
-class WallMessage(_Stamp, WallFields):
-    type: Literal["wall"]
-
-
-class Notice(_Stamp, NoticeFields):
-    type: Literal["notice"]
-
-
-class Status(_Stamp, StatusFields):
-    type: Literal["status"]
-
-
-Message = ArrayMessage | Sound | WallMessage | Notice | Status  # a later release may add others
-
-to_json_lines = msgspec.json.Encoder().encode_lines
-
-
-def is_sound(message: Message) -> TypeGuard[Sound]:
-    return message["type"] in ("event", "echo")
-
-
-def first_heard(sound: Sound) -> float:
-    return min(arrival["time"] for arrival in sound["arrivals"])
 
 
 class Stamper:

@@ -10,10 +10,10 @@ from zmq.utils.monitor import recv_monitor_message
 
 from soundranger import limits
 from soundranger.config.array import Array
-from soundranger.detection.detector import Level
+from soundranger.detection.levels import Level
 from soundranger.errors import InputError
 from soundranger.flow.chunks import Chunk
-from soundranger.messages.field_types import NoticeFields, SourceStatus
+from soundranger.messages.schema import NoticeFields, SourceStatus
 from soundranger.network.endpoints import attach, close_socket, endpoint_of, is_local, new_socket
 from soundranger.network.gate import Gate
 from soundranger.network.keys import ServerKeys

@@ -7,11 +7,11 @@ import numpy as np
 
 from soundranger import limits
 from soundranger.config.array import Array
-from soundranger.detection.detector import Level
+from soundranger.detection.levels import Level
 from soundranger.errors import InputError
-from soundranger.flow.arrivals import ARRIVAL, DEAF, LISTENING, ONSET, Arrivals, join, make_arrivals
+from soundranger.flow.arrivals import DEAF, LISTENING, ONSET, Arrivals, join, make_arrivals
 from soundranger.flow.chunks import Chunk
-from soundranger.messages.field_types import NodeStatus
+from soundranger.messages.schema import NodeStatus
 from soundranger.network.reports import Report
 from soundranger.network.roster import Peer
 
@@ -76,11 +76,8 @@ class Merger:
         if not report.records and node.state == "ok" and report.run == node.run and not report.last:
             node.watermark = report.watermark  # most reports are such
             return
-        rows = [
-            (t, nan if snr is None else snr, spread, node.sensors[k], kind)
-            for t, snr, spread, k, kind in report.records
-        ]
-        records = np.array(rows, ARRIVAL)
+        times, snr, sigmas, own, kinds = np.array(report.records, float).reshape(-1, 5).T  # None becomes NaN
+        records = make_arrivals([node.sensors[int(k)] for k in own], times, snr, sigmas, kinds)
         late = (records["time"] < self.watermark) & (records["kind"] == ONSET)
         self.counts["late"] += int(late.sum())
         node.late += int(late.sum())

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Unpack
 
-from soundranger.messages.field_types import Concerning, NoticeFields
+from soundranger.messages.schema import Concerning, NoticeFields, Refusal
 from soundranger.network.roster import Peer
 
 SILENT_S = 3.0  # a node is told dead after this, even while events wait longer for it
@@ -28,7 +28,7 @@ class NodeNotices:
         if who in self._refusals or len(self._refusals) < MOST_REFUSALS:
             self._refusals[who] = reason, now
 
-    def refusals(self) -> list[dict[str, str]]:
+    def refusals(self) -> list[Refusal]:
         return [{"who": who, "reason": reason} for who, (reason, _) in self._refusals.items()]
 
     def awaiting(self, sensors: Sequence[int]) -> None:

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from math import inf, isfinite, isnan
 
 from soundranger import limits
-from soundranger.detection.detector import Detector, Level
+from soundranger.detection.detector import Detector
+from soundranger.detection.levels import Level
 from soundranger.flow.arrivals import LISTENING, NO_ARRIVALS, ONSET, Arrivals, join
 from soundranger.flow.chunks import Chunk
 from soundranger.network.reports import MOST_RECORDS, Pace, Report
@@ -55,7 +56,7 @@ class Reporter:
         last: bool = False,
     ) -> Iterator[Report]:
         rows = sorted(arrivals.tolist())
-        records = [(time, None if isnan(snr) else snr, spread, k, kind) for time, snr, spread, k, kind in rows]
+        records = [(time, None if isnan(snr) else snr, sigma, k, kind) for time, snr, sigma, _, k, kind in rows]
         heard = [(level.rms, level.clipped, level.damaged) if level else None for level in levels] if levels else None
         while True:
             part, records = records[:MOST_RECORDS], records[MOST_RECORDS:]

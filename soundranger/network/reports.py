@@ -27,7 +27,7 @@ class Report(Struct):
     sensors: Annotated[list[Name], Meta(min_length=1, max_length=limits.SENSORS)]
     listening: list[bool]  # each sensor, before these records
     watermark: Time  # no later report holds anything earlier
-    # time, strength, spread, place in `sensors`, kind: as in `stream.ARRIVAL`
+    # time, SNR, standard error, place in `sensors`, kind: as in `flow.arrivals.Arrival`
     records: Annotated[
         list[tuple[Time, Decibels | None, Amount, Count, Literal[0, 1, 2]]], Meta(max_length=MOST_RECORDS)
     ]

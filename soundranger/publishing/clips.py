@@ -9,14 +9,13 @@ import numpy as np
 import soundfile
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import AudioBuffer
+from soundranger.dsp.buffer import AudioBuffer, on_one_grid
 from soundranger.errors import InputError, reason
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
 from soundranger.messages.announcer import Announcer
-from soundranger.messages.field_types import ClipFields
-from soundranger.messages.stamping import Message, Sound
+from soundranger.messages.schema import ClipFields, Message, Sound
 
 log = logging.getLogger(__name__)
 
@@ -63,14 +62,9 @@ class Clips(Follower):
         heard = dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))
         sensors = [self._array.index(name) for name in clip["sensors"]]
         excerpts = [audio.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
-        rate = round(max((excerpt.rate for excerpt in excerpts if excerpt), default=1))
-        sound = np.zeros((round((end - start) * rate), len(sensors)), np.float32)
-        for column, excerpt in enumerate(excerpts):
-            if excerpt:
-                rows = np.minimum(np.arange(len(sound)) * (excerpt.rate / rate), len(excerpt.samples) - 1)
-                sound[:, column] = np.interp(
-                    rows, np.arange(len(excerpt.samples)), np.nan_to_num(excerpt.samples, posinf=0, neginf=0)
-                )
+        fastest = max(filter(None, excerpts), key=lambda one: one.rate, default=None)
+        rate, start = (round(fastest.rate), fastest.start) if fastest else (1, start)
+        sound = on_one_grid(excerpts, [start] * len(sensors), rate, round((end - clip["start"]) * rate)).T
         try:
             soundfile.write(encoded := io.BytesIO(), sound, rate, subtype="FLOAT", format="WAV")
             Path(clip["file"]).write_bytes(encoded.getbuffer())  # Python tells why it fails, and libsndfile does not

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Sequence
 
 from soundranger.errors import Failure, is_closed_pipe, reason
-from soundranger.messages.stamping import Message
+from soundranger.messages.schema import Message
 from soundranger.publishing.terminal import TerminalTable
 
 BACKLOG = 4096  # writes

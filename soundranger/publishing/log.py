@@ -11,8 +11,7 @@ import msgspec
 
 from soundranger import limits
 from soundranger.errors import Failure, InputError, reason
-from soundranger.messages.stamping import Message
-from soundranger.messages.validation import checked
+from soundranger.messages.schema import Message, checked
 from soundranger.text.decoding import open_text
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from soundranger.messages.stamping import Message, to_json_lines
+from soundranger.messages.schema import Message, to_json_lines
 from soundranger.publishing.console import Console
 
 if TYPE_CHECKING:  # `locate` starts faster without them

@@ -5,7 +5,7 @@ import logging
 import msgpack
 import zmq
 
-from soundranger.messages.stamping import Message
+from soundranger.messages.schema import Message
 from soundranger.network.endpoints import attach, close_socket, endpoint_of, new_socket
 from soundranger.network.gate import Gate
 from soundranger.network.keys import ServerKeys

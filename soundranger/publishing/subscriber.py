@@ -10,8 +10,8 @@ import zmq
 
 from soundranger import limits
 from soundranger.errors import InputError
-from soundranger.messages.stamping import DEFAULT_ENDPOINT, Message
-from soundranger.messages.validation import checked
+from soundranger.messages.schema import Message, checked
+from soundranger.messages.stamping import DEFAULT_ENDPOINT
 from soundranger.network.endpoints import attach, endpoint_of, new_socket, reconnect
 from soundranger.network.keys import secure_client
 

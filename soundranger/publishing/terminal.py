@@ -6,11 +6,21 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from math import acos, cos, dist, sqrt
 
-from soundranger.messages.field_types import BearingFields, Place, SpotFields
-from soundranger.messages.stamping import ArrayMessage, Message, Sound, Status, WallMessage, is_sound
+from soundranger.messages.schema import (
+    Alternative,
+    ArrayMessage,
+    BearingFields,
+    Message,
+    Place,
+    Sound,
+    Status,
+    WallMessage,
+    is_sound,
+)
+from soundranger.thresholds import CHI_SQUARED_95, Z_95
 
 UNIX_FROM = 1e8  # later times are dates; no input runs for three years
-CHI_95 = {2: 2.448, 3: 2.796}  # the 95 % region's half-axes, in standard errors
+CHI_95 = {axes: sqrt(CHI_SQUARED_95[axes]) for axes in (2, 3)}  # the 95 % region's half-axes, in standard errors
 ROUGH = 0.1  # of its range: a sound whose region is longer is told by its bearing
 LEAST_WIDTH, WHERE_WIDTH = 80, 37
 INDENT = " " * 6
@@ -38,7 +48,7 @@ def direction(bearing: BearingFields) -> str:
     """With the half-width of its 95 % interval."""
     cone = "axis_angle_deg" in bearing
     sigma = bearing.get("axis_sigma_deg", 0) if cone else bearing["sigma_deg"]
-    within = f"+-{max(1.96 * sigma, 0.1):.1f} deg"
+    within = f"+-{max(Z_95 * sigma, 0.1):.1f} deg"
     if cone:
         return f"{bearing['axis_angle_deg']:.1f} {within} from the line"
     return f"az {bearing['azimuth_deg']:5.1f} el {bearing['elevation_deg']:z5.1f} {within}"
@@ -62,7 +72,7 @@ def _where(sound: Sound) -> str:
     return f"{plan} {z:z7.2f} {half_axis:6.{2 if half_axis < 999 else 0}f}"
 
 
-def _or_else(other: SpotFields) -> str:
+def _or_else(other: Alternative) -> str:
     if bearing := other.get("bearing"):
         same_cone = "axis_angle_deg" in bearing
         return "" if same_cone else f"or az {bearing['azimuth_deg']:.1f} el {bearing['elevation_deg']:z.1f}"

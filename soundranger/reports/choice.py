@@ -10,7 +10,7 @@ from math import inf
 from pathlib import Path
 
 from soundranger.errors import InputError, suggestion
-from soundranger.messages.stamping import Message, is_sound
+from soundranger.messages.schema import TYPES, Message, is_sound
 from soundranger.progress import counted
 from soundranger.publishing.log import read_log
 from soundranger.text.times import time_of
@@ -67,7 +67,7 @@ class Choice:
     def read(self, path: Path) -> Iterator[Message]:
         """Each sound comes once, though logs that were joined may repeat lines."""
         seen, streams = defaultdict[tuple[str, str], Seen](Seen), dict[str, None]()
-        known, sounds, chosen = {"event", "echo", "array", "wall", "status", "notice"}, 0, 0
+        known, sounds, chosen = set(TYPES), 0, 0
         for message in counted(read_log(path), "messages"):
             kind, streams[message["stream"]] = message["type"], None
             if kind not in known:

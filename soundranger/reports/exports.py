@@ -2,15 +2,16 @@
 
 import csv
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from datetime import UTC, datetime
 from typing import TextIO
 
 from soundranger.errors import Failure, InputError
-from soundranger.messages.stamping import Message, Sound, is_sound
+from soundranger.messages.schema import Message, Sound, checked, is_sound
 from soundranger.publishing.terminal import UNIX_FROM, direction, long_half_axis
 from soundranger.text.writing import as_text
+from soundranger.tracking.incidents import with_incidents
 
 _COLUMNS = "stream type id of time utc x y z lat lon radius_95_m score alternatives heard_by sensors".split()  # noqa: SIM905
 _BEARING = {
@@ -43,12 +44,32 @@ def properties(sound: Sound) -> dict[str, object]:
     }
 
 
+def _row(sound: Sound) -> dict[str, object]:
+    return properties(sound) | {"lat": sound.get("lat"), "lon": sound.get("lon")}
+
+
+def columns(messages: Iterable[Message]) -> dict[str, list[object]]:
+    """Return the events among these messages as the columns of the CSV export, as `pandas.DataFrame` takes them.
+
+    Each column is a list with one value for each event, which is None where the event lacks it.
+    """
+    if isinstance(messages, Mapping | str) or not isinstance(messages, Iterable):
+        raise InputError(f"columns takes a list of messages, and not a {type(messages).__name__}")
+    table: dict[str, list[object]] = {name: [] for name in _COLUMNS}
+    for message in with_incidents(map(checked, messages)):
+        if message["type"] == "event":
+            row = _row(message)
+            for name, values in table.items():
+                values.append(row.get(name))
+    return table
+
+
 def write_csv(messages: Iterable[Message], file: TextIO) -> None:
     file.write("\ufeff")  # tells a spreadsheet that it is UTF-8
     table = csv.writer(file)
     table.writerow(_COLUMNS)
     for sound in filter(is_sound, messages):
-        row = properties(sound) | {"lat": sound.get("lat"), "lon": sound.get("lon")}
+        row = _row(sound)
         row["stream"], row["sensors"] = as_text(sound["stream"]), as_text(str(row["sensors"]))
         row["label"] = as_text(sound.get("label", ""))
         table.writerow([row.get(key) for key in _COLUMNS])

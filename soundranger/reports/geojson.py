@@ -9,8 +9,7 @@ import msgspec
 import numpy as np
 
 from soundranger.errors import InputError
-from soundranger.messages.field_types import Place
-from soundranger.messages.stamping import Message, Sound, is_sound
+from soundranger.messages.schema import Message, Place, Sound, is_sound
 from soundranger.numeric import Floats
 from soundranger.reports.exports import properties
 from soundranger.reports.shapes import region_offsets

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from soundranger.messages.stamping import ArrayMessage, Sound, WallMessage
+from soundranger.messages.schema import ArrayMessage, Sound, WallMessage
 from soundranger.numeric import Floats
 from soundranger.publishing.terminal import clock, long_half_axis
 from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, WALL, draw_sensors

@@ -4,8 +4,7 @@ from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from soundranger.messages.field_types import Region
-from soundranger.messages.stamping import ArrayMessage, Message, Sound, WallMessage, is_sound
+from soundranger.messages.schema import ArrayMessage, Message, Region, Sound, WallMessage, is_sound
 
 MOST_REGIONS = 2000  # more would only cover each other
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from soundranger.messages.field_types import Region
-from soundranger.messages.stamping import WallMessage
+from soundranger.messages.schema import Region, WallMessage
 from soundranger.numeric import Floats
 from soundranger.publishing.terminal import CHI_95
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from soundranger.messages.stamping import Sound
+from soundranger.dsp.stft import stft
+from soundranger.messages.schema import Sound
 from soundranger.reports.waveforms import Heard, heard_in_clip, trace
 
 COLUMNS, ROWS = 240, 64
@@ -30,10 +31,10 @@ class Channel:
 def _levels(heard: Heard, span: tuple[float, float], top_hz: float) -> bytes:
     middles = heard.zero + heard.rate * (span[0] + (span[1] - span[0]) * (np.arange(COLUMNS) + 0.5) / COLUMNS)
     size = max(round(WINDOW_COLUMNS * (middles[1] - middles[0])), 16)
-    rows = np.round(middles).astype(int)[:, None] + np.arange(size) - size // 2
-    frames = heard.wave[np.clip(rows, 0, len(heard.wave) - 1)]
+    starts = np.round(middles).astype(int) - size // 2
+    wave = heard.wave[np.clip(np.arange(starts[0], starts[-1] + size), 0, len(heard.wave) - 1)]
     points = max(size, round(ROWS * heard.rate / top_hz) + 1)  # at least a bin for each row
-    power = np.abs(np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(size), points)) ** 2
+    power = np.abs(stft(wave - wave.mean(), starts - starts[0], size, points)).astype(float) ** 2
     edges = np.linspace(0, top_hz * points / heard.rate, ROWS + 1).astype(int)
     decibels = 10 * np.log10(np.maximum.reduceat(power[:, : edges[-1]], edges[:-1], axis=1) + 1e-30)
     shares = (decibels - max(decibels.max(), -200)) / RANGE_DB + 1

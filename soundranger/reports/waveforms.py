@@ -9,7 +9,8 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import soundfile
 
-from soundranger.messages.stamping import Sound, first_heard
+from soundranger.dsp.resampling import resample
+from soundranger.messages.schema import Sound, first_heard
 from soundranger.numeric import Floats, Samples
 
 COLUMNS = 600
@@ -76,8 +77,7 @@ def playable(event: Sound, folders: Sequence[Path], arrival: int) -> bytes:
     if rate > HIGHEST_RATE:
         rate //= 10
     elif rate < LOWEST_RATE:
-        wave = np.interp(np.arange(0, len(wave), rate / LOWEST_RATE), np.arange(len(wave)), wave).astype(np.float32)
-        rate = LOWEST_RATE
+        wave, rate = resample(wave, rate, LOWEST_RATE), LOWEST_RATE
     soundfile.write(file := io.BytesIO(), LOUDEST * wave / (np.abs(wave).max() or 1), rate, "PCM_16", format="WAV")
     return file.getvalue()
 

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from soundranger.messages.stamping import Message, Sound, WallMessage
+from soundranger.messages.schema import Message, Sound, WallMessage
 from soundranger.numeric import Floats
 from soundranger.publishing.terminal import CHI_95
 from soundranger.simulation.room import Room

@@ -12,14 +12,14 @@ from math import asin, dist, inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.flow.arrivals import times_by_sensor
 from soundranger.flow.sounds import Match
 from soundranger.numeric import Floats
+from soundranger.thresholds import GATE, MOST
 
 MACH = (1.1, 3.5)  # from a pistol's to the fastest rifle's
 STEPS = 60  # of aim and of cone, in a coarse grid and then in a fine one
 SLOWING = 0.02  # of the distance: the error of taking the bullet's speed for steady
-SAME_PLACE = 4.0  # timing errors
-MOST = 75  # percent of the arrivals must lie on the cone; others may be blasts
 
 
 class CrackFilter:
@@ -28,12 +28,14 @@ class CrackFilter:
         self._recent: list[Match] = []
 
     def without_cracks(self, due: list[Match], later: list[Match]) -> list[Match]:
-        """Those of the `due` matches that are no crack of another. Both lists are in the order of their turns."""
+        """Return those of the `due` matches that are no crack of another. Both lists are in the order of their
+        turns.
+        """
         matches, crossing, kept = self._recent + due + later, self._array.crossing_s, []
         turns = [match.turn for match in matches]
         heard = [set(match.arrivals["sensor"].tolist()) for match in matches]
         for k, match in enumerate(due, len(self._recent)):
-            first = match.arrivals.item(0)[3]
+            first = match.arrivals.item(0)[-2]
             near = range(bisect_left(turns, match.turn - crossing), bisect_left(turns, match.turn + crossing))
             blasts = (matches[j] for j in near if first in heard[j] and len(heard[j]) >= len(heard[k]))
             if not any(
@@ -45,17 +47,19 @@ class CrackFilter:
 
 
 def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
-    blasts = {sensor: time for time, _, _, sensor, _ in blast.arrivals.tolist()}
-    before = sum(time < blasts.get(sensor, -inf) for time, _, _, sensor, _ in match.arrivals.tolist())
-    if before < MOST / 100 * len(match.arrivals) or min(blasts.values()) > match.turn:
-        return False  # the latter is also what a live stream would not know yet
-    if dist(match.position, blast.position) < SAME_PLACE * array.errors.timing_s * array.speed:
+    """Return whether most of a match's arrivals lie on a shock wave from the `blast`, by a grid search over aim and
+    Mach number.
+    """
+    blasts, times = times_by_sensor(blast.arrivals), times_by_sensor(match.arrivals)
+    if sum(time < blasts.get(sensor, -inf) for sensor, time in times.items()) < MOST * len(times):
+        return False
+    if min(blasts.values()) > match.turn:
+        return False  # a live stream would not know of that blast yet
+    if dist(match.position, blast.position) < GATE * array.errors.timing_s * array.speed:
         return False  # the round before
-    muzzle, rows = blast.position.tolist(), match.arrivals.tolist()
-    fastest = MACH[1] * array.speed
-    if sum(dist(places[row[3]].tolist(), muzzle) <= fastest * (row[0] - blast.time) for row in rows) < MOST / 100 * len(
-        rows
-    ):
+    muzzle, fastest = blast.position.tolist(), MACH[1] * array.speed
+    reached = (dist(places[sensor].tolist(), muzzle) <= fastest * (time - blast.time) for sensor, time in times.items())
+    if sum(reached) < MOST * len(times):
         return False  # no bullet is so fast
     offsets = places[match.arrivals["sensor"]] - blast.position
     away, ranges = np.linalg.norm(offsets, axis=1), (match.arrivals["time"] - blast.time) * array.speed
@@ -64,7 +68,7 @@ def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
     for _ in range(2):
         along = np.outer(np.sin(aims), offsets[:, 0]) + np.outer(np.cos(aims), offsets[:, 1])
         angles = np.minimum(np.arccos(np.clip(along / away, -1, 1))[:, None] + cones[:, None], np.pi / 2)
-        off = np.percentile(np.abs(away * np.sin(angles) - ranges) / tolerance, MOST, axis=2)
+        off = np.quantile(np.abs(away * np.sin(angles) - ranges) / tolerance, MOST, axis=2)
         aim, cone = np.unravel_index(off.argmin(), off.shape)
         aims, cones = (
             grid[k] + (grid[1] - grid[0]) * np.linspace(-2, 2, STEPS) for grid, k in ((aims, aim), (cones, cone))

@@ -9,16 +9,14 @@ from math import dist, hypot, isnan
 from statistics import median
 from typing import NamedTuple
 
-import numpy as np
-
 from soundranger.config.array import Array
 from soundranger.flow.sounds import Fix
+from soundranger.messages.fields import fix_regions
+from soundranger.thresholds import AS_LIKELY, AS_LOUD_DB, GATE, MOST
+from soundranger.tracking.gate import same_source
 
-GATE = 4.0  # standard errors
-WEAKER_DB, MUCH_WEAKER_DB = 3.0, 6.0
-FEWER = 0.75  # of the sensors that heard the sound
+WEAKER_DB = AS_LOUD_DB / 2
 AT_ONCE = 0.1  # of the echo time: how far off a real wall's image may seem to have sounded
-LESS_SURE = 3.0  # log odds; a second sound at the same sensors scores about as the first did
 REMEMBERED, RARE = 8, 2.0  # sounds are many where the last few came less than this many echo times apart
 
 
@@ -31,6 +29,8 @@ class _Sound(NamedTuple):
 
 
 class EchoFinder:
+    """Holds the recent events, against which each new impulsive sound is tested."""
+
     def __init__(self, array: Array) -> None:
         self._array = array
         self._recent: deque[_Sound] = deque()
@@ -38,11 +38,14 @@ class EchoFinder:
         self._memory_s = array.echo_s + 2 * array.crossing_s
 
     def remember(self, event_id: int, fix: Fix) -> None:
+        """Keep an event, so that later sounds may prove to be its echoes."""
         self._recent.append(_Sound(event_id, fix.time, GATE * fix.time_sigma, fix.arrivals.item(0)[0], fix))
         self._times.append(fix.time)
 
     def source_of(self, fix: Fix) -> int | None:
-        """The id of the event that this is an echo of. Fixes come in the order of their mean arrivals."""
+        """Return the id of the event that this is an echo of, or None. Fixes come in the order of their mean
+        arrivals.
+        """
         recent, times, (first, snr, *_) = self._recent, self._times, fix.arrivals.item(0)
         while recent and abs(recent[0].first - first) > self._memory_s:  # the clock may be set back
             recent.popleft()
@@ -59,26 +62,28 @@ class EchoFinder:
         return found
 
     def _is_echo(self, echo: Fix, sound: Fix, together: bool, quiet_room: bool) -> bool:
-        array, direct = self._array, {sensor: (time, snr) for time, snr, _, sensor, _ in sound.arrivals.tolist()}
+        """Return whether `echo` follows `sound` as an echo would. They are `together` if they share their emission
+        time.
+        """
+        array, direct = self._array, {sensor: (time, snr) for time, snr, _, _, sensor, _ in sound.arrivals.tolist()}
         pairs = [
-            (time - direct[k][0], direct[k][1] - snr) for time, snr, _, k, _ in echo.arrivals.tolist() if k in direct
+            (time - direct[k][0], direct[k][1] - snr) for time, snr, _, _, k, _ in echo.arrivals.tolist() if k in direct
         ]
         if 2 * len(pairs) < min(len(echo.arrivals), len(direct)):
             return False
         lags, losses = zip(*pairs)
         if min(lags) <= 0 or median(lags) > array.echo_s:
             return False
-        loss, fewer = median(losses), len(echo.arrivals) <= FEWER * len(direct)  # `loss` is NaN without strengths
+        loss, fewer = median(losses), len(echo.arrivals) <= MOST * len(direct)  # `loss` is NaN without strengths
         apart, later = dist(echo.position, sound.position), abs(echo.time - sound.time) * array.speed
         if together and later <= apart:
             return not loss <= 0 or fewer
         if quiet_room and later <= apart + AT_ONCE * array.echo_s * array.speed:
             return not loss < WEAKER_DB or fewer
-        if quiet_room and isnan(loss) and echo.score < sound.score - LESS_SURE:
-            return True  # a mixture of its echoes
-        step = np.subtract(echo.position, sound.position)
-        if step @ np.linalg.solve(echo.covariance + sound.covariance + 1e-12 * np.eye(3), step) <= GATE**2:
-            return False  # the same source again
+        if quiet_room and isnan(loss) and echo.score < sound.score - AS_LIKELY:
+            return True  # a mixture of its echoes; a second sound would score about as the first did
+        if same_source(fix_regions(echo, array)[:1], fix_regions(sound, array)[:1]):
+            return False
         if later <= apart + GATE * hypot(echo.time_sigma, sound.time_sigma) * array.speed:  # scattered on the way
-            return loss >= MUCH_WEAKER_DB or (loss >= WEAKER_DB and fewer)
-        return loss >= MUCH_WEAKER_DB and fewer
+            return loss >= AS_LOUD_DB or (loss >= WEAKER_DB and fewer)
+        return loss >= AS_LOUD_DB and fewer

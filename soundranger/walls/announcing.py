@@ -1,6 +1,6 @@
 """A wall as the fields of its message."""
 
-from soundranger.messages.field_types import WallFields
+from soundranger.messages.schema import WallFields
 from soundranger.walls.survey import Wall
 
 LISTED_ECHOES = 100

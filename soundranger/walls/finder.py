@@ -11,9 +11,10 @@ from soundranger.config.layout import extents, standing_together
 from soundranger.flow.arrivals import make_arrivals
 from soundranger.flow.sounds import Fix
 from soundranger.numeric import Floats, Indexes
+from soundranger.thresholds import AS_LIKELY
 from soundranger.walls.adjustment import Adjustment, Path, adjust, plane_at
 from soundranger.walls.images import LEVEL
-from soundranger.walls.orders import AS_LIKELY, Room, reflections, sort_out
+from soundranger.walls.orders import Room, reflections, sort_out
 from soundranger.walls.peaks import Peaks
 from soundranger.walls.selection import PLAIN, Image, ImageSearch, evidence
 from soundranger.walls.survey import Survey, Wall
@@ -33,6 +34,7 @@ RANGE_UNKNOWN = (
 
 
 def why_too_flat(places: Floats, axes: int) -> str:
+    """Return why these microphones cannot show walls, or an empty text if they can."""
     if extents(places[:, :axes])[-1] > FLAT_M:
         return ""
     return f"the microphones lie in one {'plane' if axes == 3 else 'line'}, so a wall and its mirror image sound alike"
@@ -40,6 +42,8 @@ def why_too_flat(places: Floats, axes: int) -> str:
 
 @dataclass
 class Findings:
+    """The echoes and walls that one event has shown, or the doubt that kept it from showing any."""
+
     event: int
     echoes: list[Fix] = field(default_factory=list)
     walls: list[tuple[Wall, list[int]]] = field(default_factory=list)  # with the places in `echoes` that support each
@@ -58,13 +62,16 @@ class Heard:
 
 
 class WallFinder:
-    """Works in lengths from the middle of the array, which is in the room."""
+    """Finds each sound's walls and adds them to the survey. Lengths count from the array's middle, which is in the
+    room.
+    """
 
     def __init__(self, array: Array) -> None:
         self._array, self._centre = array, array.places.mean(axis=0)
         self._survey = Survey(self._centre)
 
     def find(self, heard: Heard) -> Findings:
+        """Search for the sound's images, sort out those of first order, and fit them together with the source."""
         array, fix = self._array, heard.fix
         arrivals = fix.arrivals[heard.chosen]
         places = array.places[arrivals["sensor"]] - self._centre
@@ -93,7 +100,9 @@ class WallFinder:
         return self._findings(heard, search, room, paths, fitted)
 
     def _best_search(self, heard: Heard, places: Floats, source: Floats) -> tuple[float, ImageSearch, list[Image]]:
-        """The direct sound shows roughly how exact the array is; the echoes settle it."""
+        """Search at rising timing errors, from what the direct sound shows. Return the evidence, search and images of
+        the best.
+        """
         array, starts = self._array, np.linalg.norm(places - source, axis=1)
         spare = max(
             sum(1 / len(group) for group in standing_together(places, array.together_m)) - array.dimensions - 1, 1
@@ -105,7 +114,7 @@ class WallFinder:
         stepped = COARSEST_M / COARSER ** round(log(COARSEST_M / shown, COARSER))
         sigma = max(finest, array.errors.timing_s * array.speed if array.sigma_given else stepped)
         tries: list[tuple[float, ImageSearch, list[Image]]] = []
-        while not tries or (sigma < 1.5 * COARSEST_M and not array.sigma_given):
+        while not tries or (sigma < COARSER / 2 * COARSEST_M and not array.sigma_given):
             search = ImageSearch(places, source, starts, heard.peaks(sigma), sigma, array.together_m)
             images = search.images(array.dimensions)
             tries.append((evidence(images), search, images))
@@ -121,8 +130,10 @@ class WallFinder:
     def _look_again(
         self, heard: Heard, before: ImageSearch, fitted: Adjustment, room: Room, paths: dict[Image, Path]
     ) -> bool:
-        """Seek faint walls from the better source. An upright wall's echo also comes by way of floor and ceiling,
-        as if to microphones mirrored in them, which triples the evidence.
+        """Seek faint walls from the better source, and return whether any was found.
+
+        An upright wall's echo also comes by way of floor and ceiling, as if to microphones mirrored in them, which
+        triples the evidence.
         """
         room.planes[:] = [plane_at(foot) for foot in fitted.feet]
         level = [k for k, image in enumerate(room.walls) if image.kind == LEVEL][:2]
@@ -157,6 +168,7 @@ class WallFinder:
         return findings
 
     def _echo(self, heard: Heard, search: ImageSearch, image: Image, path: Path) -> Fix:
+        """Return an image as a located sound, for an `echo` message."""
         fix, speed, places = heard.fix, self._array.speed, search.places[path.microphones]
         direct = fix.arrivals[heard.chosen[path.microphones]]
         predicted = np.linalg.norm(places - image.position, axis=1) - np.linalg.norm(places - search.source, axis=1)

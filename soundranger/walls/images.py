@@ -11,6 +11,8 @@ from soundranger.jit import entry, kernel
 from soundranger.localization.fit import BASIC, FIXED, FULL, Place, Point, Prior, fit
 from soundranger.localization.seed import equation, plane_coordinates
 from soundranger.localization.vectors import UP, Vector, axes_along, dot, from_axes, in_axes, length, minus, sine
+from soundranger.matching.clutter import PRIOR_PROB_DETECT
+from soundranger.matching.layout import LEAST_SINE
 from soundranger.numeric import Floats
 from soundranger.records import Table
 
@@ -21,14 +23,14 @@ FREEDOM = (1, 1, 1, 2, 3)  # coordinates in which the image differs from the sou
 EXPECTED = (1.0, 1.0, 2.0, 2.0, 1.0)  # walls of each kind in a room
 _AXES = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), UP)
 FARTHEST_M = 15.0  # their images lie evenly up to about this far from the source
-HEARD = 0.85
-GATE = 3.5
+PEAK_GATE = 3.5  # standard errors; narrower than for arrivals, since echoes lie close together
+QUORUM = 0.6  # of the microphones must hear an image
 TELLING = 0.02  # peaks as strong within a standard error, beyond which a peak seeds no sloping wall
 SEED_VARIANCE = 4.0  # of a prediction from an unfitted seed, relative to one peak's
 
 
 class Microphone(Place):
-    """And the peaks that it heard."""
+    """A microphone's position, and the echo peaks that it heard."""
 
     weight: float  # microphones that stand together share one vote
     count: int
@@ -38,7 +40,7 @@ class Microphone(Place):
 
 
 class ImageHypothesis:
-    """A supposed image."""
+    """A place at which an image source may lie, with the peaks that it would explain."""
 
     state: Annotated[Floats, BASIC]
     kind: int
@@ -62,6 +64,7 @@ def _place(microphone: Microphone) -> Vector:
 
 @kernel
 def _first_from(microphone: Microphone, at: float) -> int:
+    """Return the index of a microphone's first peak at the range `at` or later."""
     low, high = 0, microphone.count
     while low < high:
         middle = (low + high) // 2
@@ -74,13 +77,13 @@ def _first_from(microphone: Microphone, at: float) -> int:
 
 @kernel
 def _listen(microphones: Table[Microphone], image: ImageHypothesis, variance: float, give_up: float) -> float:
-    """Give the image the likeliest peak at each microphone. Returns the sum of their log odds."""
+    """Give the image the likeliest peak at each microphone, and return the sum of their log odds."""
     place, total = (image.state[0], image.state[1], image.state[2]), 0.0
-    reach, scale = GATE * sqrt(variance), log(HEARD / sqrt(2 * pi * variance))
+    reach, scale = PEAK_GATE * sqrt(variance), log(PRIOR_PROB_DETECT / sqrt(2 * pi * variance))
     for k in range(len(microphones)):
         microphone = microphones[k]
         at = length(minus(place, _place(microphone)))
-        image.peaks[k], best = -1, log(1.0 - HEARD)
+        image.peaks[k], best = -1, log(1.0 - PRIOR_PROB_DETECT)
         for peak in range(_first_from(microphone, at - reach), microphone.count):
             if microphone.ranges[peak] > at + reach:
                 break
@@ -112,7 +115,7 @@ def weigh(
     for k in range(len(microphones)):
         votes += microphones[k].weight
     points, prior, work = scratch[0].points, scratch[0].prior, scratch[0].work[:]
-    misses, image.sigma = 0.4 * votes, sigma
+    misses, image.sigma = (1.0 - QUORUM) * votes, sigma
     freedom = FREEDOM[image.kind]
     for axis in range(BASIC):
         prior.precision[axis] = FARTHEST_M**-2 if (axis == image.kind if freedom == 1 else axis < freedom) else FIXED
@@ -146,7 +149,7 @@ def _keep(
     sigma: float,
     scratch: Table[Scratch],
 ) -> int:
-    """Try `images[count]` at `place`. Returns the new count."""
+    """Try `images[count]` at `place`, keep it if the odds favour it, and return the new count."""
     image = images[count]
     image.state[0], image.state[1], image.state[2], image.state[3] = place[0], place[1], place[2], 0.0
     if count + 1 < len(images) and weigh(microphones, images[count:], source, sigma, scratch) > 0.0:
@@ -165,14 +168,14 @@ def seed_images(
     images: Table[ImageHypothesis],
     scratch: Table[Scratch],
 ) -> int:
-    """Fill `images` from the peaks of as many of the `chosen` microphones as the kind needs. Returns their count."""
+    """Fill `images` from the peaks of as many of the `chosen` microphones as the kind needs, and return their count."""
     first, second, third = microphones[chosen[0]], microphones[chosen[1]], microphones[chosen[2]]
-    home, count, slack = _place(first), 0, GATE * sigma
+    home, count, slack = _place(first), 0, PEAK_GATE * sigma
     inside, crowded = minus(source, home), TELLING * (4 - FREEDOM[kind]) / sigma
     # A coordinate that is known takes the place of a microphone.
     a1 = _AXES[(kind + 1) % 3] if kind <= LEVEL else minus(_place(second), home)
     a2 = _AXES[(kind + 2) % 3] if kind <= LEVEL else UP if kind == UPRIGHT else minus(_place(third), home)
-    if not sine(a1, a2) > 0.01:
+    if not sine(a1, a2) > LEAST_SINE / 2:
         return 0
     axes, images[0].kind = axes_along(a1, a2), kind
     b1, b2 = in_axes(axes, a1), in_axes(axes, a2)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soundranger.numeric import Floats
-from soundranger.walls.images import GATE
+from soundranger.thresholds import AS_LIKELY, MOST
+from soundranger.walls.images import PEAK_GATE, QUORUM
 from soundranger.walls.planes import Plane
 from soundranger.walls.selection import Image, ImageSearch
 
@@ -15,12 +16,12 @@ MOST_UNEXPLAINED = 10
 HIGHEST_ORDER = 3
 INSIDE_M = 0.05  # by which a reflection point may lie beyond another wall, on top of its own error
 SAME_WAY = np.cos(np.radians(15))  # of two walls that face alike, the nearer hides the other
-AS_LIKELY = 3.0  # log odds
+PATH_SHARE = 0.002  # of a path's length: the error that the speed of sound and the walls' tilts add
 
 
 @dataclass
 class Room:
-    """What one sound shows."""
+    """The walls and higher-order images that one sound shows."""
 
     walls: list[Image] = field(default_factory=list)
     planes: list[Plane] = field(default_factory=list)
@@ -29,7 +30,7 @@ class Room:
 
 
 def reflections(source: Floats, planes: Sequence[Plane]) -> tuple[list[tuple[int, ...]], Floats]:
-    """The images of `source` up to the highest order, with the walls that each comes by."""
+    """Return the walls that each image of `source` comes by, and its position, up to the highest order."""
     found = last = [(tuple[int, ...](), source)]
     for _ in range(HIGHEST_ORDER):
         last = [
@@ -40,14 +41,16 @@ def reflections(source: Floats, planes: Sequence[Plane]) -> tuple[list[tuple[int
 
 
 def sort_out(search: ImageSearch, images: Sequence[Image], room: Room, others: Sequence[Plane]) -> None:
-    """Add to `room`, nearest image first. `others` are the walls that earlier sounds have shown."""
+    """Add the images to `room`, the nearest first, as walls or as their reflections. `others` are the walls that
+    earlier sounds have shown.
+    """
     source = search.source
     ways, predicted = reflections(source, room.planes)
     positions = np.array([image.position for image in images if image.score >= WALL]).reshape(-1, 3)
     for image in sorted(images, key=lambda image: float(np.linalg.norm(image.position - source))):
         ranges = np.linalg.norm(search.places[image.microphones] - predicted[:, None], axis=2)
         off = np.sqrt(((ranges - image.ranges) ** 2).mean(axis=1))
-        if len(off) and off.min() <= 2 * image.sigma + 0.002 * image.ranges.mean():
+        if len(off) and off.min() <= 2 * image.sigma + PATH_SHARE * image.ranges.mean():
             room.orders[image] = ways[int(np.argmax(off <= off.min() + image.sigma))]  # the lowest order that fits
             continue
         plane, heard = Plane.between(source, image.position), search.path(image, ()).microphones
@@ -68,18 +71,22 @@ def sort_out(search: ImageSearch, images: Sequence[Image], room: Room, others: S
 
 
 def _bounds_the_room(search: ImageSearch, image: Image, plane: Plane, known: Sequence[Plane]) -> bool:
-    """A wall has every microphone on the source's side, and reflects at points that no other wall hides."""
+    """Return whether a plane has every microphone on the source's side, and reflects at points that no other wall
+    hides.
+    """
     slack = INSIDE_M + 2 * image.sigma
     if plane.beyond(search.microphones).max() > 0 or plane.beyond(search.source) > -slack / 2:
         return False
     points = plane.reflection_points(
         image.position, search.microphones[np.unique(image.microphones % len(search.microphones))]
     )
-    return all((wall.beyond(points) > slack).mean() < 0.25 for wall in known)
+    return all((wall.beyond(points) <= slack).mean() > MOST for wall in known)
 
 
 def _follows_an_unseen_wall(search: ImageSearch, image: Image, room: Room) -> bool:
-    """Whether this is a known image seen in a wall whose own image was not found, though others of it are there."""
+    """Return whether this is a known image seen in a wall whose own image was not found, though others of it
+    are there.
+    """
     for known in room.walls:
         unseen = Plane.between(known.position, image.position)
         if unseen.beyond(np.vstack([search.microphones, search.source])).max() >= 0:
@@ -90,14 +97,14 @@ def _follows_an_unseen_wall(search: ImageSearch, image: Image, room: Room) -> bo
             apart = np.linalg.norm(search.places - image.position, axis=1) - np.linalg.norm(
                 search.places - there, axis=1
             )
-            heard.append(np.median(np.abs(apart)) > 2 * GATE * image.sigma and search.share_heard(there) > 0.6)
+            heard.append(np.median(np.abs(apart)) > 2 * PEAK_GATE * image.sigma and search.share_heard(there) > QUORUM)
         if heard[0] or sum(heard) > 1:
             return True
     return False
 
 
 def _has_a_twin(search: ImageSearch, image: Image) -> bool:
-    """Microphones near one plane hear an image and its reflection in that plane alike."""
+    """Return whether the image's reflection in the microphones' plane fits as well, as it does if they lie near one."""
     places = search.places[image.microphones]
     normal = np.linalg.svd(places - places.mean(axis=0))[2][-1]
     mirrored = Plane(normal, float(normal @ places.mean(axis=0))).mirror(image.position)
@@ -105,4 +112,4 @@ def _has_a_twin(search: ImageSearch, image: Image) -> bool:
     score, twin = search.refit(np.where(free, mirrored, image.position), image.kind)
     step, off = twin - image.position, np.linalg.norm(places - twin, axis=1) - image.ranges
     fits = score > image.score - AS_LIKELY and np.sqrt(np.mean(off**2)) < 2 * image.sigma
-    return bool(fits and step @ np.linalg.solve(image.covariance + 1e-12 * np.eye(3), step) > (2 * GATE) ** 2)
+    return bool(fits and step @ np.linalg.solve(image.covariance + 1e-12 * np.eye(3), step) > (2 * PEAK_GATE) ** 2)

@@ -1,7 +1,8 @@
 """Echo peaks: where each microphone hears the sound again, inside its decay.
 
-Each channel is deconvolved by the direct sound, which turns every reflection into one narrow peak. A channel's own
-direct sound may already hold the echo of a near floor, so the pattern is what the channels agree on.
+Each channel is deconvolved by the direct sound, as a GCC with Roth's weighting, which turns every reflection into one
+narrow peak. A channel's own direct sound may already hold the echo of a near floor, so the reference is what the
+channels agree on.
 """
 
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soundranger.detection.refine import peak_offset
-from soundranger.dsp.buffer import Excerpt
+from soundranger.dsp.buffer import Excerpt, on_one_grid
+from soundranger.dsp.gcc import correlate, cross_spectrum, gcc, roth_weights
+from soundranger.dsp.peaks import local_maxima, parabolic_peak, peak_near
+from soundranger.dsp.resampling import advance
 from soundranger.numeric import Flags, Floats
 from soundranger.walls.images import PEAKS
 
@@ -19,6 +22,7 @@ PATTERN_LEAD_S, PATTERN_S, ALIGN_S = 0.0003, 0.012, 0.001
 SLIP_S = 0.00015  # how far an onset may be off
 REGULARISER = 0.03  # of the pattern's mean power: frequencies with less are not restored
 FAINTEST = 0.08  # of the direct sound, once the longer path is allowed for
+NEAREST_M = 0.1  # a nearer source is no point, and its level does not fall with the distance
 NOISE = 5.0  # standard deviations
 BEFORE_M = 3.0  # chance is judged from the peaks this far before, since those after may be its own echoes
 AS_STRONG = 0.7
@@ -27,13 +31,15 @@ DENSEST = 5.0  # peaks in a metre beyond which one tells nothing
 
 @dataclass(frozen=True)
 class Peaks:
-    """Of one microphone, in the order of their ranges."""
+    """One microphone's echo peaks, in the order of their ranges."""
 
     delays: Floats  # metres of range after the direct sound
     strengths: Floats
 
     def chance(self, explained: Flags | None = None) -> Floats:
-        """How many peaks as strong as each lie in a metre before it: itself, and those that are not `explained`."""
+        """Return each peak's clutter density: how many as strong lie in a metre before it, itself and those not
+        `explained`.
+        """
         after = self.delays[:, None] - self.delays
         near = (after >= 0) & (after <= BEFORE_M)
         near &= self.strengths >= AS_STRONG * self.strengths[:, None]
@@ -43,31 +49,30 @@ class Peaks:
         return near.sum(axis=1) / BEFORE_M
 
     def without(self, delays: Floats, within: float) -> "Peaks":
+        """Return the peaks that lie farther than `within` metres from all these delays."""
         kept = np.abs(self.delays[:, None] - delays).min(axis=1, initial=np.inf) > within
         return Peaks(self.delays[kept], self.strengths[kept])
 
 
 def listed_peaks(delays: Floats, strengths: Floats | None = None) -> Peaks:
+    """Return the peaks at these delays in metres, but for those that lie too densely to tell anything."""
     peaks = Peaks(delays, np.ones(len(delays)) if strengths is None else strengths)
     kept = np.flatnonzero(peaks.chance() <= DENSEST)[:PEAKS]
     return Peaks(peaks.delays[kept], peaks.strengths[kept])
 
 
 def _direct_sound(waves: Floats, rate: float) -> Floats:
-    """The waveform that begins all `waves`, faded out where they stop agreeing."""
+    """Return the waveform that begins all `waves`, faded out where they stop agreeing."""
     lead, length, align, slip = (max(2, round(s * rate)) for s in (PATTERN_LEAD_S, PATTERN_S, ALIGN_S, SLIP_S))
     start = round(LEAD_S * rate) - lead
     heads = waves[:, start - slip : start + length + slip]
     heads = heads / (np.linalg.norm(heads[:, : slip + align], axis=1, keepdims=True) + 1e-30)
     likeness = np.abs(heads[:, : slip + align] @ heads[:, : slip + align].T)
     reference = heads[likeness.sum(axis=1).argmax(), slip : slip + align]
-    frequencies, aligned = np.fft.rfftfreq(2 * heads.shape[1]), []
-    for head in heads:
-        match = np.correlate(head[: align + 2 * slip], reference)
-        best = 1 + int(np.abs(match[1:-1]).argmax())
-        shift = best + np.clip(peak_offset(np.abs(match), best), -1, 1)
-        moved = np.fft.irfft(np.fft.rfft(head, 2 * len(head)) * np.exp(2j * np.pi * frequencies * shift))
-        aligned.append(moved[:length] * np.sign(match[best]))
+    curves = correlate(reference, heads[:, : align + 2 * slip])
+    best = 1 + np.abs(curves[:, 1:-1]).argmax(axis=1)
+    shifts = np.array([peak_near(np.abs(curve), at) for curve, at in zip(curves, best.tolist())])
+    aligned = advance(heads, shifts)[:, :length] * np.sign(curves[np.arange(len(best)), best])[:, None]
     pattern, window = np.median(aligned, axis=0), np.hanning(align + 2)
     shared = np.convolve(pattern**2, window, "same")
     apart = np.convolve(np.median((aligned - pattern) ** 2, axis=0), window, "same")
@@ -75,24 +80,23 @@ def _direct_sound(waves: Floats, rate: float) -> Floats:
 
 
 class Responses:
-    """The room's response at each microphone, from excerpts that begin `LEAD_S` before their onsets."""
+    """The room's impulse response at each microphone, from excerpts that begin `LEAD_S` before their onsets."""
 
     def __init__(self, excerpts: Sequence[Excerpt], distances: Floats, speed: float) -> None:
         self._rate = rate = max(excerpt.rate for excerpt in excerpts)
         self._length = length = round(min(len(e.samples) / e.rate for e in excerpts) * rate)
-        steps = np.arange(length) / rate
-        waves = np.array([np.interp(steps * e.rate, np.arange(len(e.samples)), e.samples) for e in excerpts])
-        self._size = size = 1 << (length + round(PATTERN_S * rate)).bit_length()
-        pattern = np.fft.rfft(_direct_sound(waves, rate), size)
-        power = np.abs(pattern) ** 2
-        typical = power @ power / (power.sum() + 1e-30)
-        self._spectra = np.fft.rfft(waves, size) * pattern.conj() / (power + REGULARISER * typical + 1e-30)
+        waves = on_one_grid(excerpts, [excerpt.start for excerpt in excerpts], rate, length).astype(float)
+        self._size = 1 << (length + round(PATTERN_S * rate)).bit_length()
+        cross = cross_spectrum(_direct_sound(waves, rate), waves, self._size)
+        self._spectra = cross.bins * roth_weights(cross, REGULARISER)
         self._distances, self._metres = distances, speed / rate
 
     def peaks(self, blur_m: float) -> list[Peaks]:
-        """With the responses smoothed over `blur_m`: real walls and loudspeakers dull a reflection."""
+        """Return each microphone's peaks, with the responses smoothed over `blur_m`, since real walls dull a
+        reflection.
+        """
         blur = np.exp(-2 * (np.pi * np.fft.rfftfreq(self._size) * max(blur_m / self._metres, 1.0)) ** 2)
-        responses = np.fft.irfft(self._spectra * blur, self._size)[:, : self._length]
+        responses = gcc(self._spectra * blur, self._size)[:, : self._length].astype(float)
         return [self._peaks_of(response, distance) for response, distance in zip(responses, self._distances)]
 
     def _peaks_of(self, response: Floats, distance: float) -> Peaks:
@@ -101,9 +105,9 @@ class Responses:
         if not response[direct]:
             return listed_peaks(np.zeros(0))
         response = response / response[direct]  # which also turns a reversed polarity
-        before, here, after = response[direct:-2], response[direct + 1 : -1], response[direct + 2 :]
-        at = np.flatnonzero((here > before) & (here >= after) & (here > NOISE * response[: onset // 2].std()))
-        fraction = 0.5 * (before[at] - after[at]) / (before[at] - 2 * here[at] + after[at])
-        delays = (at + 1 + fraction - np.clip(peak_offset(response, direct), -1, 1)) * self._metres
-        strengths = here[at] * (1 + delays / max(distance, 0.1))
+        after = np.arange(len(response)) > direct
+        at = local_maxima(response, after & (response > NOISE * response[: onset // 2].std()))
+        fractions = parabolic_peak(response[at - 1], response[at], response[at + 1])[0]
+        delays = (at + fractions - peak_near(response, direct)) * self._metres
+        strengths = response[at] * (1 + delays / max(distance, NEAREST_M))
         return listed_peaks(delays[strengths > FAINTEST], strengths[strengths > FAINTEST])

@@ -9,24 +9,25 @@ from soundranger.numeric import Floats
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """normal . x = offset, with the normal pointing out of the room."""
+    """The points x with normal . x = offset, where the unit normal points out of the room."""
 
     normal: Floats
     offset: float
 
     @classmethod
     def between(cls, source: Floats, image: Floats) -> "Plane":
+        """Return the plane halfway between a source and its image."""
         normal = (image - source) / np.linalg.norm(image - source)
         return cls(normal, float(normal @ (image + source)) / 2)
 
     def beyond(self, points: Floats) -> Floats:
-        """How far outside each point lies; negative in the room."""
+        """Return how far outside the plane each point lies, which is negative in the room."""
         return points @ self.normal - self.offset
 
     def mirror(self, point: Floats) -> Floats:
         return point - 2 * self.beyond(point) * self.normal
 
     def reflection_points(self, image: Floats, microphones: Floats) -> Floats:
-        """Where the sound from `image` to each microphone meets the plane."""
+        """Return where the sound from `image` to each microphone meets the plane."""
         inside = self.beyond(microphones)
         return microphones + (inside / (inside - self.beyond(image)))[:, None] * (image - microphones)

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from soundranger.config.layout import standing_together
 from soundranger.numeric import Flags, Floats, Indexes
 from soundranger.records import columns, zeros
+from soundranger.thresholds import AS_LIKELY
 from soundranger.walls.adjustment import Path
 from soundranger.walls.images import (
     ACROSS_X,
     ACROSS_Y,
     FREEDOM,
-    GATE,
     MICROPHONES,
+    PEAK_GATE,
     PEAKS,
     SLOPING,
     UPRIGHT,
@@ -30,7 +31,6 @@ from soundranger.walls.images import (
 from soundranger.walls.peaks import Peaks
 from soundranger.walls.planes import Plane
 
-ACCEPTED = 3.0  # log odds
 MOST_MICROPHONES = MICROPHONES // 3  # leaves room for their reflections in floor and ceiling
 NOTABLE = 0.4  # of an echo's strength
 EXPLAINS_M = 0.04  # with a wider gate, the many images of a room would explain any peak
@@ -39,10 +39,13 @@ PLAIN = 50.0  # log odds of all images together, at which there is no need to lo
 ROUGH = 2.0  # some images fit worse by this: a wall is not quite flat, or the source not where it seems
 SEEDINGS = 5  # sets of microphones to seed each kind from
 CANDIDATES = 4096  # from each
+_HASH = np.random.default_rng(0).integers(1 << 48, size=MICROPHONES)  # tells sets of peaks apart
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
+    """An image source that has been accepted."""
+
     position: Floats
     covariance: Floats
     kind: int
@@ -53,11 +56,12 @@ class Image:
 
 
 def evidence(images: Sequence[Image]) -> float:
-    return sum(image.score - ACCEPTED for image in images)
+    """Return the log odds of all these images together, beyond what each needs to be accepted."""
+    return sum(image.score - AS_LIKELY for image in images)
 
 
 class ImageSearch:
-    """In one sound's peaks, at one timing error `sigma`, in metres. `starts` are the ranges of the direct sound.
+    """Searches one sound's peaks at one timing error `sigma`, in metres. `starts` are the ranges of the direct sound.
 
     `places` are the `microphones`, and then their reflections in each of the `mirrors`, which hear the same peaks.
     """
@@ -93,7 +97,7 @@ class ImageSearch:
         self._scratch = zeros(Scratch)
 
     def images(self, dimensions: int) -> list[Image]:
-        """Best first. The peaks that one round explains are no longer chance in the next."""
+        """Return the images, the best first. The peaks that one round explains are no longer clutter in the next."""
         kinds = (ACROSS_X, ACROSS_Y, UPRIGHT) if dimensions == 2 else range(len(FREEDOM))
         seedings = {kind: self._seedings(kind) for kind in kinds}
         taken, images = np.zeros((len(self.places), PEAKS + 1), bool), list[Image]()
@@ -107,14 +111,14 @@ class ImageSearch:
         return images
 
     def _choose(self, found: NDArray[np.void], dimensions: int) -> tuple[list[Image], Flags]:
-        """A peak that an image has taken counts neither for nor against another."""
+        """Accept hypotheses greedily. A peak that an image has taken counts neither for nor against another."""
         count = len(self.places)
         peaks, gains, each = found["peaks"][:, :count], found["gains"][:, :count], np.arange(count)
         taken = np.zeros((count, PEAKS + 1), bool)
         queue = list(zip((-found["base"] - gains.sum(axis=1)).tolist(), range(len(found))))
         heapify(queue)
         images = []
-        while queue and -queue[0][0] >= ACCEPTED:
+        while queue and -queue[0][0] >= AS_LIKELY:
             before, k = heappop(queue)
             shared = taken[each, peaks[k]]
             score = float(found["base"][k] + np.where(shared, np.minimum(gains[k], 0), gains[k]).sum())
@@ -133,20 +137,22 @@ class ImageSearch:
         return images, taken
 
     def refit(self, position: Floats, kind: int) -> tuple[float, Floats]:
-        """The log odds of an image near `position`, whoever else wants its peaks, and where it settles."""
+        """Return the log odds of an image near `position`, whoever else wants its peaks, and where its fit ends."""
         hypothesis = columns(hypotheses := zeros(ImageHypothesis))
         hypothesis["state"][0, :3], hypothesis["kind"] = position, kind
         score = weigh(self._table, hypotheses, tuple(self.source.tolist()), self.sigma, self._scratch)
         return score, hypothesis["state"][0, :3]
 
     def path(self, image: Image, walls: tuple[int, ...]) -> Path:
-        """What the real microphones hear of an image."""
+        """Return what the real microphones hear of an image."""
         real = image.microphones < len(self.microphones)
         heard = image.microphones[real]
         return Path(walls, heard, image.ranges[real] - self._starts[heard], image.sigma / np.sqrt(self.weights[heard]))
 
     def unexplained_before(self, image: Image, others: Floats) -> float:
-        """How many notable peaks, at a typical microphone, come before the image's and from none of the `others`."""
+        """Return how many notable peaks, at a typical microphone, come before the image's and from none of the
+        `others`.
+        """
         counts, path = [], self.path(image, ())
         for k, delay in zip(path.microphones, path.delays):
             peaks, start = self._peaks[k], self._starts[k]
@@ -158,8 +164,8 @@ class ImageSearch:
         return float(np.median(counts))
 
     def share_heard(self, position: Floats) -> float:
-        """Of the microphones, those with a peak where an image just there puts one, less what chance gives."""
-        gate, votes = GATE * self.sigma, 0.0
+        """Return the share of microphones with a peak where an image just there puts one, less what clutter gives."""
+        gate, votes = PEAK_GATE * self.sigma, 0.0
         for microphone, at in zip(self._microphones, np.linalg.norm(self.places - position, axis=1)):
             off = np.abs(microphone["ranges"][: microphone["count"]] - at)
             if len(off) and off.min() <= gate:
@@ -167,20 +173,19 @@ class ImageSearch:
         return votes / float(self.weights.sum())
 
     def _candidates(self, seedings: dict[int, list[tuple[int, int, int]]]) -> NDArray[np.void]:
+        """Return the hypotheses of all seedings, each set of peaks once."""
         parts, buffer, source = [], zeros(ImageHypothesis, CANDIDATES), tuple(self.source.tolist())
         for kind, sigma in product(seedings, (self.sigma, ROUGH * self.sigma)):
             for chosen in seedings[kind] if kind != SLOPING or sigma == self.sigma else ():
                 count = seed_images(self._table, chosen, kind, source, sigma, buffer, self._scratch)
                 parts.append(columns(buffer)[:count].copy())
         found = np.concatenate(parts)
-        keys = (
-            found["peaks"] @ (np.arange(1, found["peaks"].shape[1] + 1) ** 7 * 2654435761 % (1 << 50)) + found["kind"]
-        )
+        keys = found["peaks"] @ _HASH + found["kind"]
         best_first = np.argsort(-found["base"] - found["gains"].sum(axis=1), kind="stable")
         return found[best_first[np.unique(keys[best_first], return_index=True)[1]]]
 
     def _seedings(self, kind: int) -> list[tuple[int, int, int]]:
-        """Widely spread sets, with as little in common as can be, since any microphone may miss an echo."""
+        """Choose widely spread sets of microphones with little in common, since any microphone may miss an echo."""
         sets = np.array(list(combinations(range(len(self.places)), FREEDOM[kind])))
         sides = self.places[sets[:, 1:]] - self.places[sets[:, :1]]
         sides[..., 2] *= kind == SLOPING

@@ -14,7 +14,7 @@ from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
 from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
 from soundranger.messages.announcer import Announcer
-from soundranger.messages.stamping import Message, Sound
+from soundranger.messages.schema import Message, Sound
 from soundranger.numeric import Floats
 from soundranger.walls.announcing import wall_fields
 from soundranger.walls.finder import Findings, Heard, WallFinder
@@ -41,12 +41,12 @@ class WallStage(Follower):
 
     def warm_up(self) -> None:
         peaks = [listed_peaks(np.ones(1))] * 4
-        search = ImageSearch(np.eye(4, 3), np.ones(3), np.ones(4), peaks, 0.01, 0.0)
+        search = ImageSearch(np.eye(4, 3), np.ones(3), np.ones(4), peaks, 1.0, 0.0)
         search.images(3)
         search.refit(np.ones(3), 0)
 
     def hear(self, listed: Arrivals, forget_before: float) -> None:
-        """They stand in for echo peaks."""
+        """Keep the listed arrivals, which stand in for echo peaks where there is no audio."""
         if len(self._listed):
             self._listed = self._listed[self._listed["time"] >= forget_before]
         if len(listed):
@@ -57,7 +57,7 @@ class WallStage(Follower):
 
     def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         ready = []
-        while self._waiting and self._waiting[0][1].arrivals["time"].max() + WINDOW_S + 0.001 < heard_until:
+        while self._waiting and self._waiting[0][1].arrivals["time"].max() + WINDOW_S + LEAD_S / 4 < heard_until:
             heard = self._gather(*self._waiting.popleft(), audio)
             if not self._worker:
                 ready.append(self._finder.find(heard))
@@ -71,7 +71,7 @@ class WallStage(Follower):
         return [message for findings in ready for message in self._announce(findings, announcer)]
 
     def _announce(self, findings: Findings, announcer: Announcer) -> list[Message]:
-        """Each doubt is told once."""
+        """Return the messages for one sound's findings. Each doubt is told once."""
         told = [announcer.echo(fix, findings.event) for fix in findings.echoes]
         messages, echo_ids = list[Message](told), [echo["id"] for echo in told]
         for wall, echoes in findings.walls:
@@ -84,6 +84,7 @@ class WallStage(Follower):
         return messages
 
     def _gather(self, event: int, fix: Fix, audio: AudioBuffer) -> Heard:
+        """Collect what the finder needs of one event, while its audio is still in the buffer."""
         chosen = np.unique(np.linspace(0, len(fix.arrivals) - 1, MOST_MICROPHONES).round().astype(int))
         sensors, times = fix.arrivals["sensor"][chosen].tolist(), fix.arrivals["time"][chosen].tolist()
         excerpts = [audio.excerpt(sensor, time, LEAD_S, WINDOW_S) for sensor, time in zip(sensors, times)]
@@ -99,6 +100,8 @@ class WallStage(Follower):
 
 
 def _peaks_in(excerpts: list[Excerpt], distances: Floats, speed: float) -> Callable[[float], list[Peaks]]:
-    """Does its work only when called, which is on the worker."""
+    """Return a function that gives the excerpts' peaks. It does its work only when it is called, which is on the
+    worker.
+    """
     responses = cache(lambda: Responses(excerpts, distances, speed))
     return cache(lambda sigma: responses().peaks(sigma))

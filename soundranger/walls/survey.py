@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soundranger.numeric import Floats
+from soundranger.thresholds import GATE
 from soundranger.walls.adjustment import plane_at
 from soundranger.walls.planes import Plane
 
-GATE = 4.0
 SAME_M, SAME_RADIANS = 0.05, 0.03  # no wall is flatter than this, so nearer sightings are one wall
 
 
 @dataclass
 class Wall:
-    """In the user's frame."""
+    """A wall as it is reported, in the user's frame."""
 
     id: int
     plane: Plane
@@ -31,6 +31,8 @@ class Wall:
 
 @dataclass
 class _Sightings:
+    """All sightings of one wall, in information form."""
+
     information: Floats = field(default_factory=lambda: np.zeros((3, 3)))
     weighted: Floats = field(default_factory=lambda: np.zeros(3))
     points: Floats = field(default_factory=lambda: np.zeros(3))
@@ -42,6 +44,7 @@ class _Sightings:
         return np.linalg.inv(self.information) @ self.weighted
 
     def sigmas_from(self, foot: Floats, covariance: Floats) -> float:
+        """Return the Mahalanobis distance of a new sighting from this wall."""
         step, distance = self.foot - foot, np.linalg.norm(foot)
         along = np.outer(foot, foot) / distance**2
         slack = (SAME_M**2 * along + (SAME_RADIANS * distance) ** 2 * (np.eye(3) - along)) / 4
@@ -54,11 +57,13 @@ class Survey:
         self._walls: list[_Sightings] = []
 
     def planes(self) -> list[Plane]:
-        """From the centre."""
+        """Return the known walls, relative to the centre."""
         return [plane_at(wall.foot) for wall in self._walls]
 
     def add(self, foot: Floats, covariance: Floats, point: Floats, shared_m: float) -> Wall:
-        """A sighting, from the centre. `shared_m` is the error that all sightings have in common."""
+        """Add a sighting relative to the centre, and return its wall. `shared_m` is the error that all sightings have
+        in common.
+        """
         apart = [wall.sigmas_from(foot, covariance) for wall in self._walls]
         if not apart or min(apart) > GATE:
             self._walls.append(_Sightings())

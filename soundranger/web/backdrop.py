@@ -9,7 +9,7 @@ from pathlib import Path
 
 from soundranger import limits
 from soundranger.errors import InputError, reason
-from soundranger.messages.stamping import ArrayMessage
+from soundranger.messages.schema import ArrayMessage
 
 Corner = tuple[float, float]
 _FORMATS = ("PNG", "JPEG", "WEBP", "GIF")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 from aiohttp import web
 
 from soundranger.errors import InputError
-from soundranger.messages.stamping import Message, to_json_lines
+from soundranger.messages.schema import Message, to_json_lines
 from soundranger.reports.exports import write_csv
 from soundranger.web.feed import Feed
 from soundranger.web.rows import Filter

@@ -9,8 +9,17 @@ from contextlib import suppress
 import msgspec
 
 from soundranger.errors import InputError
-from soundranger.messages.stamping import ArrayMessage, Message, Notice, Sound, Status, WallMessage, is_sound
-from soundranger.messages.validation import Brief
+from soundranger.messages.schema import (
+    ArrayMessage,
+    Brief,
+    Message,
+    Notice,
+    Sound,
+    Status,
+    WallMessage,
+    is_sound,
+    is_square,
+)
 from soundranger.publishing.log import parse_line
 from soundranger.reports.choice import Choice, Seen
 from soundranger.web.line_store import FileLineStore, MemoryLineStore
@@ -55,15 +64,17 @@ class Feed:
                 start, offset = offset, offset + len(line) + 1
                 try:
                     sound: Brief | None = _brief(line)
+                    if sound and not is_square(sound["covariance"]):
+                        raise ValueError
                 except (ValueError, msgspec.DecodeError, RecursionError):
                     try:
                         sound = self._take_other(line)
                     except InputError as error:
                         faults.append((number, str(error)))
                         continue
-                if sound is None or not seen[sound.stream, sound.type].add(sound.seq):
+                if sound is None or not seen[sound["stream"], sound["type"]].add(sound["seq"]):
                     continue
-                if choice.takes(sound.stream, sound.time, sound.score):
+                if choice.takes(sound["stream"], sound["time"], sound["score"]):
                     rows.add(sound)
                     store.keep(line, start)
                 else:
@@ -79,7 +90,7 @@ class Feed:
         if not (message := parse_line(line.decode(errors="replace"))):
             return None
         if is_sound(message):
-            return msgspec.convert(message, Brief)
+            return message
         if not message["stream"].startswith(self._choice.stream):
             return None
         if message["type"] == "array":

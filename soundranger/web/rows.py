@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from math import inf, nan
 from struct import Struct
 
-from soundranger.messages.field_types import Round
-from soundranger.messages.validation import Brief
+from soundranger.messages.schema import Brief, Round
 from soundranger.publishing.terminal import is_rough
 from soundranger.tracking.incidents import Incidents
 
@@ -42,26 +41,31 @@ class Rows:
         self._records, self._incidents = bytearray(), Incidents()
 
     def add(self, sound: Brief) -> None:
-        flags, angles = (sound.type == "echo") + AMBIGUOUS * bool(sound.alternatives), _NO_BEARING
-        if len(covariance := sound.covariance) == 2:
+        flags, angles = (sound["type"] == "echo") + AMBIGUOUS * bool(sound["alternatives"]), _NO_BEARING
+        if len(covariance := sound["covariance"]) == 2:
             ((xx, xy), (_, yy)), xz, yz, zz, flags = covariance, 0.0, 0.0, 0.0, flags + FLAT
         else:
             (xx, xy, xz), (_, yy, yz), (_, _, zz) = covariance
-        if to := sound.bearing:
-            cone = (to.axis_angle_deg, to.axis_sigma_deg) if to.axis else (nan, to.sigma_deg)
-            angles = (to.azimuth_deg, to.elevation_deg, *cone)
-            flags += ROUGH * is_rough(covariance, sound.position, to.origin)
-        if (label := self._labels.get(text := sound.label[:LABEL_CHARACTERS])) is None:
+        if to := sound.get("bearing"):
+            cone = (
+                (to.get("axis_angle_deg", 0.0), to.get("axis_sigma_deg", 0.0))
+                if "axis" in to
+                else (nan, to["sigma_deg"])
+            )
+            angles = (to["azimuth_deg"], to["elevation_deg"], *cone)
+            flags += ROUGH * is_rough(covariance, sound["position"], to["origin"])
+        if (label := self._labels.get(text := sound.get("label", "")[:LABEL_CHARACTERS])) is None:
             self._labels[text] = label = len(self.labels)
             self.labels.append(text)
-        if (stream := self._streams.get(sound.stream)) is None:
-            self._streams[sound.stream] = stream = len(self.streams)
-            self.streams.append(sound.stream)
+        if (stream := self._streams.get(sound["stream"])) is None:
+            self._streams[sound["stream"]] = stream = len(self.streams)
+            self.streams.append(sound["stream"])
         joined = self._incidents.join(sound)
         incident, rounds, back = (joined.id, joined.rounds, self.count - joined.opened) if joined else (0, 0, 0)
-        (x, y, z), (azimuth, elevation, angle, sigma) = sound.position, angles
+        (x, y, z), (azimuth, elevation, angle, sigma) = sound["position"], angles
         self._records += RECORD.pack(
-            sound.time, sound.score, sound.id, incident, x, y, z, sound.lat, sound.lon, xx, xy, xz, yy, yz, zz,
+            sound["time"], sound["score"], sound["id"], incident, x, y, z, sound.get("lat", nan), sound.get("lon", nan),
+            xx, xy, xz, yy, yz, zz,
             azimuth, elevation, angle, sigma, label, stream, rounds, back, flags,
         )  # fmt: skip
         self.count += 1

@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 from aiohttp import web
 
-from soundranger.messages.stamping import Sound
+from soundranger.messages.schema import Sound
 from soundranger.web import downloads
 from soundranger.web.backdrop import Backdrop
 from soundranger.web.feed import Feed

@@ -7,7 +7,7 @@ from scipy.signal import lfilter, resample_poly
 
 import soundranger
 from soundranger.config.loader import build_array
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.scenes import SPEED, array_keys
 from soundranger.simulation.scoring import score_events
 from soundranger.simulation.sound import add_sound, clap, noise

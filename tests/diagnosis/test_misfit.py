@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 from soundranger.flow.arrivals import make_arrivals
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.scenes import array_keys, claps_in_a_room
 from soundranger.simulation.sound import RATE
 from tests.support.commands import messages_of, of_type, soundranger, write_array

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.scenes import claps_in_a_room
 from soundranger.simulation.scoring import score_events
 from tests.support.commands import of_type

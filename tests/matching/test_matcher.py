@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from soundranger.config.loader import build_array
 from soundranger.flow.arrivals import DEAF, make_arrivals
 from soundranger.flow.chunks import Chunk
-from soundranger.pipeline import Pipeline
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.arrivals import city, hall
 from soundranger.simulation.scoring import score_events
 from tests.support.commands import of_type
@@ -117,4 +117,4 @@ def test_in_a_din_weak_arrivals_are_shed_work_is_capped_and_a_loud_event_is_foun
     status = pipeline.status({})
     assert status["shed"] > count / 4
     assert status["cut_short"] > 0
-    assert pipeline.hearing.counts["seeds"] < 1500 * count
+    assert pipeline.solver.counts["seeds"] < 1500 * count

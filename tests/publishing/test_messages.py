@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from soundranger import InputError
 from soundranger.errors import Failure
-from soundranger.messages.stamping import to_json_lines
+from soundranger.messages.schema import to_json_lines
 from soundranger.publishing.console import BACKLOG, Relay
 from soundranger.publishing.log import LogWriter, read_log
 from soundranger.publishing.publisher import QUEUED, Publisher

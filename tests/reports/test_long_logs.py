@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from soundranger.cli.arguments import parser
 from soundranger.cli.export import main as export
-from soundranger.messages.stamping import to_json_lines
+from soundranger.messages.schema import to_json_lines
 from soundranger.publishing.terminal import CHI_95, long_half_axis
 from soundranger.reports.choice import Choice
 from tests.support.commands import soundranger

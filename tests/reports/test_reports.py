@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from soundranger import load_array
 from soundranger.config.loader import build_array
-from soundranger.messages.stamping import to_json_lines
+from soundranger.messages.schema import to_json_lines
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import traces
 from soundranger.simulation.scenes import array_keys
@@ -86,7 +86,7 @@ def test_a_message_cannot_point_at_another_file(logged):
 
 def test_outlines():
     sound = {"position": [1, 2, 0], "covariance": [[4, 0], [0, 1]]}
-    assert_allclose(region_outline(sound).max(axis=0), [1 + 2 * 2.448, 2 + 2.448])
+    assert_allclose(region_outline(sound).max(axis=0), [1 + 2 * 2.448, 2 + 2.448], atol=1e-3)
     walls = [{"normal": normal, "offset": 1} for normal in ([0, 1, 0], [1, 0, 0], [-1, 0, 0], [0, 0, 1])]
     assert_allclose(wall_section(walls[0], walls, (0, 1), np.zeros(3), 9), [(1, 1), (-1, 1)])
     assert wall_section(walls[3], walls, (0, 1), np.zeros(3), 9) is None

@@ -6,7 +6,7 @@ import numpy as np
 
 from soundranger.config.loader import build_array
 from soundranger.flow.arrivals import join
-from soundranger.messages.stamping import to_json_lines
+from soundranger.messages.schema import to_json_lines
 from tests.support.streams import from_arrivals, heard
 
 SENSORS = [{"id": f"m{k}", "lat": 48.1 + k % 3 / 500, "lon": 11.5 + k // 3 / 200} for k in range(6)]

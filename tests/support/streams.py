@@ -5,7 +5,7 @@ import numpy as np
 from soundranger.config.loader import build_array
 from soundranger.flow.arrivals import LISTENING, join, make_arrivals
 from soundranger.flow.chunks import Chunk
-from soundranger.pipeline import Pipeline, chosen_followers
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.scenes import SPEED, array_keys, sound_chunks, spread_out
 from soundranger.simulation.sound import RATE
 
@@ -35,13 +35,11 @@ def arrival_chunks(array, arrivals, size=4096):
 
 
 def from_arrivals(array, arrivals, size=4096, **options):
-    return list(Pipeline(array, chosen_followers(array, **options)).messages(arrival_chunks(array, arrivals, size)))
+    return list(Pipeline(array, **options).messages(arrival_chunks(array, arrivals, size)))
 
 
 def from_sound(array, samples, rate=RATE, frames=24_000, **options):
-    return list(
-        Pipeline(array, chosen_followers(array, **options)).messages(sound_chunks(np.float32(samples), rate, frames))
-    )
+    return list(Pipeline(array, **options).messages(sound_chunks(np.float32(samples), rate, frames)))
 
 
 def without_stream(messages):

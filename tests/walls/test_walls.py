@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from soundranger.flow.arrivals import make_arrivals
-from soundranger.pipeline import Pipeline, chosen_followers
+from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.room import ATTIC, Room
 from soundranger.simulation.scenes import SPEED, claps_in_a_room
 from soundranger.simulation.scoring import score_walls
@@ -94,7 +94,7 @@ def test_where_the_geometry_cannot_decide_it_says_so(scene, cause):
 def test_events_do_not_wait_for_a_busy_worker(scene):
     with ThreadPoolExecutor(1) as worker:
         worker.submit((free := Event()).wait)
-        pipeline = Pipeline(scene.array, chosen_followers(scene.array, walls=True, worker=worker))
+        pipeline = Pipeline(scene.array, walls=True, worker=worker)
         early = [message["type"] for chunk in scene.chunks() for message in pipeline.push(chunk)]
         free.set()
         assert early == ["event"] * 6

@@ -12,7 +12,7 @@ import soundfile
 from PIL import Image
 
 from soundranger import limits
-from soundranger.messages.stamping import to_json_lines
+from soundranger.messages.schema import to_json_lines
 from soundranger.reports.choice import Choice
 from soundranger.reports.waveforms import playable
 from soundranger.web import logs

@@ -6,15 +6,17 @@ from math import ceil
 
 import numpy as np
 
+from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
-from soundranger.detection.tdoa.spectrogram import Spectra, Spectrogram
+from soundranger.detection.tdoa.spectrogram import Spectrogram
 from soundranger.flow.sounds import Extent
-from soundranger.numeric import Indexes, Samples
+from soundranger.flow.tdoa import Segment
+from soundranger.numeric import Indexes, Samples, Spectra
 
 RIVALS = 6  # nearest sensors that a reference must beat: its ring in a grid
 ALIKE_M = 3.0  # and all within this distance, which hear much the same
-IN_A_ROOM = 3  # references in a room, where all sensors hear all, and each has echoes of its own
+REFERENCES = 3  # that are tried for a marked sound; and in a room, where each sensor has echoes of its own
 FADING = 4.0  # 6 dB: among sensors at which a pitch is this near its loudest, it goes to the loudest in all
 FEWEST_TF_BINS = 12  # over the threshold; fewer cannot give a peak that stands out
 EDGE = 0.02  # of a patch's weight lies beyond each of its edges
@@ -22,17 +24,18 @@ EDGE = 0.02  # of a patch's weight lies beyond each of its edges
 
 @dataclass(frozen=True)
 class Patch:
-    reference: int
+    """The time-frequency bins of one segment of sound."""
+
+    segment: Segment
     frame: int  # of its first row
     bin: int  # of its first column
-    tf_bins: Spectra  # zero where the sound is not
-    start: float  # at the reference, less its delay
-    extent: Extent
-    weight: float  # how much of it is new and loud
+    tf_bins: Spectra  # of the reference's weighted STFT; zero where the sound is not
 
 
 def nearest(array: Array, count: int, within_m: float, most: int) -> list[Indexes]:
-    """For each sensor the nearest others: so many, or all within this distance up to the most."""
+    """Return for each sensor its `count` nearest others, or all within this distance if those are more, up to
+    `most`.
+    """
     found = []
     for place in array.places:
         apart = np.linalg.norm(array.places - place, axis=1)
@@ -41,7 +44,7 @@ def nearest(array: Array, count: int, within_m: float, most: int) -> list[Indexe
 
 
 def _widened(levels: Samples) -> Samples:
-    """The highest within two bins."""
+    """Return for each frequency bin the highest level within two bins of it."""
     wide = levels.copy()
     for step in (1, 2):
         np.maximum(wide[:, step:], levels[:, :-step], out=wide[:, step:])
@@ -50,15 +53,18 @@ def _widened(levels: Samples) -> Samples:
 
 
 def _edges(weights: Samples) -> list[int]:
+    """Return the first and the last index between which all but `EDGE` of the weight lies on each side."""
     sums = np.cumsum(weights)
     return np.searchsorted(sums, (EDGE * sums[-1], (1 - EDGE) * sums[-1])).tolist()
 
 
 class PatchCutter:
+    """Finds the patches in a spectrogram, and chooses the reference sensor of each."""
+
     def __init__(self, array: Array, spectrogram: Spectrogram) -> None:
         self._spectrogram, self._sensors = spectrogram, np.arange(len(array.ids))
         self._threshold = 10 ** (array.detection.threshold_db / 10)
-        self._references = IN_A_ROOM * (array.enclosed and diameter(array.places) > array.closest_m)
+        self._references = REFERENCES * (array.enclosed and diameter(array.places) > array.closest_m)
         self._gap = array.detection.sustained.gap_hz * spectrogram.frame_s
         near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
         self._rivals = np.array([np.resize(some, max(map(len, near))) for some in near])
@@ -68,6 +74,9 @@ class PatchCutter:
         )  # frames beyond a slice that it looks at
 
     def in_slice(self, first: int, end: int) -> Iterator[Patch]:
+        """Yield the patches between two frames. A frequency belongs to the loudest of the near sensors that hear it
+        well.
+        """
         levels = self._spectrogram.levels_at(self._sensors, first - self.reach, end + self.reach)
         own = levels[:, self.reach : self.reach + end - first]
         counts = (own > self._threshold).sum(axis=1)
@@ -88,9 +97,11 @@ class PatchCutter:
                     yield self._patch(sensor, first, low, own[sensor, :, low:high])
 
     def in_box(self, first: int, end: int, band_hz: tuple[float, float] | None) -> Iterator[Patch]:
-        """All that sounds in it, at each sensor where enough does, from the loudest on."""
+        """Yield all that sounds between two frames and in a band as one patch, at each sensor from the loudest on."""
         spectrogram = self._spectrogram
-        low, high = (max(round(hz * spectrogram.frame_s) - spectrogram.first_bin, 0) for hz in band_hz or (0.0, 1e9))
+        low, high = (
+            max(round(hz * spectrogram.frame_s) - spectrogram.first_bin, 0) for hz in band_hz or (0.0, limits.HERTZ)
+        )
         levels = spectrogram.levels_at(self._sensors, first, end)[:, :, low : high + 1]
         strengths = np.log(np.maximum(levels / (self._threshold / 2), 1)).sum(axis=(1, 2))
         for sensor in np.argsort(-strengths, kind="stable").tolist():
@@ -98,6 +109,7 @@ class PatchCutter:
                 yield self._patch(sensor, first, low, levels[sensor])
 
     def _patch(self, sensor: int, first: int, low: int, levels: Samples) -> Patch:
+        """Cut a patch from a sensor's `levels`, which begin at the frame `first` and the bin `low`."""
         spectrogram, rows = self._spectrogram, np.flatnonzero(levels.max(axis=1) > self._threshold)
         first, levels = first + int(rows[0]), levels[rows[0] : rows[-1] + 1]
         strong = levels > self._threshold / 2
@@ -106,4 +118,5 @@ class PatchCutter:
         (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
         hertz = (spectrogram.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectrogram.frame_s
         extent = Extent((end + 1 - start) * spectrogram.hop_s, (hertz.item(0), hertz.item(1)))
-        return Patch(sensor, first, low, tf_bins, (first + start) * spectrogram.hop_s, extent, float(weights.sum()))
+        segment = Segment(sensor, (first + start) * spectrogram.hop_s, extent, float(weights.sum()))
+        return Patch(segment, first, low, tf_bins)

@@ -1,0 +1,161 @@
+"""The pipeline: chunks of audio or arrivals in, messages out. It knows no socket and no wall clock.
+
+    chunk -> front end -> solver (match, fit, diagnose, join) -> echoes -> followers -> messages
+
+Every command, every worker and the public `Stream` get theirs here, by saying what they want and not how.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from math import inf
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from soundranger.config.array import Array
+from soundranger.detection.front_end import Detections, FrontEnd
+from soundranger.detection.levels import Level
+from soundranger.diagnosis.stage import Health
+from soundranger.diagnosis.status import sensor_status, summary
+from soundranger.dsp.buffer import AudioBuffer
+from soundranger.flow.chunks import Chunk
+from soundranger.flow.sounds import Fix
+from soundranger.followers import Follower, refuse_walls
+from soundranger.messages.announcer import Announcer
+from soundranger.messages.fields import array_fields
+from soundranger.messages.schema import ArrayMessage, Message, NoticeFields, SourceStatus, Status, StatusFields
+from soundranger.pipeline.solver import Solver
+from soundranger.tracking.echoes import EchoFinder
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+def _front_end(array: Array, audio: AudioBuffer, windows: bool, tables: bool) -> FrontEnd:
+    """Return the maker of arrivals that suits the array and the input. Each is imported only if it is chosen."""
+    if windows or (array.sustained and not tables):
+        from soundranger.detection.tdoa.front_ends import TdoaFrontEnd, WindowFrontEnd
+
+        return WindowFrontEnd(array, audio) if windows else TdoaFrontEnd(array, audio)
+    from soundranger.detection.onset_front_end import OnsetFrontEnd
+
+    return OnsetFrontEnd(array, audio)
+
+
+def _followers(array: Array, walls: bool, clips: Path | None, worker: "Executor | None") -> Iterator[Follower]:
+    """Yield the optional stages that were asked for. Each is imported only if it is chosen."""
+    if walls:
+        from soundranger.walls.stage import WallStage
+
+        yield WallStage(array, worker)
+    if clips:
+        from soundranger.publishing.clips import Clips
+
+        yield Clips(clips, array)
+
+
+class Pipeline:
+    """One stream of messages.
+
+    With `windows`, only the marked sounds that come with the chunks are located. With `tables`, the chunks hold
+    arrivals already, whatever the sounds were. `clips` is the folder for each event's audio. With a `worker`, events
+    never wait for the search for `walls`.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        *,
+        windows: bool = False,
+        tables: bool = False,
+        walls: bool = False,
+        clips: Path | None = None,
+        worker: "Executor | None" = None,
+    ) -> None:
+        if walls:
+            refuse_walls(array, windows)
+        self.array, self._audio = array, AudioBuffer()
+        self._followers = list(_followers(array, walls, clips, worker))
+        self._front_end = _front_end(array, self._audio, windows, tables)
+        self.solver, self._announcer, self._echoes = Solver(array, self._audio), Announcer(array), EchoFinder(array)
+        self._tells_echoes = not any(one.tells_echoes for one in self._followers)
+
+    def warm_up(self) -> None:
+        """Compile or load everything now, not when the first sound comes."""
+        self.solver.warm_up(self._front_end.warm_up())
+        for follower in self._followers:
+            follower.warm_up()
+
+    def messages(self, chunks: Iterable[Chunk]) -> Iterator[Message]:
+        """Yield the messages of a whole stream."""
+        yield self.describe()
+        for chunk in chunks:
+            yield from self.push(chunk)
+        yield from self.finish()
+
+    def describe(self) -> ArrayMessage:
+        """Return an `array` message."""
+        return self._announcer.stamp("array", array_fields(self.array))
+
+    def push(self, chunk: Chunk) -> list[Message]:
+        """Return the messages that have become final with this chunk."""
+        messages = []
+        if chunk.gap:
+            messages = self._report(self._front_end.flush(), inf, wait=False)
+            self._audio.forget(inf)  # the clock may have gone back
+        for follower in self._followers:
+            follower.hear(chunk.arrivals, self.solver.kept_from)
+        self.solver.kept_from = -inf if chunk.gap else self.solver.kept_from
+        messages += self._report(self._front_end.push(chunk), chunk.watermark, wait=False)
+        self._audio.forget(self.solver.kept_from)
+        return messages
+
+    def finish(self) -> list[Message]:
+        """End the stream, and return all that was still pending."""
+        return self._report(self._front_end.flush(), inf, wait=True)
+
+    def status(self, fields: SourceStatus, levels: Sequence[Level | None] | None = None) -> Status:
+        """Return a `status` message. `fields` and `levels` are what only the source of the chunks knows."""
+        counts, diagnosis = self.solver.counts, self.solver.diagnosis
+        each = zip(self.array.ids, levels or self._front_end.take_levels(), self.health())
+        status: StatusFields = {
+            **fields,
+            "shed": counts["shed"],
+            "cut_short": counts["cut_short"],
+            "late": counts["late"] + fields.get("late", 0),
+            "repeated": counts["repeated"] + fields.get("repeated", 0),
+            "timing_error": diagnosis.error_s,
+            "misfit": diagnosis.misfits,
+            "sensors": [sensor_status(*one) for one in each],
+        }
+        return self._announcer.stamp("status", status)
+
+    def health(self) -> list[Health]:
+        """Return how each sensor is doing."""
+        return self.solver.diagnosis.health(self.solver.arrivals)
+
+    def summary(self) -> list[str]:
+        """Return the closing lines of a run, for people."""
+        diagnosis, found, damaged = self.solver.diagnosis, self._announcer.found, self._front_end.damaged()
+        counts = self.solver.counts
+        return summary(self.array, found, self.health(), counts, damaged, diagnosis.error_s, diagnosis.misfits)
+
+    def notices(self, each: list[NoticeFields]) -> list[Message]:
+        """Return these fields as notices of this stream."""
+        return [self._announcer.stamp("notice", fields) for fields in each]
+
+    def _report(self, detections: Iterable[Detections], heard_until: float, wait: bool) -> list[Message]:
+        messages = []
+        for found in (one for some in detections for one in self.solver.take(some)):
+            messages += self._announce(found) if isinstance(found, Fix) else self.notices([found])
+        for follower in self._followers:
+            messages += follower.due(heard_until, wait, self._audio, self._announcer)
+        return messages
+
+    def _announce(self, fix: Fix) -> list[Message]:
+        if not fix.extent and (source := self._echoes.source_of(fix)) is not None:
+            return [self._announcer.echo(fix, source)] if self._tells_echoes else []
+        event = self._announcer.sound("event", fix)
+        if not fix.extent:
+            self._echoes.remember(event["id"], fix)
+        for follower in self._followers:
+            follower.follow(event, fix, self._audio)
+        return [event]
