@@ -3,39 +3,37 @@
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.special import pdtrc
 
 from soundranger.calibration.points import distances
+from soundranger.diagnosis.offsets import common_offset
+from soundranger.localization.batch import ANNEALING
 from soundranger.numeric import Floats
+from soundranger.thresholds import CONFIDENCE
 
 NEIGHBOURS = 6  # that each sensor's train is laid against
 CLEAR = 1.3  # the best lag has so many times as many pairs as any other apart from it
 
 
 def differences(later: Floats, earlier: Floats, within: float) -> Floats:
-    """All that are no larger than this, in order. Both are sorted."""
+    """Return in order all differences between two sorted trains of times that are no larger than `within`."""
     lows, highs = np.searchsorted(later, earlier - within), np.searchsorted(later, earlier + within)
     counts = highs - lows
     rows = np.arange(counts.sum()) + np.repeat(lows - (np.cumsum(counts) - counts), counts)
     return np.sort(later[rows] - np.repeat(earlier, counts))
 
 
-def common_lag(lags: Floats, width: float, search_s: float, clear: float = CLEAR) -> tuple[float, int]:
-    """The middle of the span of this `width` that holds the most, and how many; 0 if chance or another does as well."""
-    if not len(lags):
+def common_lag(lags: Floats, width: float, search_s: float) -> tuple[float, int]:
+    """Return the offset that the most lags share within `width`, and how many; 0 if chance or another does as well."""
+    common = common_offset(lags, width, search_s, repeating=True)
+    if common is None or len(common.lags) < CLEAR * common.rivals or common.false_alarm > 1 - CONFIDENCE:
         return 0.0, 0
-    counts = np.searchsorted(lags, lags + width, "right") - np.arange(len(lags))
-    best = int(counts.argmax())
-    inside, elsewhere = lags[best : best + counts[best]], counts[np.abs(lags - lags[best]) > 1.5 * width]
-    spans = max(2 * search_s / width, 1.0)
-    by_chance = spans * pdtrc(len(inside) - 2, max(len(lags) - len(inside), 0.01) / spans)
-    if len(inside) < clear * elsewhere.max(initial=0) or by_chance > 0.05:
-        return 0.0, 0
-    return float(np.mean(np.percentile(inside, [15, 85]))), len(inside)
+    return common.offset_s, len(common.lags)
 
 
 def align_trains(trains: list[Floats], places: Floats, speed: float, slack_s: float, search_s: float) -> Floats:
-    """Each clock's offset, to within a crossing; NaN for one that shares nothing with the largest group of others."""
+    """Return each clock's offset to within a crossing, or NaN for one that shares nothing with the largest group of
+    others.
+    """
     count, apart, links = len(trains), distances(places, places), []
     for one in range(count):
         for other in np.argsort(apart[one], kind="stable")[1 : 1 + NEIGHBOURS].tolist():
@@ -48,7 +46,7 @@ def align_trains(trains: list[Floats], places: Floats, speed: float, slack_s: fl
         return np.full(count, np.nan)
     ones, others, lags, weights = (np.array(column) for column in zip(*links))
     matrix, trust = np.eye(count)[others] - np.eye(count)[ones], weights
-    for _ in range(5):
+    for _ in range(ANNEALING):
         offsets = np.linalg.lstsq(matrix * trust[:, None], lags * trust, rcond=None)[0]
         trust = weights / np.hypot(1, (matrix @ offsets - lags) / (apart[ones, others] / speed + slack_s))
     groups = connected_components(coo_array((weights, (ones, others)), (count, count)), directed=False)[1]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.diagnosis.offsets import common_offset
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Match
-from soundranger.matching.layout import GATE
-from soundranger.matching.window import AS_LOUD_DB
 from soundranger.numeric import Floats
+from soundranger.thresholds import AS_LOUD_DB, GATE
 
 REACH_S = 5.0  # clocks that are further off are not found
 MISSES, AGREEING = 6, 5  # of the last so many sounds that a sensor missed, so many must tell the same
@@ -70,25 +70,19 @@ class Absences:
 
     def _steady(self, misses: deque[_Miss]) -> Finding | None:
         """The offset that the most misses share, and of those the smallest."""
-        tried = np.concatenate([miss.offsets for miss in list(misses)[-2:]])
         heard = [miss for miss in misses if len(miss.offsets)]
         if len(heard) < AGREEING:
             return None
-        nearest = np.array([miss.offsets[np.abs(miss.offsets - tried[:, None]).argmin(axis=1)] for miss in heard])
-        tolerance = float(np.median([miss.tolerance for miss in heard]))
-        agree = np.abs(nearest - tried) <= tolerance
-        best = int(np.argmax(agree.sum(axis=0) - np.abs(tried) / (2 * REACH_S)))
-        offsets = nearest[agree[:, best], best]
-        others = np.mean([len(miss.offsets) - 1 for miss in heard]) + 0.5
-        if (
-            len(offsets) < AGREEING
-            or len(tried) * (others * np.ptp(offsets) / (2 * REACH_S)) ** (len(offsets) - 1) > BY_CHANCE
-        ):
+        width = 2 * float(np.median([miss.tolerance for miss in heard]))
+        common = common_offset(np.concatenate([miss.offsets for miss in heard]), width, REACH_S)
+        if common is None or common.false_alarm > BY_CHANCE:
             return None
-        offset = float(np.median(offsets))
+        offsets, offset = common.lags, common.offset_s
+        if len(agreeing := [miss for miss in heard if np.isin(miss.offsets, offsets).any()]) < AGREEING:
+            return None
         # A detour is late and varies with the place. From one place, it is steady too, and may be a second long.
-        places = sum(miss.new_place for miss, agrees in zip(heard, agree[:, best]) if agrees)
-        no_detour = offset < 0 or (len(offsets) == MISSES and np.ptp(offsets) < offset / 4)
+        places = sum(miss.new_place for miss in agreeing)
+        no_detour = offset < 0 or (len(agreeing) == MISSES and np.ptp(offsets) < offset / 4)
         far = not -self._array.echo_s / 2 < offset < 2 * self._array.echo_s
         return Finding(offset, True, bool(far or (places >= AGREEING - 1 and no_detour)))
 
