@@ -1,4 +1,4 @@
-"""A day of eight-channel sound through the pipeline, on a Unix clock: memory, and drift in time and place.
+"""A day of eight-channel sound pushed into a `Stream`, on a Unix clock: memory, and drift in time and place.
 
 python -m benchmarks.soak [HOURS]
 """
@@ -9,8 +9,7 @@ import time
 import numpy as np
 
 from benchmarks.common import resident_megabytes
-from soundranger.flow.chunks import Block, Chunk
-from soundranger.pipeline import Pipeline
+from soundranger import Stream
 from soundranger.simulation.scenes import claps_in_a_room
 from soundranger.simulation.sound import RATE
 
@@ -19,16 +18,16 @@ ORIGIN = 1.8e9
 if __name__ == "__main__":
     hours = float(sys.argv[1]) if len(sys.argv) > 1 else 24
     scene = claps_in_a_room(1, claps=19)
-    pipeline, loop_s, sensors = Pipeline(scene.array), len(scene.samples) / RATE, tuple(range(8))
+    stream, loop_s = Stream(scene.array, RATE), len(scene.samples) / RATE
     offset, began = 0, time.perf_counter()
     for part in range(1, 9):
         errors, owed = [], 0
         while offset < part / 8 * hours * 3600 * RATE:
             owed += len(scene.events)
             for samples in np.split(scene.samples, 20):
-                block = Block(sensors, samples, RATE, ORIGIN, offset)
+                messages = stream.push(samples, ORIGIN + offset / RATE)
                 offset += len(samples)
-                for event in (m for m in pipeline.push(Chunk(block.end, [block])) if m["type"] == "event"):
+                for event in (m for m in messages if m["type"] == "event"):
                     within = (event["time"] - ORIGIN) % loop_s
                     truth = scene.events[np.abs(scene.events[:, 0] - within).argmin()]
                     errors.append((1e6 * (within - truth[0]), 1e3 * np.linalg.norm(event["position"] - truth[1:])))

@@ -11,14 +11,18 @@ if TYPE_CHECKING:
     from soundranger.config.loader import load_array
     from soundranger.errors import InputError
     from soundranger.localization.lateration import multilaterate
+    from soundranger.pipeline.stream import Stream
     from soundranger.publishing.subscriber import subscribe
+    from soundranger.reports.exports import columns
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "load_array", "locate", "multilaterate", "subscribe"]
+__all__ = ["InputError", "Stream", "columns", "load_array", "locate", "multilaterate", "subscribe"]
 
 # Loaded on first use, so that `--help` and a subscriber start without NumPy or Numba.
 _HOMES = {
     "InputError": "errors",
+    "Stream": "pipeline.stream",
+    "columns": "reports.exports",
     "load_array": "config.loader",
     "locate": "api",
     "multilaterate": "localization.lateration",

@@ -1,22 +1,25 @@
-"""The pipeline on files, for Python programs."""
+"""`locate` for Python programs: the pipeline on files, or on samples in memory."""
 
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from soundranger import limits
 from soundranger.acquisition.inputs import open_inputs
-from soundranger.config.array import Array
-from soundranger.config.loader import load_array
+from soundranger.config.loader import ArraySource, as_array
 from soundranger.errors import InputError
 from soundranger.messages.schema import Message
 from soundranger.pipeline.assembly import Pipeline
+from soundranger.pipeline.stream import Stream, messages_of
 from soundranger.text.times import parse_zone
 
 
 def locate(
-    array: Array | str | os.PathLike[str],
-    *inputs: str | os.PathLike[str],
+    array: ArraySource,
+    *inputs: str | os.PathLike[str] | ArrayLike,
+    rate: float | None = None,
     walls: bool = False,
     timezone: str | None = None,
     name_format: str | None = None,
@@ -24,9 +27,10 @@ def locate(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> Iterator[Message]:
-    """The messages that `soundranger locate` prints, as dictionaries, each as soon as it is final.
+    """Return the messages that `soundranger locate` prints, as dictionaries, each as soon as it is final.
 
-    `array` comes from `load_array`, or is the path of an array file. `inputs` are audio files, folders or tables.
+    `array` comes from `load_array`, or is what that takes. `inputs` are audio files, folders or tables; or one NumPy
+    array of shape (frames, channels), of floats or integers, with its sample `rate` in Hz.
     `timezone` applies to times that state none. `name_format` is a `strptime` pattern for the start in files' names.
     `windows` is a Raven, BirdNET or Audacity table of the sounds to locate.
     `jobs` starts so many Dask workers, which import the main script: keep its work under `if __name__ == "__main__"`.
@@ -35,13 +39,21 @@ def locate(
     """
     if not inputs:
         raise InputError("locate needs at least one input")
-    settings = array if isinstance(array, Array) else load_array(array)
-    zone = parse_zone(timezone) if timezone else None
-    paths, marked = [Path(path) for path in inputs], Path(windows) if windows else None
+    settings, paths = as_array(array), [Path(one) for one in inputs if isinstance(one, str | os.PathLike)]
     if jobs is not None and (scheduler or not 1 <= jobs <= limits.JOBS):
         raise InputError(f"jobs must lie from 1 to {limits.JOBS}, and cannot go with a scheduler")
+    shared = bool(scheduler) or (jobs or 1) > 1
+    if not isinstance(samples := inputs[0], str | os.PathLike) or len(paths) < len(inputs):
+        if len(inputs) > 1 or isinstance(samples, os.PathLike):
+            raise InputError("samples must be the only input, with a column for each channel; give their rate as rate=")
+        if shared:
+            raise InputError("workers read files, so jobs and a scheduler cannot go with samples in memory")
+        return messages_of(Stream(settings, rate, walls=walls, windows=windows, timezone=timezone), samples)
+    if rate is not None:
+        raise InputError("rate goes with samples in memory; files state their own")
+    zone, marked = parse_zone(timezone) if timezone else None, Path(windows) if windows else None
     opened = open_inputs(paths, settings, zone, name_format=name_format, windows=marked)
-    if scheduler or (jobs or 1) > 1:
+    if shared:
         if walls:
             raise InputError("walls need one unbroken run, and cannot go with jobs or a scheduler")
         from soundranger.archive.runner import SpanRunner

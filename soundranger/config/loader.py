@@ -29,27 +29,59 @@ REACH = 40  # array sizes; nothing says that a source is no farther, but its ran
 WORST_SURVEY = 0.04  # of an array's size: a board is made far better than the preset's tape could measure it
 
 
-def load_array(path: str | os.PathLike[str]) -> Array:
-    """Read and validate an array file. Raises `InputError`, which names the file, the place and the cause."""
+ArraySource = Array | str | os.PathLike[str] | Mapping[str, object]
+
+
+def load_array(path: str | os.PathLike[str] | Mapping[str, object]) -> Array:
+    """Read and validate an array file, or a mapping with its keys, whose values may be NumPy arrays and numbers.
+
+    Raises `InputError`, which names the file, the place and the cause.
+    """
+    if isinstance(path, Mapping):
+        return _from_keys({str(key): _plain(value) for key, value in path.items()}, Path(), "array", True, False)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"an array is the path of an array file or a mapping of its keys, not {type(path).__name__}")
     return read_array(Path(path), whole=True)
+
+
+def as_array(source: ArraySource) -> Array:
+    """Return an array as it is, and load anything else."""
+    return source if isinstance(source, Array) else load_array(source)
+
+
+def _plain(value: object, depth: int = 0) -> object:
+    """Return a value with the types that TOML would give it. What is nested deeper than any key is left to fail."""
+    if depth > 3:
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(one, depth + 1) for key, one in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return [_plain(one, depth + 1) for one in value] if isinstance(value, list | tuple) else value
 
 
 def read_array(path: Path, whole: bool, unplaced: bool = False) -> Array:
     """Without `whole`, it may hold only the few sensors of one machine. With `unplaced`, none needs a position."""
-    document = _parse(path)
+    return _from_keys(_parse(path), path.parent, str(path), whole, unplaced)
+
+
+def _from_keys(document: dict[str, object], folder: Path, name: str, whole: bool, unplaced: bool) -> Array:
+    """Build an array whose `sensors` may name a table in this folder."""
     for key, value in document.items():
         if key.lower() == "sensors" and isinstance(value, str):
-            rows = read_sensors(table := path.parent / value)
+            rows = read_sensors(table := folder / value)
             try:
-                return build_array(document | {key: list(rows.values())}, str(path), whole, unplaced)
+                return build_array(document | {key: list(rows.values())}, name, whole, unplaced)
             except InputError as error:
-                raise _in_table(error, path, table, rows) from None
-    return build_array(document, str(path), whole, unplaced)
+                raise _in_table(error, name, table, rows) from None
+    return build_array(document, name, whole, unplaced)
 
 
-def _in_table(error: InputError, path: Path, table: Path, rows: dict[int, Entry]) -> InputError:
+def _in_table(error: InputError, name: str, table: Path, rows: dict[int, Entry]) -> InputError:
     """An error about a sensor belongs to its line in the table."""
-    cause = str(error).removeprefix(f"{path}: ")
+    cause = str(error).removeprefix(f"{name}: ")
     if not (found := re.match(r"sensors? (?:(?:\d+|'.*?') and )?(?:(\d+)|'(.*?)')", cause)):
         return InputError(f"{table}: {cause}") if re.search(r"has \d+", cause) else error
     lines = [line for k, (line, row) in enumerate(rows.items(), 1) if str(k) == found[1] or row["id"] == found[2]]
