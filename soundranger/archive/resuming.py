@@ -15,7 +15,7 @@ import numpy as np
 from soundranger import limits
 from soundranger.acquisition.inputs import Inputs
 from soundranger.errors import InputError, reason
-from soundranger.messages.stamping import ArrayMessage
+from soundranger.messages.schema import ArrayMessage
 from soundranger.publishing.log import read_log
 
 EVERY_S = 2.0
@@ -31,9 +31,13 @@ def _about(path: Path) -> tuple[str, int, int]:
 
 
 def fingerprints(inputs: Inputs) -> dict[str, str]:
-    """The array file counts by what it means, so its comments may change. Files count by name, size and date."""
+    """Return digests of the array and the inputs. The array counts by what it means, and files by name, size and date.
+
+    A log of an earlier release must keep its digests, so a field that is added to the array needs `repr=False`
+    wherever an earlier array file leaves it at its default.
+    """
     array = inputs.array
-    values = [getattr(array, one.name) for one in fields(array) if one.name not in ("name", "projection")]
+    values = [getattr(array, one.name) for one in fields(array) if one.repr and one.name not in ("name", "projection")]
     origin = array.projection and (array.projection.lat, array.projection.lon)
     recordings = [(_about(one.file.path), one.sensors, one.start, one.rate) for one in inputs.recordings or ()]
     tables = [] if inputs.recordings is not None else [(_about(path), str(inputs.zone)) for path in inputs.paths]
