@@ -9,6 +9,7 @@ ever made. A field is a float, an int, a bool, another record, or `Annotated` wi
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Annotated, Protocol, TypeVar, cast, get_args, get_origin, get_type_hints, overload
 
 import numpy as np
@@ -38,6 +39,7 @@ def _field(hint: type) -> np.dtype:
     return np.dtype((narrow[0] if narrow else _field(get_args(kind)[0] if get_origin(kind) is Table else float), shape))
 
 
+@cache
 def dtype_of(record: type) -> np.dtype[np.void]:
     hints = get_type_hints(record, include_extras=True)
     return np.dtype([(name, _field(hint)) for name, hint in hints.items()], align=True)
@@ -45,9 +47,9 @@ def dtype_of(record: type) -> np.dtype[np.void]:
 
 def zeros(record: type[Row], count: int = 1) -> Table[Row]:
     """Pages that are never touched cost no memory, so a record may have room for the largest array."""
-    return cast(Table[Row], np.zeros(count, dtype_of(record)))
+    return cast("Table[Row]", np.zeros(count, dtype_of(cast(type, record))))
 
 
 def columns(table: Table[Row]) -> NDArray[np.void]:
     """The same memory as Python uses it: by the names of its fields, many rows at once."""
-    return cast(NDArray[np.void], table)
+    return cast("NDArray[np.void]", table)

@@ -10,3 +10,4 @@ AS_LIKELY = 3.0  # log odds within which the data do not choose between two answ
 CONFIDENCE = 0.95  # of every region and interval that is reported
 CHI_SQUARED_95 = {1: 3.8416, 2: 5.991, 3: 7.815}  # its quantile, by the degrees of freedom
 Z_95 = CHI_SQUARED_95[1] ** 0.5
+FULL_TURN = 360  # degrees

@@ -78,10 +78,14 @@ class Array:
         return bool(spread[1] < ON_A_LINE * spread[0])
 
     @cached_property
-    def crossing_s(self) -> float:
+    def travel_s(self) -> float:
         """The longest that one sound can take from its first sensor to its last."""
-        across = min(diameter(self.places), self.max_range)
-        return across / (self.speed - float(np.hypot(*self.wind))) + float(np.ptp(self.delays))
+        return min(diameter(self.places), self.max_range) / (self.speed - float(np.hypot(*self.wind)))
+
+    @cached_property
+    def crossing_s(self) -> float:
+        """The same as the sensors report it, with their delays."""
+        return self.travel_s + float(np.ptp(self.delays))
 
     @property
     def compact(self) -> bool:

@@ -16,7 +16,7 @@ from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_in_water, speed_of_sound
 from soundranger.config.places import placed_sensors
-from soundranger.config.presets import PRESETS, Detection, Errors, Preset
+from soundranger.config.presets import PRESETS, WORST_SURVEY, Detection, Errors, Preset
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
 from soundranger.errors import InputError, suggestion
@@ -26,7 +26,6 @@ from soundranger.text.decoding import open_text
 SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line
 SOUNDS = ("impulsive", "sustained")
 REACH = 40  # array sizes; nothing says that a source is no farther, but its range is then seldom known at all
-WORST_SURVEY = 0.04  # of an array's size: a board is made far better than the preset's tape could measure it
 
 
 ArraySource = Array | str | os.PathLike[str] | Mapping[str, object]

@@ -5,6 +5,7 @@ from math import ceil, inf
 
 PATCH_FRAME_S = 0.02  # a whole number of samples at every common rate, and about as long as a pitch holds
 FEWEST_BINS = 64  # under the top of the band; a low band gets longer frames
+WORST_SURVEY = 0.04  # of an array's size: a board is made far better than the preset's tape could measure it
 
 
 @dataclass(frozen=True)

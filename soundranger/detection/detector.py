@@ -6,7 +6,6 @@ from math import inf
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.config.presets import Detection
 from soundranger.detection.bands import UPPER_FROM, BandMerger
 from soundranger.detection.levels import Level, Meters
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
@@ -25,7 +24,8 @@ DRIFT_S = 5e-4  # how far the origin of live sound may move back while an onset 
 class _Scanner:
     """Detects in one unbroken recording of some sensors, in one band."""
 
-    def __init__(self, first: Block, detection: Detection, band_hz: tuple[float, float]) -> None:
+    def __init__(self, first: Block, array: Array, band_hz: tuple[float, float]) -> None:
+        detection = array.detection
         self.sensors = np.array(first.sensors)
         self.channels = zeros(Channel, len(first.sensors))
         frame = max(round(detection.frame_s * first.rate), LEAST_FRAME)
@@ -38,6 +38,7 @@ class _Scanner:
             frame,
             round(attack),
             round(background),
+            not array.enclosed,
             band_hz != detection.band_hz,
         )
         self._settings = zeros(Settings)
@@ -71,11 +72,12 @@ class _Scanner:
 class _Stretch:
     """Detects in one unbroken recording of some sensors, in the whole band and perhaps an upper one."""
 
-    def __init__(self, first: Block, detection: Detection) -> None:
+    def __init__(self, first: Block, array: Array) -> None:
+        detection = array.detection
         low, top = detection.band_hz[0], min(detection.band_hz[1], HIGHEST * first.rate)
-        self._whole = _Scanner(first, detection, detection.band_hz)
+        self._whole = _Scanner(first, array, detection.band_hz)
         wide = detection.upper_band and UPPER_FROM**2 * top > low  # else the whole band is an upper one
-        self._upper = _Scanner(first, detection, (UPPER_FROM * top, top)) if wide else None
+        self._upper = _Scanner(first, array, (UPPER_FROM * top, top)) if wide else None
         self._merger = BandMerger(detection)
         self.sensors, self.channels, self.end = self._whole.sensors, self._whole.channels, first
         self.watermark = self._whole.watermark
@@ -96,7 +98,7 @@ class Detector:
     """Finds onsets in any number of recordings side by side, and keeps their audio in `audio` if that is given."""
 
     def __init__(self, array: Array, audio: AudioBuffer | None = None) -> None:
-        self._detection, self._audio = array.detection, audio
+        self._array, self._audio = array, audio
         self._open: dict[tuple[int, ...], _Stretch] = {}
         self.meters = Meters(len(array.ids))  # whole once the recordings have ended, or levels were taken
 
@@ -107,7 +109,7 @@ class Detector:
             if block.offset == 0:
                 if block.sensors in self._open:
                     found.append(self._close(block.sensors))
-                self._open[block.sensors] = _Stretch(block, self._detection)
+                self._open[block.sensors] = _Stretch(block, self._array)
             found.append(self._scan(block))
         # A recording that starts right at the watermark announces itself a sample earlier.
         return join(found), min([watermark - 2 * DRIFT_S, *(stretch.watermark for stretch in self._open.values())])
@@ -124,8 +126,8 @@ class Detector:
 
     def warm_up(self) -> None:
         """Compile now, not when the first sound comes."""
-        silence = Block((0,), np.zeros((1, 1), np.float32), 4 * self._detection.band_hz[1], -inf, 0)
-        _Stretch(silence, self._detection).push(silence)
+        silence = Block((0,), np.zeros((1, 1), np.float32), 4 * self._array.detection.band_hz[1], -inf, 0)
+        _Stretch(silence, self._array).push(silence)
 
     def _scan(self, block: Block) -> Arrivals:
         stretch = self._open[block.sensors]

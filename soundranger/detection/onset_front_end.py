@@ -21,7 +21,7 @@ class OnsetFrontEnd(FrontEnd):
 
     def warm_up(self) -> Iterator[Detections]:
         self._detector.warm_up()
-        yield Onsets(NO_ARRIVALS, -inf, -inf)
+        yield Onsets(NO_ARRIVALS, -inf)
 
     def push(self, chunk: Chunk) -> Iterator[Detections]:
         arrivals, watermark = chunk.arrivals, chunk.watermark
@@ -30,11 +30,11 @@ class OnsetFrontEnd(FrontEnd):
             if self._aligner:
                 detected, watermark = self._aligner.push(detected, watermark)
             arrivals = join([arrivals, detected])
-        yield Onsets(arrivals, watermark, chunk.watermark)
+        yield Onsets(arrivals, watermark)
 
     def flush(self) -> Iterator[Detections]:
         rest = self._detector.finish()
-        yield Onsets(self._aligner.push(rest, inf)[0] if self._aligner else rest, inf, inf)
+        yield Onsets(self._aligner.push(rest, inf)[0] if self._aligner else rest, inf)
 
     def take_levels(self) -> list[Level | None]:
         return self._detector.take_levels()

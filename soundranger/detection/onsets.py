@@ -5,7 +5,7 @@ its first rise, and after one background more it is given out, unless it has pro
 far louder: crosstalk, or the ringing of a filter. A second, slower comparison catches sounds that swell.
 """
 
-from math import log10, sqrt
+from math import asin, log10, pi, sqrt
 from typing import Annotated
 
 from soundranger.dsp.bandpass import Band, Sections, band_pass
@@ -26,6 +26,7 @@ SWELLING = 1.5  # a sound whose smoothed energy grows by this much is still the 
 RAW_RELEASE = 0.85  # the share of the raw level that is held from frame to frame
 FIRST_PEAK = 3  # frames after the trigger that count toward that peak, so that a louder echo does not
 PRECURSOR = 10 ** (PRECURSOR_DB / 10)
+CRACK_CYCLES = 3.0  # in a frame, or 1.5 kHz outdoors: a crack is shriller, and the air has dulled a blast far below
 MASKING = 4.0  # times the noise floor: what is louder just before an onset is another sound
 FLOOR_RISE = 0.02  # how much slower than the background the noise floor follows it upward
 DECAY, AUDIBLE = 100.0, 1e-6  # what ends digital silence is an onset only if it dies away by this, from above that
@@ -37,6 +38,7 @@ class Settings:
     frame: int  # samples
     attack: int  # frames
     release_frames: int  # frames that a timed onset waits
+    in_the_open: bool  # bullets may fly there
     sharp_only: bool  # what rises without a jump is one sound that swells, and its start no precursor
 
 
@@ -68,6 +70,7 @@ class Onset:
     wait: int  # frames until it is given out
     doubtful: bool  # it ended digital silence
     masked: bool
+    crack: bool  # it is as shrill as a bullet's shock wave, which a blast may follow closely
     slow_armed: bool
     noise: float  # energies: before it, its highest, that of its first frames, and its highest when smoothed
     peak: float
@@ -118,6 +121,15 @@ def first_rise(wave: Samples, start: int, first_end: int, end: int, noise: float
 
 
 @kernel
+def _cycles(wave: Samples, frame: int) -> float:
+    """Return the rms frequency of a wave's first frame, in cycles for each frame."""
+    squares = steps = FAINTEST
+    for k in range(1, min(frame, len(wave))):
+        squares, steps = squares + wave[k] ** 2, steps + (wave[k] - wave[k - 1]) ** 2
+    return frame * asin(min(sqrt(steps / squares) / 2, 1.0)) / pi
+
+
+@kernel
 def _time_onset(
     settings: Settings, frames: Frames, background: Background, onset: Onset, wave: Samples, base: int, now: int
 ) -> None:
@@ -136,6 +148,7 @@ def _time_onset(
             sqrt(onset.noise),
         )
         onset.time, onset.wait = base + row - early, settings.release_frames * (2 if onset.doubtful else 1)
+        onset.crack = settings.in_the_open and _cycles(wave[row - 1 : now - base], settings.frame) > CRACK_CYCLES
         onset.masked = onset.noise > MASKING * background.floor
         onset.snr = 10.0 * log10(onset.peak / max(min(background.floor, onset.noise), FAINTEST) + 1.0)
 
@@ -186,6 +199,15 @@ def _follow_background(settings: Settings, frames: Frames, background: Backgroun
     )
 
 
+@kernel
+def _follow_decay(frames: Frames, background: Background) -> None:
+    """Lower the background to the loudest of the last frames, so that a bullet's crack does not hide its blast."""
+    loudest = FAINTEST
+    for back in range(LAG, LAG + SMOOTH // 2):
+        loudest = max(loudest, frames.recent[(frames.count - back) & LAST])
+    background.level = min(background.level, max(loudest, MASKING * background.floor))
+
+
 @inlined
 def _watch(
     settings: Settings,
@@ -204,6 +226,8 @@ def _watch(
     for back in range(SMOOTH):
         smooth += frames.recent[(frames.count - back) & LAST]
     smooth /= SMOOTH
+    if onset.crack and background.level > MASKING * background.floor:
+        _follow_decay(frames, background)
     swelling = settings.sharp_only and not onset.trigger and energy < settings.threshold * background.level
     if (onset.trigger or onset.wait) and energy > PRECURSOR * onset.early > 0.0 and not swelling:
         onset.wait, lead = 0, LAG

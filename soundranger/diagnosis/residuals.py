@@ -11,7 +11,8 @@ from soundranger.flow.sounds import Fix
 from soundranger.jit import entry
 from soundranger.localization.locator import Locator
 from soundranger.numeric import Floats
-from soundranger.records import Table, zeros
+from soundranger.records import Table, columns, zeros
+from soundranger.text.units import duration
 
 SENSOR_FADE, ARRAY_FADE = 0.95, 0.995  # for each sound: a sensor is judged by about 20, and the array by 200
 ENOUGH_SOUNDS = 5.0  # before a sensor is judged
@@ -22,7 +23,7 @@ TOO_SMALL, TOO_LARGE = 1.25, 3.0  # by which a stated error may be off before it
 
 
 class Record:
-    """Of one sensor. All but `matched` are fading sums over sounds with arrivals to spare."""
+    """What the residuals show of one sensor. All but `matched` are fading sums over sounds with arrivals to spare."""
 
     matched: int
     sounds: float
@@ -36,6 +37,7 @@ class Record:
 def _judge_sensors(
     records: Table[Record], arrivals: Table[Arrival], residuals: Floats, checks: int, error: float, distrust: Floats
 ) -> None:
+    """Add one sound's residuals to its sensors' records, and set by how much each one's variance is multiplied."""
     far = FAR_SIGMAS * error * sqrt(checks / len(arrivals))  # the fit absorbs the rest
     for k in range(len(arrivals)):
         record, residual = records[arrivals[k].sensor], residuals[k]
@@ -51,15 +53,20 @@ def _judge_sensors(
 
 
 class Residuals:
-    """Makes the locator trust a biased sensor less."""
+    """Follows the residuals of located sounds, and makes the locator trust a biased sensor less."""
 
     def __init__(self, array: Array, locator: Locator) -> None:
-        self._array, self._locator = array, locator
         self.records = zeros(Record, len(array.ids))
+        self.follow(array, locator)
+
+    def follow(self, array: Array, locator: Locator) -> None:
+        """Begin anew with an amended array and its locator. Only the counts of matched arrivals stay."""
+        self._array, self._locator = array, locator
+        columns(self.records)[["sounds", "far", "residual", "squares", "biased"]] = 0
         self._sounds = self._checks = self._squares = self._toa_variances = 0.0
 
     def judge(self, fix: Fix, weight: float) -> None:
-        """Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
+        """Count a located sound. Sounds from one place repeat their residuals, so a repeat should have no `weight`."""
         array = self._array
         checks, fade = len(fix.arrivals) - array.dimensions - 1, 1 - weight * (1 - ARRAY_FADE)
         self._checks = fade * self._checks + weight * checks
@@ -87,7 +94,7 @@ class Residuals:
         return self._locator.scale * sqrt(self._array.errors.timing_s**2 + self._toa_variances / self._sounds)
 
     def contradiction(self) -> str | None:
-        """How the residuals contradict a stated `timing_sigma`, if they do beyond doubt."""
+        """Return in words how the residuals contradict a stated `timing_sigma`, if they do beyond doubt."""
         if not self._array.sigma_given or (error := self.error_s) is None:
             return None
         stated = self._array.errors.timing_s
@@ -98,6 +105,6 @@ class Residuals:
         else:
             return None
         return (
-            f"timing_sigma is {1000 * stated:.2g} ms, but the residuals show {1000 * error:.2g} ms {effect}; "
+            f"timing_sigma is {duration(stated)}, but the residuals show {duration(error)} {effect}; "
             "leave it out, and it is learnt"
         )

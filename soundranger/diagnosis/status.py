@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from math import log10
 
 from soundranger.config.array import Array
+from soundranger.config.layout import standing_together
 from soundranger.detection.levels import Level
 from soundranger.diagnosis.stage import Health
 from soundranger.diagnosis.wording import about_sensor
@@ -15,6 +16,7 @@ LISTED = 40
 
 
 def sensor_status(name: str, level: Level | None, health: Health) -> SensorStatus:
+    """Return one sensor's part of a `status` message."""
     silent = level is None or level.rms < SILENT_RMS
     timing = "unmatched" if health.unmatched else "biased" if health.biased else None
     fault = "absent" if level is None else "damaged" if level.damaged else "silent" if silent else timing
@@ -39,6 +41,7 @@ def summary(
     error_s: float | None,
     misfit: bool,
 ) -> list[str]:
+    """Return the closing lines of a run. `misfit` says that a notice has told why sounds are not placed."""
     arrivals = sum(sensor.arrivals for sensor in health)
     kinds = (("event", "events"), ("echo", "echoes"), ("wall", "walls"))
     said = [f"{found[one]} {one if found[one] == 1 else many}" for one, many in kinds if found[one] or one == "event"]
@@ -50,7 +53,7 @@ def summary(
         if bad:
             lines.append(f"sensor {name!r} gave {bad} samples that are NaN or infinite; they were passed over")
         if sensor.unmatched:
-            lines.append(about_sensor(array, index, sensor.unmatched))
+            lines.append(about_sensor(array, index, sensor.unmatched, sensor.amended))
         elif sensor.biased and sensor.residual_s is not None:
             lines.append(
                 f"sensor {name!r} is biased and counts less: its times are off by "
@@ -64,28 +67,41 @@ def summary(
     return lines if found["event"] else lines + _where_lost(array, health, counts, misfit)
 
 
+def _within_range(array: Array) -> bool:
+    """Return whether any sensor has enough others within `max_range` for an event."""
+    return any(len(near) >= array.min_per_event for near in standing_together(array.places, array.max_range))
+
+
 def _where_uncorrelated(array: Array, counts: dict[str, int]) -> str:
+    """Return why no sustained sound was located."""
     if not counts["patches"]:
         return "nothing stood above the background: check the levels, lower [detection] threshold_db, or move its band"
     tried = f"of {counts['patches']} patches of sound, {counts['correlated']} were alike "
     tried += f"at {array.min_per_event} sensors or more"
     if counts["correlated"]:
         return f"{tried}, and fitted no place: check positions, channels, clocks and speed; or they are crosstalk"
+    if 2 * counts["narrow"] > counts["patches"]:
+        return f"{tried}: most are nearly tones, or lie at an edge of [detection] band; move the band to the sound"
+    if not _within_range(array):
+        return f"{tried}: raise [matching] max_range, which leaves the sensors too few neighbours"
     return f"{tried}: check that the clocks agree to a few milliseconds, and that sounds carry to so many"
 
 
 def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], misfit: bool) -> list[str]:
+    """Return why a run found no event: how far the arrivals got, and what to change."""
     each = [f"{name} {sensor.arrivals}" for name, sensor in zip(array.ids, health)]
     listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
     if "patches" in counts and not misfit:
         return [_where_uncorrelated(array, counts)]
     if misfit:
-        advice = "the sounds do not fit the array file: see the notice above"
+        advice = "the sounds are not placed: see the notice above"
     elif sum(sensor.arrivals > 0 for sensor in health) < array.min_per_event:
         advice = (
             f"an event needs {array.min_per_event} sensors: check levels and channels, lower [detection] threshold_db, "
             "or move [detection] band to where the sound is"
         )
+    elif not _within_range(array):
+        advice = f"no {array.min_per_event} sensors lie near enough to hear one sound: raise [matching] max_range"
     elif not counts["seeds"]:
         advice = (
             f"no {array.min_per_event} sensors heard anything together: check their clocks, and that lengths are metres"

@@ -72,7 +72,6 @@ class Onsets:
 
     arrivals: Arrivals
     watermark: float  # no later step holds an earlier arrival; infinite at the end of a stretch
-    heard_until: float  # the audio, if there is any, has come up to this time
 
 
 class Sorter:

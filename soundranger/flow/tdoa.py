@@ -40,6 +40,7 @@ class TdoaCandidates:
     probabilities: Floats  # that each is the direct sound
     listening: Integers  # the other sensors that were correlated
     spans_s: Floats  # of the lags that were searched at each of those
+    narrow: bool = False  # the segment is nearly a tone, or is cut by an edge of the band
 
     def __post_init__(self) -> None:
         self.arrivals["log_likelihood"] = np.log(self.probabilities / self.prob_detect(0)[self.arrivals["sensor"]])
@@ -47,6 +48,13 @@ class TdoaCandidates:
     def prob_detect(self, sensors: int) -> Floats:
         """Return, for at least so many sensors, the probability that one of its peaks is the direct sound."""
         return np.asarray(np.bincount(self.arrivals["sensor"], self.probabilities, sensors), float)
+
+    def without(self, sensors: list[int]) -> "TdoaCandidates":
+        """Return the same as if these sensors had not listened. Where the reference is one, no other has."""
+        if not sensors:
+            return self
+        kept = ~np.isin(self.listening, sensors) & (self.segment.reference not in sensors)
+        return replace(self, listening=self.listening[kept], spans_s=self.spans_s[kept])
 
     def only(self, kept: Flags) -> "TdoaCandidates":
         """Return the same with just these arrivals, which must include the reference's."""

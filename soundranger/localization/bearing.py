@@ -6,12 +6,12 @@ import numpy as np
 
 from soundranger.flow.sounds import Bearing, Cone
 from soundranger.numeric import Floats
-from soundranger.thresholds import CONFIDENCE, Z_95
+from soundranger.thresholds import CONFIDENCE, FULL_TURN, Z_95
 
 OUTSIDE = 1.5  # times the farthest sensor's distance from the middle
 BETTER = 4.0  # the range's error over the least error across it
 VAGUE = 0.3  # of the range: with a larger error a bearing is given in any case
-UNKNOWN_DEG = 180 / Z_95  # the error of an angle that may be any
+UNKNOWN_DEG = FULL_TURN / 2 / Z_95  # the error of an angle that may be any
 
 
 def _angles(ways: Floats, axis: Floats) -> Floats:
@@ -22,7 +22,7 @@ def _angles(ways: Floats, axis: Floats) -> Floats:
     return np.arctan2([x, z, beside], [y, np.hypot(x, y), along]).T
 
 
-def _linear_errors(way: Floats, covariance: Floats, axis: Floats) -> Floats:
+def linear_errors(way: Floats, covariance: Floats, axis: Floats) -> Floats:
     """Return the standard errors of the three angles, from the position's covariance through their Jacobian."""
     (x, y, z), squares = way.tolist(), float(way @ way)
     level, beside = hypot(x, y) + 1e-12, np.cross(np.cross(axis, way), way)
@@ -50,7 +50,7 @@ def find_bearing(
         return None
     angles = _angles(way, axis)
     if samples is None:
-        errors, range_share = _linear_errors(way, covariance, axis), sqrt(way @ covariance @ way) / distance**2
+        errors, range_share = linear_errors(way, covariance, axis), sqrt(way @ covariance @ way) / distance**2
     else:
         ways = samples - origin
         off = np.abs((_angles(ways, axis) - angles + pi) % (2 * pi) - pi)
@@ -61,4 +61,6 @@ def find_bearing(
         return None
     sigmas = np.minimum(np.degrees(errors), UNKNOWN_DEG).tolist()
     cone = None if line is None else Cone(line.tolist(), degrees(angles[2]), sigmas[2])
-    return Bearing(origin.tolist(), degrees(atan2(way[0], way[1])) % 360, degrees(angles[1]), max(sigmas[:2]), cone)
+    return Bearing(
+        origin.tolist(), degrees(atan2(way[0], way[1])) % FULL_TURN, degrees(angles[1]), max(sigmas[:2]), cone
+    )

@@ -10,6 +10,7 @@ from soundranger.config.array import Array
 from soundranger.config.layout import THIN, extents
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.sounds import Bearing, Fix, Match, Spot
+from soundranger.localization.adjusting import allow_for_tilt
 from soundranger.localization.bearing import OUTSIDE, find_bearing
 from soundranger.localization.fit import EMISSION, FULL
 from soundranger.localization.posterior import KEPT, fixed_draws, is_nonlinear, metropolis
@@ -62,7 +63,10 @@ class Locator:
         residuals = (found["residuals"][: len(arrivals)] / speed).tolist()
         scale_evidence = None if self._fixed else found["scale_evidence"].copy()
         others, error = [Spot(*one) for one in alternatives], float(found["error"]) / speed
-        return Fix(*spot, match.score, arrivals, residuals, others, scale_evidence, error)
+        fix = Fix(*spot, match.score, arrivals, residuals, others, scale_evidence, error)
+        for one in (fix, *others):
+            allow_for_tilt(one, self._array, 2 * self._radius)
+        return fix
 
     def lies_beyond_region(self, match: Match, fix: Fix) -> bool:
         """Return whether the times put the source outside the user's region, when the fit is not held to that."""

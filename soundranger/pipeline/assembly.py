@@ -122,8 +122,8 @@ class Pipeline:
             "cut_short": counts["cut_short"],
             "late": counts["late"] + fields.get("late", 0),
             "repeated": counts["repeated"] + fields.get("repeated", 0),
-            "timing_error": diagnosis.error_s,
-            "misfit": diagnosis.misfits,
+            "timing_error": diagnosis.residuals.error_s,
+            "misfit": diagnosis.monitor.is_open,
             "sensors": [sensor_status(*one) for one in each],
         }
         return self._announcer.stamp("status", status)
@@ -135,8 +135,8 @@ class Pipeline:
     def summary(self) -> list[str]:
         """Return the closing lines of a run, for people."""
         diagnosis, found, damaged = self.solver.diagnosis, self._announcer.found, self._front_end.damaged()
-        counts = self.solver.counts
-        return summary(self.array, found, self.health(), counts, damaged, diagnosis.error_s, diagnosis.misfits)
+        error_s, told = diagnosis.residuals.error_s, diagnosis.monitor.is_open or diagnosis.monitor.unplaced.told
+        return summary(self.array, found, self.health(), self.solver.counts, damaged, error_s, told)
 
     def notices(self, each: list[NoticeFields]) -> list[Message]:
         """Return these fields as notices of this stream."""

@@ -1,25 +1,25 @@
 """From a front end's detections to located sounds: match, fit, diagnose, and join over time."""
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import cached_property
-from math import inf
+from math import floor, inf
 
 import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.front_end import Detections
-from soundranger.detection.refine import reach_s, refine
+from soundranger.detection.refine import refine
+from soundranger.diagnosis.absences import REACH_S
 from soundranger.diagnosis.stage import Diagnosis
 from soundranger.diagnosis.wording import window_not_located
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import Arrivals, Onsets, make_arrivals
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Onsets, Sorter, make_arrivals
 from soundranger.flow.sounds import Fix, Match
 from soundranger.flow.tdoa import MarkedSound, TdoaCandidates, TdoaSlice
+from soundranger.localization.adjusting import confined, widen
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
-from soundranger.matching.clutter import learnt_clutter
-from soundranger.matching.matcher import Matcher
+from soundranger.matching.onset_matcher import OnsetMatcher
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
 from soundranger.tracking.calls import LONGEST_S, CallJoiner
@@ -28,25 +28,33 @@ from soundranger.tracking.cracks import CrackFilter
 Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
 
 DENIED = 1 / 6  # of a match's arrivals: with as many clear peaks left unexplained, it is no sign of a right array file
+STEP_S = 1.0  # the diagnosis concludes so often, or every two crossings
+MOST_AMENDMENTS = 4  # in one step
 
 
 class Solver:
-    """Every maker's arrivals go through one matcher's search, one locator and one diagnosis."""
+    """Every maker's arrivals go through one matcher's search, one locator and one diagnosis.
+
+    The diagnosis may amend the array. It does so on a grid of the stream's own time, so that the result does not
+    depend on how the stream is cut into chunks.
+    """
 
     def __init__(self, array: Array, audio: AudioBuffer) -> None:
-        self._array, self._audio, self._air = array, audio, StillAir(array)
-        self._matcher = Matcher(array, self._air, learnt_clutter(array))
-        self._locator = Locator(array, self._air)
-        self.diagnosis = Diagnosis(array, self._air, self._locator)
+        self._stated, self._array, self._audio, self._air = array, array, audio, StillAir(array)
+        self._matcher, self._locator = OnsetMatcher(array, self._air), Locator(array, self._air)
+        self._tdoa_matcher: TdoaMatcher | None = None
+        self.diagnosis = Diagnosis(array, self._locator)
+        self._monitor = self.diagnosis.monitor
         self._cracks, self._calls = CrackFilter(array, self._air.places), CallJoiner(array)
-        self._unrefined: deque[Match] = deque()  # matches that wait for the audio after their arrivals
         self._tdoa_counts, self._tdoa_arrivals = Counter[str](), np.zeros(len(array.ids), int)
+        self._sorter, self._step_s = Sorter(), max(STEP_S, 2 * array.crossing_s)
+        self._step = self._busy_until = -inf  # the next on the grid; and until when there is anything to conclude
         self.kept_from = -inf  # what was heard before this time is needed no more
 
     def warm_up(self, made_up: Iterable[Detections]) -> None:
         """Compile or load everything now, on a front end's made-up detections, which leave no trace."""
         for candidates in (one for some in made_up if isinstance(some, TdoaSlice) for one in some.candidates):
-            list(self._tdoa_matcher.matches(candidates))
+            list(self._tdoa_matches(candidates))
         arrivals = make_arrivals(range(self._array.min_to_solve), 0.0)
         self._locator.warm_up(Match(arrivals, self._air.places[0] + 1, -1.0))
         self.diagnosis.warm_up(arrivals)
@@ -68,72 +76,120 @@ class Solver:
         """How much was lost on the way, and where."""
         return {**self._matcher.counts, **self._tdoa_counts}
 
-    @cached_property
-    def _tdoa_matcher(self) -> TdoaMatcher:
-        return TdoaMatcher(self._array, self._air)
+    @property
+    def _lag_s(self) -> float:
+        """How far behind the watermark all matches and leftovers are final, with their echoes."""
+        return 4 * self._matcher.horizon_s + self._array.echo_s + float(np.ptp(self._air.delays)) + STEP_S
 
     def _take_onsets(self, onsets: Onsets) -> Found:
-        array, matcher, delays = self._array, self._matcher, self._air.delays
-        ended = onsets.watermark == inf
-        matches, rest = matcher.flush(onsets.arrivals) if ended else matcher.push(onsets.arrivals, onsets.watermark)
+        arrivals, found = self._sorter.push(onsets.arrivals, onsets.watermark), Found()
+        while True:
+            if self._step * self._step_s > self._busy_until or self._step == -inf:  # leap over a silence
+                self._step = floor(arrivals.item(0)[0] / self._step_s) + 1 if len(arrivals) else -inf
+            if self._step == -inf or (time := self._step * self._step_s) > onsets.watermark:
+                break
+            count = int(np.searchsorted(arrivals["time"], time)) if len(arrivals) else 0
+            found += self._advance(arrivals[:count], time) + self._conclude(time - self._lag_s)
+            arrivals, self._step = arrivals[count:], self._step + 1
+        found += self._advance(arrivals, onsets.watermark)
+        self.kept_from = onsets.watermark - self._lag_s
+        if onsets.watermark == inf:
+            found += self._conclude(inf)
+            self._step = self._busy_until = -inf
+        return found
+
+    def _advance(self, arrivals: Arrivals, watermark: float) -> Found:
+        if len(arrivals):
+            self._busy_until = arrivals.item(-1)[0] + self._lag_s + REACH_S + 3 * self._step_s
+        return self._locate_onsets(*self._matcher.push(arrivals, watermark))
+
+    def _locate_onsets(self, matches: list[Match], leftovers: Arrivals) -> Found:
+        """The detector's watermark lags by more than `refine` listens, so the audio of a match has all come."""
+        array, found = self._array, Found()
+        self._monitor.see_leftovers(leftovers)
         if matches and not array.enclosed:
-            matches = self._cracks.without_cracks(matches, matcher.waiting)
-        self.kept_from = onsets.watermark - (4 * matcher.horizon_s + array.echo_s + float(np.ptp(delays)) + 1.0)
-        found: Found = [*self.diagnosis.misfit.push(matches, rest, self.kept_from)]
-        self._unrefined += matches
-        while self._unrefined:
-            match, finer = self._unrefined[0], None
-            if self._audio and not array.compact:  # a compact array's onsets were refined before they were matched
-                last = (match.arrivals["time"] + delays[match.arrivals["sensor"]]).max()
-                if last + reach_s(array) > onsets.heard_until:
-                    break
-                finer = refine(match.arrivals, delays, self._audio, array)
-            notices: Found = []
-            found += [*self._locate(self._unrefined.popleft(), notices, finer), *notices]
+            matches = self._cracks.without_cracks(matches, self._matcher.waiting)
+        for match in matches:
+            # A compact array's onsets were refined before they were matched.
+            refined = self._audio and not self._stated.compact
+            finer = refine(match.arrivals, self._air.delays, self._audio, self._stated) if refined else None
+            notices, strays = Found(), self._matcher.strays(match) if self._monitor.wants_strays(match) else NO_ARRIVALS
+            found += [*self._locate(match, strays, notices, finer), *notices]
+        return found
+
+    def _conclude(self, final_before: float) -> Found:
+        """Let the diagnosis decide. Where it amends the array, what was left over is matched again."""
+        found = Found()
+        for _ in range(MOST_AMENDMENTS):
+            before = self._monitor.amendment
+            found += self._monitor.conclude(final_before)
+            if (amendment := self._monitor.amendment) is before:
+                break
+            self._array = array = amendment.applied_to(self._stated)
+            self._air = air = StillAir(array)
+            self._locator, self._tdoa_matcher = Locator(array, air), None
+            self.diagnosis.residuals.follow(array, self._locator)
+            found += self._locate_onsets(*self._matcher.amend(array, air, amendment.excluded))
+        self._matcher.retire(final_before)
         return found
 
     def _take_slice(self, tdoas: TdoaSlice) -> Found:
-        found: Found = []
+        found = Found()
         for candidates in tdoas.candidates:
             self._calls.add(candidates.segment, list(self._locate_segment(candidates, found)))
         self.kept_from = tdoas.watermark - 2 * LONGEST_S - 4 * self._array.crossing_s
-        return [*found, *self._calls.due(tdoas.watermark)]
+        found += self._calls.due(tdoas.watermark)
+        return found + (self._conclude(tdoas.watermark) if tdoas.candidates or tdoas.watermark == inf else [])
 
     def _take_marked(self, marked: MarkedSound) -> Found:
         """Return the first attempt's sound that can be located, or a notice with the cause."""
-        found: Found = []
-        correlated = None
+        found, correlated = Found(), None
         for candidates in marked.attempts:
             if fix := next(self._locate_segment(candidates, found), None):
                 fix.label = marked.window.label
-                return [*found, fix]
+                found.append(fix)
+                break
             correlated = max(correlated or 0, int((candidates.probabilities > 0.5).sum()))
-        return [*found, window_not_located(self._array, marked.window, marked.refusal, correlated)]
+        else:
+            found.append(window_not_located(self._array, marked.window, marked.refusal, correlated))
+        return found + self._conclude(marked.window.start)
+
+    def _tdoa_matches(self, candidates: TdoaCandidates) -> Iterator[Match]:
+        self._tdoa_matcher = self._tdoa_matcher or TdoaMatcher(self._array, self._air)
+        return self._tdoa_matcher.matches(candidates.without(self._monitor.amendment.excluded))
 
     def _locate_segment(self, candidates: TdoaCandidates, notices: Found) -> Iterator[Fix]:
-        """Yield the places of one segment, and add to `notices` what its clear peaks say of the array file."""
-        array, misfit, clear, matched = self._array, self.diagnosis.misfit, candidates.clear, False
+        """Yield the places of one segment, and let the diagnosis see its clear peaks."""
+        array, clear, matched = self._array, candidates.clear, False
         self._tdoa_arrivals += np.bincount(candidates.arrivals["sensor"], minlength=len(array.ids))
-        self._tdoa_counts.update(patches=1, correlated=len(clear) >= array.min_per_event)
-        for match in self._tdoa_matcher.matches(candidates):
-            whole = np.isin(clear["sensor"], match.missed).sum() < DENIED * len(match.arrivals)
-            if misfit.suspects and not whole:
+        self._tdoa_counts.update(patches=1, correlated=len(clear) >= array.min_per_event, narrow=candidates.narrow)
+        clear["time"] -= self._air.delays[clear["sensor"]]
+        for match in self._tdoa_matches(candidates):
+            strays = clear[~np.isin(clear["sensor"], match.arrivals["sensor"])]
+            whole = len(strays) - len(self._monitor.amendment.excluded) < DENIED * len(match.arrivals)
+            if self._monitor.suspects and not whole:
                 continue
-            fixes, matched = self._locate(match, notices, call=True), matched or whole
-            notices += misfit.take_match(match) if whole else []
+            # In a room, a sensor's clearest peak may well be an echo. That of a second singer is the first one's.
+            told = NO_ARRIVALS if matched or (array.enclosed and len(strays) > 1) else strays
+            fixes, matched = self._locate(match, told, notices, call=True), True
             for fix in fixes:
                 fix.extent = candidates.segment.extent
                 yield fix
         if not matched and len(clear) >= array.min_per_event and not at_once(clear):
-            clear["time"] -= self._air.delays[clear["sensor"]]
-            notices += misfit.take_unmatched(np.sort(clear, order="time"))
+            self._monitor.see_peaks(np.sort(clear, order="time"))
 
-    def _locate(self, match: Match, notices: Found, finer: Arrivals | None = None, call: bool = False) -> list[Fix]:
+    def _locate(
+        self, match: Match, strays: Arrivals, notices: Found, finer: Arrivals | None = None, call: bool = False
+    ) -> list[Fix]:
         """Fit a match and learn from it. Return it as a list of one, or of none if it lies beyond the region."""
         fix = self._locator.locate(match, finer)
-        inside = not self._locator.lies_beyond_region(match, fix)
         # Sounds from one place, and the segments of one call, repeat their residuals and teach nothing new.
         weight = float(not self._calls.goes_on(fix)) if call else 1 - match.repeat
         self._locator.learn(fix, weight)
         notices += self.diagnosis.judge(fix, weight)
-        return [fix] * inside
+        if (extra := self._monitor.see_match(match, strays, fix)) is not None:
+            for spot in (fix, *fix.alternatives):
+                widen(spot, extra)
+        inside = None if self._locator.lies_beyond_region(match, fix) else confined(fix, self._array)
+        self._monitor.unplaced.count(placed=inside is not None)
+        return [inside] if inside else []

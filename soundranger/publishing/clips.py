@@ -42,6 +42,8 @@ class Clips(Follower):
             self._warned = True
             return
         arrivals = fix.arrivals
+        if audio.excerpt(int(arrivals["sensor"][0]), float(arrivals["time"][0]), 0.0, 0.0) is None:
+            return  # it was placed only once the array had been amended, and its sound is gone
         end = float(arrivals["time"].max()) + self._after + (fix.extent.duration if fix.extent else 0.0)
         nearest = np.sort(arrivals["sensor"][np.argsort(arrivals["time"])[:MOST_CHANNELS]])
         event["clip"] = {

@@ -8,4 +8,7 @@ def length(metres: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    return f"{seconds:.4f} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"
+    """Return a time with two or three digits, in milliseconds where it is under a tenth of a second."""
+    if seconds >= 0.1:
+        return f"{seconds:.4f} s"
+    return f"{1000 * seconds:.0f} ms" if seconds >= 0.01 else f"{1000 * seconds:.2g} ms"

@@ -75,7 +75,11 @@ class CallJoiner:
         return told
 
     def _tell(self, call: _Call, fix: Fix, best: Segment) -> Fix:
-        """Return the call's event. Its span and band take in adjoining segments that were too short to be placed."""
+        """Return the call's event. Its span and band take in adjoining segments that were too short to be placed.
+
+        Its score is the log odds of the whole call, as an impulse's is of the whole impulse: the sum over its segments,
+        less what echoes could have earned. Without a sensor to spare, more segments prove no more.
+        """
         segments = call.segments
         for one in sorted(self._unplaced, key=lambda one: abs(one.start - best.start)):
             if one.weight > FAINT * best.weight and one.start >= call.told_until and _continues(one, segments):
@@ -87,12 +91,15 @@ class CallJoiner:
         bands = np.array([one.extent.band_hz for one in segments])
         call.best, call.segments, call.longest_s = None, [], LONGEST_S
         call.told_until = max(one.end for one in segments) - GAP_S / 2
+        fix = replace(fix, score=max(fix.score, call.evidence - call.doubt)) if self._checked(call) else fix
         return _lasting(fix, float(starts.min()), Extent(float(duration), (float(bands.min()), float(bands.max()))))
 
     def _holds(self, call: _Call) -> bool:
         """Return whether the call has more evidence than echoes could have given it."""
-        checked = len(call.surest.arrivals) > self._array.min_to_solve
-        return call.evidence >= call.doubt + IN_A_ROOM * (self._array.enclosed and checked)
+        return call.evidence >= call.doubt + IN_A_ROOM * (self._array.enclosed and self._checked(call))
+
+    def _checked(self, call: _Call) -> bool:
+        return len(call.surest.arrivals) > self._array.min_to_solve
 
 
 def _continues(segment: Segment, others: list[Segment]) -> bool:

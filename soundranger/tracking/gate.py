@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from math import cos, hypot, radians
 
 from soundranger.messages.schema import BearingFields, BriefFields, Region
-from soundranger.thresholds import GATE
-
-FULL_TURN = 360  # degrees
+from soundranger.thresholds import FULL_TURN, GATE
 
 
 def regions_of(sound: BriefFields) -> list[Region]:

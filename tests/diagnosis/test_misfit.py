@@ -95,10 +95,14 @@ def test_loud_unrelated_noises_draw_no_notice(array, per_crossing, seed):
 
 
 @seeds
-def test_a_sensor_behind_an_obstacle_or_a_dead_one_draws_no_notice(seed):
-    arrivals, _ = sounds(array := field_array(), seed, 40)
+@pytest.mark.parametrize("dead", [None, 4])
+def test_a_sensor_behind_an_obstacle_is_named_only_where_it_costs_the_sounds(dead, seed):
+    arrivals, sources = sounds(array := field_array(), seed, 40)
     arrivals["time"] += (arrivals["sensor"] == 2) * np.random.default_rng(seed).uniform(0.06, 0.3, len(arrivals))
-    assert of_type("notice", from_arrivals(array, arrivals[arrivals["sensor"] != 4])) == []
+    messages = from_arrivals(array, arrivals[arrivals["sensor"] != dead])
+    told = [(one["sensors"], "stands in the way" in one["text"]) for one in of_type("notice", messages)]
+    assert told == [(["m3"], True)] or (told == [] and dead is None)
+    assert len(of_type("event", messages)) - len(wrong(messages, sources, 25)) >= 36
 
 
 @pytest.mark.parametrize(("count", "told"), [(12, 0), (30, 1)])

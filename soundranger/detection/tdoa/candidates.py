@@ -76,8 +76,10 @@ class Correlator:
         arrivals: Arrivals = np.concatenate([make_arrivals([segment.reference], segment.start), found])
         arrivals["time"] += self._array.delays[arrivals["sensor"]]
         listening = spectrogram.recording(patch.frame, patch.frame + len(patch.tf_bins))[plan.partners] > 0.5
+        at_edge = patch.bin == 0 or patch.bin + len(weights) == spectrogram.tf_bins.shape[2]
+        narrow = bandwidth < 2 / spectrogram.frame_s or (at_edge and bandwidth < GATE / spectrogram.frame_s)
         each = np.append(1.0, probabilities[kept])
-        return TdoaCandidates(segment, arrivals, each, plan.partners[listening], spans[listening])
+        return TdoaCandidates(segment, arrivals, each, plan.partners[listening], spans[listening], narrow)
 
     def _peaks(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:
         """Return the power over the noise, and the lag in hops, of each partner's highest peaks."""

@@ -1,5 +1,6 @@
 """All sensors' PHAT-weighted STFTs in one ring, on one grid of time and frequency whatever their rates and starts."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil, floor, inf
@@ -8,7 +9,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.levels import Meter, Meters
-from soundranger.detection.tdoa.weighting import MEMORY, phat_weight
+from soundranger.detection.tdoa.weighting import FAINTEST, MEMORY, phat_weight
 from soundranger.dsp.bandpass import CLIPPED, HIGHEST, LOUDEST
 from soundranger.dsp.stft import StreamingStft
 from soundranger.errors import InputError
@@ -17,6 +18,9 @@ from soundranger.jit import entry
 from soundranger.numeric import Floats, Indexes, Integers, Samples, Spectra
 from soundranger.records import Table
 
+log = logging.getLogger(__name__)
+
+FEWEST_BINS = 4  # of the band that a recorder must reach
 NO_FRAME = np.iinfo(np.int64).min
 
 
@@ -50,7 +54,9 @@ class Spectrogram:
         self._open: dict[tuple[int, ...], StreamingStft] = {}
         self._ages = np.zeros((len(array.ids), 1), np.int64)
         self._kept_from: float = inf
-        self._allocate(0, 0)
+        self._too_slow: set[int] = set()
+        self._memory: Samples = np.zeros((len(array.ids), len(MEMORY), 2), np.float32)
+        self._allocate(1, 0)
 
     def push(self, blocks: Sequence[Block], keep_from: float) -> list[Integers]:
         """Return the frames that each block has added. Those from the frame `keep_from` on stay in the ring."""
@@ -89,8 +95,6 @@ class Spectrogram:
         self.tf_bins: Spectra = np.zeros((count, rows, bins), np.complex64)
         self.levels: Samples = np.zeros((count, rows, bins), np.float32)
         self.frames: Integers = np.full((count, rows), NO_FRAME)
-        if not rows or self._memory.shape[2] != bins + 2:
-            self._memory: Samples = np.zeros((count, len(MEMORY), bins + 2), np.float32)
 
     def _make_room(self, first: int, end: int) -> None:
         """Grow the ring, if it cannot hold these frames beside those that are kept."""
@@ -109,8 +113,11 @@ class Spectrogram:
             parts = ((sensor,) for sensor in block.sensors)
             alone = (replace(block, sensors=one, samples=block.samples[:, k : k + 1]) for k, one in enumerate(parts))
             return [frames for one in alone for frames in self._add(one)]
-        if not self.tf_bins.shape[2]:
-            self._allocate(1, self._count_bins(block.rate))
+        if (
+            reached := floor(min(self._band[1], HIGHEST * block.rate) * self.frame_s) - self.first_bin + 1
+        ) < FEWEST_BINS:
+            return self._pass_over(block)
+        self._widen(reached)
         if block.offset == 0 or block.sensors not in self._open:
             self._open[block.sensors] = StreamingStft(len(block.sensors), block.rate, self.frame_s)
             self._ages[list(block.sensors)] = 0
@@ -126,14 +133,24 @@ class Spectrogram:
         self._store(block.sensors, frames, spectra)
         return [frames]
 
-    def _count_bins(self, rate: float) -> int:
-        bins = floor(min(self._band[1], HIGHEST * rate) * self.frame_s) - self.first_bin + 1
-        if bins < 4:
-            raise InputError(
-                f"sound sampled at {rate:g} Hz holds too little of the band from {self._band[0]:g} Hz; "
-                "lower or widen [detection] band"
-            )
-        return bins
+    def _widen(self, bins: int) -> None:
+        """Make room for so many bins. The fastest recorder so far sets the top of the band, and a slower one
+        lacks it.
+        """
+        if (more := bins - self.tf_bins.shape[2]) > 0:
+            top = ((0, 0), (0, 0), (0, more))
+            self.tf_bins, self.levels = np.pad(self.tf_bins, top), np.pad(self.levels, top)
+            self._memory = np.pad(self._memory, top, constant_values=FAINTEST)
+
+    def _pass_over(self, block: Block) -> list[Integers]:
+        """Leave out a recorder that is too slow for the band, with a warning; or refuse, if all of them are."""
+        cause = f"sound sampled at {block.rate:g} Hz holds too little of the band from {self._band[0]:g} Hz"
+        if new := [sensor for sensor in block.sensors if sensor not in self._too_slow]:
+            self._too_slow.update(new)
+            if len(self._array.ids) - len(self._too_slow) < self._array.min_to_solve:
+                raise InputError(f"{cause}; lower or widen [detection] band")
+            log.warning("%s, so %s left out", cause, ", ".join(repr(self._array.ids[k]) for k in new) + " is")
+        return []
 
     def _store(self, sensors: tuple[int, ...], frames: Integers, spectra: Spectra) -> None:
         self._make_room(int(frames[0]), int(frames[-1]) + 1)

@@ -1,0 +1,139 @@
+"""The matcher on a stream of onsets, which can start again on what it has left over once the array is amended."""
+
+from collections import Counter, deque
+from collections.abc import Sequence
+from math import dist, inf
+
+import numpy as np
+
+from soundranger.config.array import Array
+from soundranger.flow.arrivals import DEAF, LISTENING, NO_ARRIVALS, Arrivals, join, make_arrivals
+from soundranger.flow.sounds import Match
+from soundranger.localization.still_air import StillAir
+from soundranger.matching.clutter import learnt_clutter
+from soundranger.matching.matcher import Matcher
+from soundranger.thresholds import AS_LOUD_DB
+
+MOST_LEFTOVERS, OLDEST_S = 4096, 600.0  # that are kept to be matched again
+MARKS = (DEAF, LISTENING)
+STRAY_BY_CHANCE = 0.25  # how often clutter may lie as near to the time that was due, for an arrival to be a stray
+
+
+class OnsetMatcher:
+    """Arrivals must come in time order. Those that go out have the present array's delays taken off."""
+
+    def __init__(self, array: Array, air: StillAir) -> None:
+        self._counts, self._arrivals = Counter[str](), np.zeros(len(array.ids), int)
+        self._excluded: Sequence[int] = ()
+        self._begin(array, air)
+        self._listening = np.zeros(len(array.ids), bool)  # before the arrivals in `_recent`
+        self._recent, self._recent_from = NO_ARRIVALS, -inf  # all that was pushed since this time
+        self._rates = [0.0] * len(array.ids)  # of each sensor's arrivals, in a second
+        self._lost, self._since, self._watermark = deque[Arrivals](), inf, -inf
+
+    def push(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
+        """Return the matches and leftovers that have become final. An infinite watermark ends a stretch."""
+        if len(arrivals):
+            self._recent, self._since = join([self._recent, arrivals]), min(self._since, arrivals.item(0)[0])
+            self._arrivals += np.bincount(arrivals["sensor"][~_is_mark(arrivals)], minlength=len(self._arrivals))
+        self._watermark = watermark
+        return self._match(arrivals)
+
+    def amend(self, array: Array, air: StillAir, excluded: Sequence[int]) -> tuple[list[Match], Arrivals]:
+        """Go on with another array and without some sensors, and match all that is still unexplained again."""
+        delays, lost = self._air.delays, join(list(self._lost))
+        taken = {pair for match in self._matched for pair in match.arrivals[["time", "sensor"]].tolist()}
+        own = zip((self._recent["time"] - delays[self._recent["sensor"]]).tolist(), self._recent["sensor"].tolist())
+        self._recent = self._recent[[pair not in taken for pair in own]] if len(self._recent) else self._recent
+        lost = lost[lost["time"] + delays[lost["sensor"]] < self._recent_from]
+        lost["time"] += delays[lost["sensor"]]
+        again = join([lost, self._recent])
+        since = again["time"].min(initial=min(self._watermark, self._recent_from if len(again) else inf))
+        marks = make_arrivals(np.flatnonzero(self._listening), since - 2 * array.crossing_s, kind=LISTENING)
+        self._counts.update(self._matcher.counts)
+        self._excluded = excluded
+        self._begin(array, air)
+        self._lost.clear()
+        return self._match(join([marks if abs(since) < inf else NO_ARRIVALS, again]))
+
+    def retire(self, before: float) -> None:
+        """Forget what is too old to be of use, given that all before this time is final."""
+        if len(self._recent) and self._recent.item(0)[0] < before:
+            seconds = max(self._watermark - self._since, 0.0) + 4 * self._array.travel_s
+            self._rates = (self._arrivals / seconds).tolist()
+            old, self._recent = np.split(self._recent, [np.searchsorted(self._recent["time"], before)])
+            marks = old[_is_mark(old)]
+            self._listening[marks["sensor"]], self._recent_from = marks["kind"] == LISTENING, before
+            while self._matched and self._matched[0].turn < before - 2 * self._array.crossing_s:
+                self._matched.popleft()
+            count = sum(map(len, self._lost))
+            while self._lost and (count > MOST_LEFTOVERS or self._lost[0].item(0)[0] < before - OLDEST_S):
+                count -= len(self._lost.popleft())
+        if before == inf:  # the clock may go back
+            self._recent_from = self._watermark = -inf
+            self._lost.clear()
+
+    def strays(self, match: Match) -> Arrivals:
+        """Return what each missed or excluded sensor heard instead: its nearest arrival as loud, unless that is
+        chance.
+        """
+        array, recent, found, sensors = self._array, self._recent, [], [*match.missed, *self._excluded]
+        if not sensors or len(sensors) > len(match.arrivals):
+            return NO_ARRIVALS
+        faintest = float(match.arrivals["snr"].min()) - AS_LOUD_DB
+        last = match.arrivals["time"].min() + self.horizon_s  # later ones may not have come yet
+        for sensor in sensors:
+            if (rate := self._rates[sensor]) * array.travel_s < 2:  # else there is always something near
+                delay, within = (
+                    self._air.delays.item(sensor),
+                    min(array.travel_s, STRAY_BY_CHANCE / (rate + 1e-300)) / 2,
+                )
+                due = (
+                    match.time + dist(self._air.places[sensor].tolist(), match.position.tolist()) / array.speed + delay
+                )
+                own = recent[recent["sensor"] == sensor]
+                near = [
+                    (abs(time - due), k)
+                    for k, (time, snr, *_, kind) in enumerate(own.tolist())
+                    if abs(time - due) < within and time - delay < last and not (snr < faintest or kind in MARKS)
+                ]
+                if near:
+                    found.append(own[min(near)[1] :][:1])
+                    found[-1]["time"] -= delay
+        return join(found)
+
+    @property
+    def waiting(self) -> list[Match]:
+        """The matches that are accepted, and held until all earlier ones are."""
+        return self._matcher.waiting
+
+    @property
+    def horizon_s(self) -> float:
+        return self._matcher.horizon_s
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many arrivals, seeds and candidates were lost at each step."""
+        return {name: count + self._counts[name] for name, count in self._matcher.counts.items()}
+
+    @property
+    def arrivals(self) -> list[int]:
+        """How many arrivals each sensor has given."""
+        return self._arrivals.tolist()
+
+    def _begin(self, array: Array, air: StillAir) -> None:
+        self._array, self._air, self._matched = array, air, deque[Match]()
+        self._matcher = Matcher(array, air, learnt_clutter(array))
+
+    def _match(self, arrivals: Arrivals) -> tuple[list[Match], Arrivals]:
+        if self._excluded:
+            arrivals = arrivals[~np.isin(arrivals["sensor"], self._excluded)]
+        matcher, watermark = self._matcher, self._watermark
+        matches, leftovers = matcher.flush(arrivals) if watermark == inf else matcher.push(arrivals, watermark)
+        self._matched += matches
+        self._lost += [leftovers] * bool(len(leftovers))
+        return matches, leftovers
+
+
+def _is_mark(arrivals: Arrivals) -> np.ndarray:
+    return (arrivals["kind"] == DEAF) | (arrivals["kind"] == LISTENING)
