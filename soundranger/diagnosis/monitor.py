@@ -26,6 +26,7 @@ from soundranger.diagnosis.unplaced import RECENT, Unplaced
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, join
 from soundranger.flow.sounds import Fix, Match
 from soundranger.localization.still_air import StillAir
+from soundranger.matching.surroundings import Surroundings
 from soundranger.messages.schema import NoticeFields
 from soundranger.numeric import Floats
 from soundranger.thresholds import GATE, MOST, OUTLIER
@@ -77,21 +78,22 @@ class Monitor:
         """Return whether it matters what the sensors that missed a match heard instead."""
         return len(match.arrivals) <= self._array.min_to_solve + 2 * AMPLE or bool(self.amendment.faults)
 
-    def see_match(self, match: Match, strays: Arrivals, fix: Fix) -> Floats | None:
-        """Take a match, and the `strays` that its missed and excluded sensors heard instead.
+    def see_match(self, match: Match, around: Surroundings, fix: Fix) -> Floats | None:
+        """Take a match, and what else was heard `around` it.
 
         Return the covariance that its `fix` needs beyond its own, or None.
         """
         spare, excluded = len(match.arrivals) - self._array.min_to_solve, self.amendment.excluded
+        strays, first_round = around.strays, around.first_round
         if excluded:
             self._watch_excluded(match, strays)
-            strays = strays[~np.isin(strays["sensor"], excluded)]
+            strays, first_round = (some[~np.isin(some["sensor"], excluded)] for some in (strays, first_round))
         # With many checks, a few strays are their own sensors' affair. With few, the wrong sensor may be left out.
         members = len(match.arrivals)
         whole = not len(strays) or spare > AMPLE * (1 + (members < MOST * (members + len(strays))))
         sound = Witnessed(match.arrivals if whole else join([match.arrivals, strays]), self._delays, None)
         sound.near = match.position if whole else None
-        self._evidence.add(sound)
+        self._evidence.add(Witnessed(first_round, self._delays, None) if len(first_round) else sound)
         self._absences.add(match, spare > AMPLE and whole)
         self._bursts.mask(match.arrivals)
         if whole and (spare > AMPLE or not match.missed):

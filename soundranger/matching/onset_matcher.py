@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Sequence
-from math import dist, inf
+from math import inf
 
 import numpy as np
 
@@ -12,11 +12,10 @@ from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.clutter import learnt_clutter
 from soundranger.matching.matcher import Matcher
-from soundranger.thresholds import AS_LOUD_DB
+from soundranger.matching.surroundings import Surroundings, look_around
 
 MOST_LEFTOVERS, OLDEST_S = 4096, 600.0  # that are kept to be matched again
 MARKS = (DEAF, LISTENING)
-STRAY_BY_CHANCE = 0.25  # how often clutter may lie as near to the time that was due, for an arrival to be a stray
 
 
 class OnsetMatcher:
@@ -73,34 +72,10 @@ class OnsetMatcher:
             self._recent_from = self._watermark = -inf
             self._lost.clear()
 
-    def strays(self, match: Match) -> Arrivals:
-        """Return what each missed or excluded sensor heard instead: its nearest arrival as loud, unless that is
-        chance.
-        """
-        array, recent, found, sensors = self._array, self._recent, [], [*match.missed, *self._excluded]
-        if not sensors or len(sensors) > len(match.arrivals):
-            return NO_ARRIVALS
-        faintest = float(match.arrivals["snr"].min()) - AS_LOUD_DB
-        last = match.arrivals["time"].min() + self.horizon_s  # later ones may not have come yet
-        for sensor in sensors:
-            if (rate := self._rates[sensor]) * array.travel_s < 2:  # else there is always something near
-                delay, within = (
-                    self._air.delays.item(sensor),
-                    min(array.travel_s, STRAY_BY_CHANCE / (rate + 1e-300)) / 2,
-                )
-                due = (
-                    match.time + dist(self._air.places[sensor].tolist(), match.position.tolist()) / array.speed + delay
-                )
-                own = recent[recent["sensor"] == sensor]
-                near = [
-                    (abs(time - due), k)
-                    for k, (time, snr, *_, kind) in enumerate(own.tolist())
-                    if abs(time - due) < within and time - delay < last and not (snr < faintest or kind in MARKS)
-                ]
-                if near:
-                    found.append(own[min(near)[1] :][:1])
-                    found[-1]["time"] -= delay
-        return join(found)
+    def surroundings(self, match: Match) -> Surroundings:
+        """Return what else the sensors heard around a match."""
+        sensors, last = [*match.missed, *self._excluded], match.arrivals["time"].min() + self.horizon_s
+        return look_around(match, sensors, self._recent, last, self._rates, self._array, self._air)
 
     @property
     def waiting(self) -> list[Match]:

@@ -20,6 +20,7 @@ from soundranger.localization.adjusting import confined, widen
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.onset_matcher import OnsetMatcher
+from soundranger.matching.surroundings import Surroundings
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
 from soundranger.tracking.calls import LONGEST_S, CallJoiner
@@ -113,8 +114,9 @@ class Solver:
             # A compact array's onsets were refined before they were matched.
             refined = self._audio and not self._stated.compact
             finer = refine(match.arrivals, self._air.delays, self._audio, self._stated) if refined else None
-            notices, strays = Found(), self._matcher.strays(match) if self._monitor.wants_strays(match) else NO_ARRIVALS
-            found += [*self._locate(match, strays, notices, finer), *notices]
+            notices = Found()
+            around = self._matcher.surroundings(match) if self._monitor.wants_strays(match) else Surroundings()
+            found += [*self._locate(match, around, notices, finer), *notices]
         return found
 
     def _conclude(self, final_before: float) -> Found:
@@ -171,7 +173,7 @@ class Solver:
                 continue
             # In a room, a sensor's clearest peak may well be an echo. That of a second singer is the first one's.
             told = NO_ARRIVALS if matched or (array.enclosed and len(strays) > 1) else strays
-            fixes, matched = self._locate(match, told, notices, call=True), True
+            fixes, matched = self._locate(match, Surroundings(told), notices, call=True), True
             for fix in fixes:
                 fix.extent = candidates.segment.extent
                 yield fix
@@ -179,7 +181,7 @@ class Solver:
             self._monitor.see_peaks(np.sort(clear, order="time"))
 
     def _locate(
-        self, match: Match, strays: Arrivals, notices: Found, finer: Arrivals | None = None, call: bool = False
+        self, match: Match, around: Surroundings, notices: Found, finer: Arrivals | None = None, call: bool = False
     ) -> list[Fix]:
         """Fit a match and learn from it. Return it as a list of one, or of none if it lies beyond the region."""
         fix = self._locator.locate(match, finer)
@@ -187,7 +189,7 @@ class Solver:
         weight = float(not self._calls.goes_on(fix)) if call else 1 - match.repeat
         self._locator.learn(fix, weight)
         notices += self.diagnosis.judge(fix, weight)
-        if (extra := self._monitor.see_match(match, strays, fix)) is not None:
+        if (extra := self._monitor.see_match(match, around, fix)) is not None:
             for spot in (fix, *fix.alternatives):
                 widen(spot, extra)
         inside = None if self._locator.lies_beyond_region(match, fix) else confined(fix, self._array)
