@@ -93,9 +93,9 @@ def test_leaving_out_a_timing_sigma_that_is_too_small_finds_the_sounds():
     assert len(events(field_array(), arrivals)) == 20
 
 
-def test_a_timing_sigma_above_the_presets_finds_the_sounds_of_a_rough_array():
+def test_leaving_out_a_timing_sigma_that_is_too_small_finds_the_sounds_of_a_rough_array():
     arrivals, _ = sounds(room_array(), 1, 30, sigma=3e-4)
-    assert len(events(room_array(matching={"timing_sigma": 3e-4}), arrivals)) > len(events(room_array(), arrivals)) + 5
+    assert len(events(room_array(), arrivals)) > len(events(room_array(matching={"timing_sigma": 5e-5}), arrivals)) + 5
 
 
 def test_strengths_tell_an_echo_from_an_event():

@@ -12,6 +12,7 @@ from soundranger.numeric import Floats
 from soundranger.thresholds import FULL_TURN, GATE
 
 WORST_TILT_DEG = 2.0  # how well a small array is built and aimed, with what its own body does to the wave
+ROUNDING = 1e-9  # of a variance
 
 
 def widen(spot: Spot, extra: Floats) -> None:
@@ -62,6 +63,7 @@ def _moved_inside(spot: Spot, array: Array) -> tuple[float, Spot]:
     new, covariance, squares = old.copy(), spot.covariance.copy(), 0.0
     for _ in range(axes):
         over = (new - np.clip(new, *array.region))[:axes] / np.sqrt(covariance.diagonal()[:axes].clip(1e-30))
+        over[covariance.diagonal()[:axes] < ROUNDING * spot.covariance.diagonal()[:axes]] = 0.0  # held already
         if not abs(over[axis := int(np.abs(over).argmax())]) > 1e-6:
             break
         gain = covariance[axis] / covariance[axis, axis] ** 0.5  # as a Kalman filter takes an exact measurement

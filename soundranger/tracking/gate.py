@@ -22,7 +22,9 @@ def regions_of(sound: BriefFields) -> list[Region]:
 
 def same_source(one: Sequence[Region], other: Sequence[Region]) -> bool:
     """Return whether any of one sound's regions lies within `GATE` standard errors of any of the other's."""
-    return any(_agree(mine, theirs) for mine in one for theirs in other)
+    if _agree(one[0], other[0]):  # most sounds have no alternative, and a log may hold a million
+        return True
+    return len(one) + len(other) > 2 and any(_agree(mine, theirs) for mine in one for theirs in other)
 
 
 def _agree(one: Region, other: Region) -> bool:

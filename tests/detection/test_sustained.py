@@ -7,6 +7,7 @@ from scipy.signal import lfilter, resample_poly
 
 import soundranger
 from soundranger.config.loader import build_array
+from soundranger.flow.chunks import Block, Chunk
 from soundranger.pipeline.assembly import Pipeline
 from soundranger.simulation.scenes import SPEED, array_keys
 from soundranger.simulation.scoring import score_events
@@ -187,3 +188,19 @@ def test_a_clap_is_found_under_a_loud_hum():
     samples = sounded(ROOM, [(1, (2, 3, 1.2), clap(np.random.default_rng(0)) / 3)], 2, 48_000)
     (event,) = events(room_array(), samples + 0.1 * np.sin(2 * np.pi * 600 * t + np.arange(8)), 48_000)
     assert event["position"] == pytest.approx([2, 3, 1.2], abs=0.03)
+
+
+@pytest.mark.parametrize("slow", [0, 4])
+def test_a_slow_recorder_does_not_cap_the_band_of_the_others(slow):
+    samples = np.float32(sounded(GRID, [(1.0, (30, 40, 0), song(np.random.default_rng(2), 6500))]))
+    waves = [
+        (resample_poly(one, 1, 3), WOOD_RATE / 3) if k == slow else (one, WOOD_RATE) for k, one in enumerate(samples.T)
+    ]
+    blocks = [Block((k,), np.float32(wave)[:, None], rate, 0.0, 0, True) for k, (wave, rate) in enumerate(waves)]
+    (event,) = of_type("event", Pipeline(wildlife()).messages([Chunk(4.0, blocks)]))
+    assert event["position"] == pytest.approx((30, 40, 0), abs=1)
+
+
+def test_true_songs_score_as_true_impulses_do(wood):
+    score = score_events(from_sound(wood.array, wood.samples, wood.rate), wood.events, 5, 0.5)
+    assert np.mean([event["score"] > 10 for event in score.found.values()]) > 0.8

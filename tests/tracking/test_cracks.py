@@ -1,10 +1,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
-from soundranger.flow.arrivals import make_arrivals
-from soundranger.simulation.scenes import SPEED
-from tests.support.streams import field_array, from_arrivals, heard
+from soundranger.detection.onset_front_end import OnsetFrontEnd
+from soundranger.dsp.buffer import AudioBuffer
+from soundranger.flow.arrivals import join, make_arrivals
+from soundranger.simulation.scenes import SPEED, sound_chunks
+from soundranger.simulation.sound import RATE, add_sound, clap, noise
+from tests.support.streams import FIELD, field_array, from_arrivals, heard
 
 
 def crack(positions, muzzle, aim, mach, time):
@@ -27,3 +31,13 @@ def test_a_rifle_fired_across_the_array_is_one_event_at_its_muzzle(seed):
     (event,) = from_arrivals(field_array(positions), arrivals)[1:]
     assert event["type"] == "event"
     assert_allclose(event["position"], muzzle, atol=2)
+
+
+@pytest.mark.parametrize("gap_s", [0.04, 0.07, 0.1])
+def test_the_detector_finds_a_blast_soon_after_a_louder_crack(gap_s):
+    rng, samples = np.random.default_rng(0), noise(np.random.default_rng(1), 2, 3)
+    add_sound(samples, np.linspace(1, -1, 16), [(0, 1.0, 0.9)])
+    add_sound(samples, lfilter([0.1], [1, -0.9], clap(rng, 0.004)), [(0, 1.0 + gap_s, 0.3)])
+    front_end = OnsetFrontEnd(field_array(FIELD[:3]), AudioBuffer())
+    found = join([one.arrivals for chunk in sound_chunks(samples, RATE, 9600) for one in front_end.push(chunk)])
+    assert found["time"][found["time"] > 0.5] == pytest.approx([1.0, 1.0 + gap_s], abs=0.002)

@@ -5,7 +5,7 @@ import { clock, counted, fixed, grouped, listed } from "./format.js";
 import { staleness } from "./verdict.js";
 
 const STATES = { dead: "bad", slow: "doubt", finished: "hint" };
-const GRAVE = ["misfit", "node_dead", "node_refused", "node_clock"];
+const GRAVE = ["misfit", "unplaced", "node_dead", "node_refused", "node_clock"];
 
 const cell = (className, text) => element("td", className, text);
 
