@@ -48,9 +48,14 @@ class Array:
     board: Board | None = None
 
     @property
+    def pair(self) -> bool:
+        """Whether it is just two sensors, which tell the angle from their axis."""
+        return len(self.ids) == self.dimensions == 2
+
+    @property
     def min_to_solve(self) -> int:
-        """The fewest arrivals that give a place (Boutin and Kemper, Theorem 1)."""
-        return self.dimensions + 1
+        """The fewest arrivals that give a place (Boutin and Kemper, Theorem 1), or with a `pair` an angle."""
+        return 2 if self.pair else self.dimensions + 1
 
     @property
     def min_to_verify(self) -> int:
@@ -60,6 +65,16 @@ class Array:
     @property
     def sustained(self) -> bool:
         return self.detection.sounds == "sustained"
+
+    @property
+    def any_sound(self) -> bool:
+        """Whether impulsive and sustained sounds are both sought."""
+        return self.detection.sounds == "any"
+
+    @property
+    def automatic(self) -> bool:
+        """Whether its scales were derived from its layout."""
+        return bool(self.detection.derived)
 
     @property
     def min_per_event(self) -> int:

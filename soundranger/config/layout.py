@@ -6,12 +6,26 @@ from soundranger.numeric import Floats, Indexes
 
 THIN = 0.1  # of an array's length: a thinner one hears its two sides much alike
 ON_A_LINE = 0.005  # and one this thin is a line, as straight as a tape can show
+ALL_HEAR_M = 15.0  # all sensors of an array this small hear each sound, however many they are
 STEEPEST = 0.7  # the cosine of 45 degrees: a steeper plane is a board or a mast, not the ground
 
 
 def diameter(places: Floats) -> float:
     """Return the length of the diagonal of the places' bounding box."""
     return float(np.linalg.norm(np.ptp(places, axis=0)))
+
+
+def aperture(places: Floats) -> float:
+    """Return how far apart the sensors are that hear one sound together.
+
+    That is the array's size, or in a wide network twice the typical distance to the eighth nearest sensor.
+    """
+    if len(places) < 2:
+        return 0.0
+    some = places[:: max(len(places) // 64, 1)]
+    apart = np.sort(np.linalg.norm(some[:, None] - places, axis=2), axis=1)
+    near = 2 * float(np.median(apart[:, min(8, len(places) - 1)]))
+    return min(float(apart.max()), max(near, ALL_HEAR_M))
 
 
 def standing_together(places: Floats, within: float) -> list[Indexes]:

@@ -16,7 +16,8 @@ from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_in_water, speed_of_sound
 from soundranger.config.places import placed_sensors
-from soundranger.config.presets import PRESETS, WORST_SURVEY, Detection, Errors, Preset
+from soundranger.config.presets import AUTO, PRESET_NAMES, PRESETS, WORST_SURVEY, Detection, Errors, Preset
+from soundranger.config.scales import derive, within_band
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
 from soundranger.errors import InputError, suggestion
@@ -24,7 +25,8 @@ from soundranger.numeric import Floats
 from soundranger.text.decoding import open_text
 
 SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line
-SOUNDS = ("impulsive", "sustained")
+SOUNDS = ("impulsive", "sustained", "any")
+FASTEST_GAS = 1300.0  # m/s: where sound is faster, the sensors are under water
 REACH = 40  # array sizes; nothing says that a source is no farther, but its range is then seldom known at all
 
 
@@ -134,23 +136,25 @@ def _syntax_advice(line: str) -> str:
 
 def _settle(file: ArrayFile, name: str, unplaced: bool) -> Array:
     preset_name = file.preset.strip().lower()
-    if preset_name not in PRESETS:
-        raise InputError(f"unknown preset {file.preset!r}; {suggestion(preset_name, PRESETS)}")
+    if preset_name not in PRESET_NAMES:
+        raise InputError(f"unknown preset {file.preset!r}; {suggestion(preset_name, PRESET_NAMES)}")
     board = _board(file)
     if not 0 < len(file.sensors) <= limits.SENSORS:
         raise InputError(f"has {len(file.sensors)} sensors; it may have 1 to {limits.SENSORS}")
     if file.source_height is not None and file.dimensions != 2:
         raise InputError("source_height needs dimensions = 2")
-    preset, sigma = PRESETS[preset_name], file.matching.timing_sigma
+    wet = file.medium.salinity_ppt is not None or file.medium.depth_m is not None
+    preset, sigma = PRESETS.get(preset_name, PRESETS["water" if wet else "room"]), file.matching.timing_sigma
     ids = _ids(file.sensors)
     placed = np.array(
         [bool(sensor.position) or sensor.lat is not None or sensor.lon is not None for sensor in file.sensors]
     )
     projection, positions = placed_sensors(file, ids, placed, preset.margin_m * unplaced)
-    size = diameter(positions[:, : file.dimensions])
+    size, speed = diameter(positions[:, : file.dimensions]), _speed(file.medium, preset.water)
+    if preset_name == AUTO:
+        preset = derive(positions[placed, : file.dimensions], speed, speed > FASTEST_GAS)
     region = _region(file, positions, preset.margin_m, file.matching.max_range or preset.max_range_m)
     reach, max_range = _reach(file, preset, positions, region)
-    speed = _speed(file.medium, preset.water)
     return Array(
         name=name,
         ids=ids,
@@ -239,7 +243,7 @@ def _speed(medium: MediumTable, water: bool) -> float:
     wet, dry = ["salinity_ppt", "depth_m"], ["humidity_percent"]
     own, others = (wet, dry) if water else (dry, wet)
     for key in (key for key in others if getattr(medium, key) is not None):
-        raise InputError(f"[medium]: {key} " + ("is for air" if water else 'needs preset = "water"'))
+        raise InputError(f"[medium]: {key} " + ("is for air" if water else 'needs preset = "water" or "auto"'))
     if medium.speed is None:
         temperature = (15.0 if water else 20.0) if medium.temperature_c is None else medium.temperature_c
         if not water:
@@ -277,14 +281,16 @@ def _detection(table: DetectionTable, preset: Detection) -> Detection:
         raise InputError("[detection]: band is [lowest, highest] in Hz")
     if (sounds := (table.sounds or preset.sounds).strip().lower()) not in SOUNDS:
         raise InputError(f"[detection]: unknown sounds {table.sounds!r}; {suggestion(sounds, SOUNDS)}")
-    band, threshold = table.band or preset.band_hz, table.threshold_db or preset.threshold_db
-    return replace(preset, band_hz=band, threshold_db=threshold, sounds=sounds)
+    if table.band:
+        preset = within_band(preset, table.band) if preset.derived else replace(preset, band_hz=table.band)
+    return replace(preset, threshold_db=table.threshold_db or preset.threshold_db, sounds=sounds)
 
 
 def _check_layout(array: Array) -> None:
     if len(array.ids) < array.min_to_solve:
+        fewest, advice = 2 * array.dimensions - 2, "; give it dimensions = 2" * (len(array.ids) > 1)
         raise InputError(
-            f"{array.dimensions} dimensions need at least {array.min_to_solve} sensors, and this has {len(array.ids)}"
+            f"{array.dimensions} dimensions need at least {fewest} sensors, and this has {len(array.ids)}{advice}"
         )
     seen: dict[tuple[float, ...], str] = {}
     for name, place in zip(array.ids, array.places.round(SAME_PLACE_DECIMALS).tolist()):

@@ -1,6 +1,6 @@
 """What `preset` stands for. docs/array-file.md gives the reasons."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil, inf
 
 PATCH_FRAME_S = 0.02  # a whole number of samples at every common rate, and about as long as a pitch holds
@@ -17,6 +17,16 @@ class Sustained:
 
 
 @dataclass(frozen=True)
+class Register:
+    """A part of the spectrum in which sounds are correlated, with STFT frames to suit it."""
+
+    band_hz: tuple[float, float]
+    frame_s: float
+    sustained: Sustained
+    least_rate: float = 0.0  # Hz: a slower recorder is left to the other registers
+
+
+@dataclass(frozen=True)
 class Detection:
     band_hz: tuple[float, float]
     threshold_db: float  # how far an onset rises over the sound just before it
@@ -27,10 +37,24 @@ class Detection:
     sounds: str = "impulsive"
     upper_band: bool = True  # onsets are sought there too; over long distances it holds only twigs and birds
 
+    derived: tuple[Register, ...] = field(default=(), repr=False)  # by `auto`; `band_hz` is then that of onsets alone
+
+    @property
+    def registers(self) -> tuple[Register, ...]:
+        """Where sounds are correlated, from the lowest up. A named preset has one register, which is its band."""
+        frame_s = PATCH_FRAME_S * ceil(FEWEST_BINS / (PATCH_FRAME_S * self.band_hz[1]))
+        return self.derived or (Register(self.band_hz, frame_s, self.sustained),)
+
     @property
     def patch_frame_s(self) -> float:
-        """The length in seconds of the STFT's frames for sustained sounds."""
-        return PATCH_FRAME_S * ceil(FEWEST_BINS / (PATCH_FRAME_S * self.band_hz[1]))
+        """The length in seconds of the longest STFT frames."""
+        return self.registers[0].frame_s
+
+    @property
+    def whole_band_hz(self) -> tuple[float, float]:
+        """From the lowest to the highest frequency at which anything is sought."""
+        bands = [self.band_hz, *(one.band_hz for one in self.registers if self.sounds != "impulsive")]
+        return min(low for low, _ in bands), max(high for _, high in bands)
 
     @property
     def sharp_s(self) -> float:
@@ -72,6 +96,7 @@ class Preset:
 _SPEECH = Sustained(slice_hops=20, gap_hz=inf, pause_s=1.0, first_s=0.0)
 _SONG = Sustained(slice_hops=40, gap_hz=300.0, pause_s=0.3, first_s=4.0)
 
+AUTO = "auto"  # the preset that `scales.py` derives from the array
 PRESETS = {
     "room": Preset(
         Detection(
@@ -134,3 +159,4 @@ PRESETS = {
         water=True,
     ),
 }
+PRESET_NAMES = (AUTO, *PRESETS)

@@ -16,6 +16,8 @@ Detections = Onsets | TdoaSlice | MarkedSound
 class FrontEnd(ABC):
     """Turns chunks into arrivals that have a standard error and a likelihood, and keeps their audio in `audio`."""
 
+    lag_s = 0.0  # how far its correlated segments are behind its onsets, if it gives both
+
     def __init__(self, array: Array, audio: AudioBuffer) -> None:
         self.array, self.audio = array, audio
 

@@ -23,7 +23,7 @@ class OnsetFrontEnd(FrontEnd):
         self._detector.warm_up()
         yield Onsets(NO_ARRIVALS, -inf)
 
-    def push(self, chunk: Chunk) -> Iterator[Detections]:
+    def push(self, chunk: Chunk) -> Iterator[Onsets]:
         arrivals, watermark = chunk.arrivals, chunk.watermark
         if chunk.blocks or self.audio:
             detected, watermark = self._detector.push(chunk.blocks, watermark)
@@ -32,7 +32,7 @@ class OnsetFrontEnd(FrontEnd):
             arrivals = join([arrivals, detected])
         yield Onsets(arrivals, watermark)
 
-    def flush(self) -> Iterator[Detections]:
+    def flush(self) -> Iterator[Onsets]:
         rest = self._detector.finish()
         yield Onsets(self._aligner.push(rest, inf)[0] if self._aligner else rest, inf)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from soundranger.config.presets import Register
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.chunks import Window
 from soundranger.flow.sounds import Extent
@@ -21,6 +22,7 @@ class Segment:
     start: float  # s at the reference, less its delay
     extent: Extent
     weight: float  # how much of it is new and loud, summed over its time-frequency bins
+    register: Register
 
     @property
     def end(self) -> float:

@@ -70,13 +70,14 @@ def _moved_inside(spot: Spot, array: Array) -> tuple[float, Spot]:
         new, covariance, squares = new - gain * over[axis], covariance - np.outer(gain, gain), squares + over[axis] ** 2
     new[:axes] = np.clip(new, *array.region)[:axes]
     farther = np.linalg.norm(array.places - new, axis=1).mean() - np.linalg.norm(array.places - old, axis=1).mean()
-    bearing = spot.bearing and _toward(spot.bearing, new)
+    bearing = spot.bearing and toward(spot.bearing, new)
     return squares**0.5, Spot(
         spot.time - float(farther) / array.speed, new.tolist(), spot.covariance, spot.time_sigma, bearing
     )
 
 
-def _toward(bearing: Bearing, position: Floats) -> Bearing:
+def toward(bearing: Bearing, position: Floats) -> Bearing:
+    """Return the bearing with the same origin and errors that points at this position."""
     x, y, z = way = position - bearing.origin
     cosine = float(way @ bearing.cone.axis / np.linalg.norm(way)) if bearing.cone else 0.0
     cone = bearing.cone and replace(bearing.cone, angle_deg=degrees(np.arccos(np.clip(cosine, -1, 1))))

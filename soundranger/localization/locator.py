@@ -13,6 +13,7 @@ from soundranger.flow.sounds import Bearing, Fix, Match, Spot
 from soundranger.localization.adjusting import allow_for_tilt
 from soundranger.localization.bearing import OUTSIDE, find_bearing
 from soundranger.localization.fit import EMISSION, FULL
+from soundranger.localization.pair import locate_pair
 from soundranger.localization.posterior import KEPT, fixed_draws, is_nonlinear, metropolis
 from soundranger.localization.prior import fill_expectation, fit_prior
 from soundranger.localization.region import enclose
@@ -51,6 +52,8 @@ class Locator:
         """Return the final fit of a match. `sharper` times are taken instead of the match's, unless they fit worse, as
         when a channel has slipped by a cycle.
         """
+        if self._array.pair:
+            return locate_pair(match, match.arrivals if sharper is None else sharper, self._array, self._air)
         speed, arrivals, solutions = self._speed, match.arrivals, self._plain
         best, other, evidence = self._solve(match, arrivals, solutions)
         if sharper is not None and (refined := self._solve(match, sharper, self._refined))[2] >= evidence - 1:
@@ -70,7 +73,7 @@ class Locator:
 
     def lies_beyond_region(self, match: Match, fix: Fix) -> bool:
         """Return whether the times put the source outside the user's region, when the fit is not held to that."""
-        if not self._array.region_given:
+        if not self._array.region_given or self._array.pair:
             return False
         if not fix.bearing and hypot(*match.position[: self._array.dimensions].tolist()) < OUTSIDE * self._radius:
             return False
@@ -86,6 +89,8 @@ class Locator:
 
     def warm_up(self, match: Match) -> None:
         """Compile now, not when the first sound comes."""
+        if self._array.pair:
+            return
         self.learn(self.locate(match), 0.0)
         lies_beyond_region(self._models, match.arrivals, match.position, 0.0, self._refined)
         self._sample_posterior(self._plain, (0, -1), np.zeros(3), 1.0)

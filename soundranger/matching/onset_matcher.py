@@ -12,6 +12,7 @@ from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.clutter import learnt_clutter
 from soundranger.matching.matcher import Matcher
+from soundranger.matching.pair import PairMatcher
 from soundranger.matching.surroundings import Surroundings, look_around
 
 MOST_LEFTOVERS, OLDEST_S = 4096, 600.0  # that are kept to be matched again
@@ -98,7 +99,7 @@ class OnsetMatcher:
 
     def _begin(self, array: Array, air: StillAir) -> None:
         self._array, self._air, self._matched = array, air, deque[Match]()
-        self._matcher = Matcher(array, air, learnt_clutter(array))
+        self._matcher = PairMatcher(array, air) if array.pair else Matcher(array, air, learnt_clutter(array))
 
     def _match(self, arrivals: Arrivals) -> tuple[list[Match], Arrivals]:
         if self._excluded:

@@ -44,7 +44,8 @@ class TdoaMatcher:
             match, members = found[0], np.flatnonzero(free)[found[1]]
             checks = len(members) - self._array.min_to_solve
             denials = len(np.setdiff1d(clear, match.arrivals["sensor"]))
-            if at_once(candidates.arrivals[members]) or (denials > checks and not self._array.enclosed):
+            crosstalk = at_once(candidates.arrivals[members]) and not self._array.collinear  # else it is straight ahead
+            if crosstalk or (denials > checks and not self._array.enclosed):
                 return  # in a room, an echo may well be a sensor's clearest peak
             yield match
             free[members[members > 0]] = False

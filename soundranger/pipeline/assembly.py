@@ -10,6 +10,7 @@ from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.levels import Level
@@ -35,6 +36,10 @@ def _front_end(array: Array, audio: AudioBuffer, windows: bool, tables: bool) ->
         from soundranger.detection.tdoa.front_ends import TdoaFrontEnd, WindowFrontEnd
 
         return WindowFrontEnd(array, audio) if windows else TdoaFrontEnd(array, audio)
+    if array.any_sound and not tables and len(array.ids) <= limits.CORRELATED_SENSORS:
+        from soundranger.detection.any_front_end import AnyFrontEnd
+
+        return AnyFrontEnd(array, audio)
     from soundranger.detection.onset_front_end import OnsetFrontEnd
 
     return OnsetFrontEnd(array, audio)
@@ -75,7 +80,9 @@ class Pipeline:
         self.array, self._audio = array, AudioBuffer()
         self._followers = list(_followers(array, walls, clips, worker))
         self._front_end = _front_end(array, self._audio, windows, tables)
-        self.solver, self._announcer, self._echoes = Solver(array, self._audio), Announcer(array), EchoFinder(array)
+        both = array.any_sound and not windows
+        self.solver = Solver(array, self._audio, self._front_end.lag_s * both)
+        self._announcer, self._echoes = Announcer(array), EchoFinder(array)
         self._tells_echoes = not any(one.tells_echoes for one in self._followers)
 
     def warm_up(self) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.front_end import Detections
+from soundranger.detection.impulses import is_impulse
 from soundranger.detection.refine import refine
 from soundranger.diagnosis.absences import REACH_S
 from soundranger.diagnosis.stage import Diagnosis
@@ -20,6 +21,7 @@ from soundranger.localization.adjusting import confined, widen
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.onset_matcher import OnsetMatcher
+from soundranger.matching.pair import pair_matches
 from soundranger.matching.surroundings import Surroundings
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
@@ -40,7 +42,9 @@ class Solver:
     depend on how the stream is cut into chunks.
     """
 
-    def __init__(self, array: Array, audio: AudioBuffer) -> None:
+    def __init__(self, array: Array, audio: AudioBuffer, behind_s: float = 0.0) -> None:
+        """Where onsets and correlated segments both come, the segments are `behind_s` seconds behind."""
+        self._behind_s = behind_s
         self._stated, self._array, self._audio, self._air = array, array, audio, StillAir(array)
         self._matcher, self._locator = OnsetMatcher(array, self._air), Locator(array, self._air)
         self._tdoa_matcher: TdoaMatcher | None = None
@@ -80,7 +84,9 @@ class Solver:
     @property
     def _lag_s(self) -> float:
         """How far behind the watermark all matches and leftovers are final, with their echoes."""
-        return 4 * self._matcher.horizon_s + self._array.echo_s + float(np.ptp(self._air.delays)) + STEP_S
+        return (
+            4 * self._matcher.horizon_s + self._array.echo_s + float(np.ptp(self._air.delays)) + STEP_S + self._behind_s
+        )
 
     def _take_onsets(self, onsets: Onsets) -> Found:
         arrivals, found = self._sorter.push(onsets.arrivals, onsets.watermark), Found()
@@ -99,15 +105,22 @@ class Solver:
             self._step = self._busy_until = -inf
         return found
 
+    def _keep_busy(self, heard: float) -> None:
+        """Go on concluding until a sound that was heard at this time has been judged."""
+        self._busy_until = heard + self._lag_s + REACH_S + 3 * self._step_s
+        self._step = floor(heard / self._step_s) + 1 if self._step == -inf else self._step
+
     def _advance(self, arrivals: Arrivals, watermark: float) -> Found:
         if len(arrivals):
-            self._busy_until = arrivals.item(-1)[0] + self._lag_s + REACH_S + 3 * self._step_s
+            self._keep_busy(arrivals.item(-1)[0])
         return self._locate_onsets(*self._matcher.push(arrivals, watermark))
 
     def _locate_onsets(self, matches: list[Match], leftovers: Arrivals) -> Found:
         """The detector's watermark lags by more than `refine` listens, so the audio of a match has all come."""
         array, found = self._array, Found()
         self._monitor.see_leftovers(leftovers)
+        if self._behind_s and self._audio:  # the rest is left to correlation
+            matches = [one for one in matches if is_impulse(one.arrivals, self._air.delays, self._audio, array)]
         if matches and not array.enclosed:
             matches = self._cracks.without_cracks(matches, self._matcher.waiting)
         for match in matches:
@@ -116,7 +129,9 @@ class Solver:
             finer = refine(match.arrivals, self._air.delays, self._audio, self._stated) if refined else None
             notices = Found()
             around = self._matcher.surroundings(match) if self._monitor.wants_strays(match) else Surroundings()
-            found += [*self._locate(match, around, notices, finer), *notices]
+            found += [*(fixes := self._locate(match, around, notices, finer)), *notices]
+            for fix in fixes if self._behind_s else ():
+                self._calls.note_impulse(fix)
         return found
 
     def _conclude(self, final_before: float) -> Found:
@@ -136,11 +151,17 @@ class Solver:
         return found
 
     def _take_slice(self, tdoas: TdoaSlice) -> Found:
-        found = Found()
+        found = Found(
+            self._calls.due(tdoas.watermark) if len(self._array.detection.registers) > 1 or self._behind_s else ()
+        )
         for candidates in tdoas.candidates:
             self._calls.add(candidates.segment, list(self._locate_segment(candidates, found)))
         self.kept_from = tdoas.watermark - 2 * LONGEST_S - 4 * self._array.crossing_s
         found += self._calls.due(tdoas.watermark)
+        if self._behind_s:  # the diagnosis concludes on the grid of the onsets
+            if tdoas.candidates:
+                self._keep_busy(tdoas.watermark + self._behind_s)
+            return found
         return found + (self._conclude(tdoas.watermark) if tdoas.candidates or tdoas.watermark == inf else [])
 
     def _take_marked(self, marked: MarkedSound) -> Found:
@@ -157,6 +178,8 @@ class Solver:
         return found + self._conclude(marked.window.start)
 
     def _tdoa_matches(self, candidates: TdoaCandidates) -> Iterator[Match]:
+        if self._array.pair:
+            return pair_matches(candidates, self._array, self._air)
         self._tdoa_matcher = self._tdoa_matcher or TdoaMatcher(self._array, self._air)
         return self._tdoa_matcher.matches(candidates.without(self._monitor.amendment.excluded))
 

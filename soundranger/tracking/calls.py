@@ -10,6 +10,7 @@ from soundranger.flow.sounds import Extent, Fix
 from soundranger.flow.tdoa import Segment
 from soundranger.messages.fields import fix_regions
 from soundranger.messages.schema import Region
+from soundranger.numeric import Floats
 from soundranger.tracking.gate import same_source
 
 LONGEST_S = 4.0  # of one event, so that a sound that goes on is heard of again
@@ -31,6 +32,8 @@ class _Call:
     longest_s: float
     told_until: float = -inf  # at the references
     evidence: float = 0.0  # the sum of its segments' scores
+    pause_s: float = 0.0  # a longer one ends it
+    of_impulses: float = 0.0  # the part of the evidence from segments that begin with an impulse, which has been told
     doubt: float = 0.0  # as much as may be another call's echoes
 
 
@@ -38,6 +41,21 @@ class CallJoiner:
     def __init__(self, array: Array) -> None:
         self._array, self._settings = array, array.detection.sustained
         self._open, self._unplaced = list[_Call](), list[Segment]()
+        self._impulses: list[Floats] = []  # when each reached each sensor
+
+    def note_impulse(self, fix: Fix) -> None:
+        """Take a sound that was located by its onsets, so that it is not told again as a call."""
+        array, sensors = self._array, fix.arrivals["sensor"]
+        times = fix.time + np.linalg.norm(array.places - fix.position, axis=1) / array.speed
+        times[sensors] = fix.arrivals["time"] - array.delays[sensors]
+        self._impulses.append(times)
+
+    def is_impulse(self, segment: Segment) -> bool:
+        """Return whether a segment begins with an impulse that has been told, within a frame or two."""
+        if segment.extent.band_hz[0] > self._array.detection.band_hz[1]:
+            return False
+        frame_s = segment.register.frame_s
+        return any(-frame_s < segment.start - times[segment.reference] < 2 * frame_s for times in self._impulses)
 
     def add(self, segment: Segment, fixes: list[Fix]) -> None:
         """Give each of a segment's places to the open call that has the same source, or begin a call with it."""
@@ -51,6 +69,8 @@ class CallJoiner:
                 self._open.append(call)
             call.evidence, call.heard_until = call.evidence + fix.score, max(call.heard_until, segment.end)
             call.band_hz = min(band_hz[0], call.band_hz[0]), max(band_hz[1], call.band_hz[1])
+            call.pause_s = max(call.pause_s, segment.register.sustained.pause_s)
+            call.of_impulses += fix.score * self.is_impulse(segment)
             call.segments.append(segment)
             call.best = call.best if call.best and call.best[0].score >= fix.score else (fix, segment)
             if fix.score > call.surest.score:
@@ -68,9 +88,14 @@ class CallJoiner:
             call.doubt = max([call.doubt, *(share * one.surest.score for one in self._open if _echoes(call, one))])
         for call in self._open:
             lasted = call.heard_until - min((segment.start for segment in call.segments), default=inf)
-            if call.best and (call.heard_until < over or lasted >= call.longest_s) and self._holds(call):
+            if (
+                call.best
+                and (call.heard_until < settled - call.pause_s or lasted >= call.longest_s)
+                and self._holds(call)
+            ):
                 told.append(self._tell(call, *call.best))
-        self._open = [call for call in self._open if not call.heard_until < over]
+        self._open = [call for call in self._open if not call.heard_until < settled - call.pause_s]
+        self._impulses = [times for times in self._impulses if times.max() > over - LONGEST_S]
         self._unplaced = [segment for segment in self._unplaced if segment.end > over - LONGEST_S]
         return told
 
@@ -96,6 +121,8 @@ class CallJoiner:
 
     def _holds(self, call: _Call) -> bool:
         """Return whether the call has more evidence than echoes could have given it."""
+        if 2 * call.of_impulses >= call.evidence:
+            return False
         return call.evidence >= call.doubt + IN_A_ROOM * (self._array.enclosed and self._checked(call))
 
     def _checked(self, call: _Call) -> bool:

@@ -92,7 +92,7 @@ class Correlator:
 
     def _humps(self, patch: Patch, plan: _Plan) -> tuple[Floats, Floats]:
         """Return the same of humps. Pieces add up in power, since the air moves a path by a wavelength in a second."""
-        length, power, variance = self._array.detection.sustained.slice_hops // 2, np.zeros(1), np.full(1, 1e-30)
+        length, power, variance = self._spectrogram.register.sustained.slice_hops // 2, np.zeros(1), np.full(1, 1e-30)
         for first in range(0, len(patch.tf_bins), length):
             curves, noise = self._gcc(patch.tf_bins[first:][:length], (patch.frame + first, patch.bin), plan, False)
             quarter = curves.shape[1] // 4

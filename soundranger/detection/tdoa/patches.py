@@ -65,7 +65,7 @@ class PatchCutter:
         self._spectrogram, self._sensors = spectrogram, np.arange(len(array.ids))
         self._threshold = 10 ** (array.detection.threshold_db / 10)
         self._references = REFERENCES * (array.enclosed and diameter(array.places) > array.closest_m)
-        self._gap = array.detection.sustained.gap_hz * spectrogram.frame_s
+        self._gap = spectrogram.register.sustained.gap_hz * spectrogram.frame_s
         near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
         self._rivals = np.array([np.resize(some, max(map(len, near))) for some in near])
         farthest = [np.linalg.norm(array.places[some[-1]] - place) for place, some in zip(array.places, near)]
@@ -118,5 +118,7 @@ class PatchCutter:
         (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
         hertz = (spectrogram.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectrogram.frame_s
         extent = Extent((end + 1 - start) * spectrogram.hop_s, (hertz.item(0), hertz.item(1)))
-        segment = Segment(sensor, (first + start) * spectrogram.hop_s, extent, float(weights.sum()))
+        segment = Segment(
+            sensor, (first + start) * spectrogram.hop_s, extent, float(weights.sum()), spectrogram.register
+        )
         return Patch(segment, first, low, tf_bins)

@@ -8,6 +8,7 @@ from math import ceil, floor, inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.presets import Register
 from soundranger.detection.levels import Meter, Meters
 from soundranger.detection.tdoa.weighting import FAINTEST, MEMORY, phat_weight
 from soundranger.dsp.bandpass import CLIPPED, HIGHEST, LOUDEST
@@ -46,9 +47,8 @@ class Spectrogram:
     `tf_bins` and `levels` have the shape (sensors, rows, bins), and `frames` says which frame each row holds.
     """
 
-    def __init__(self, array: Array) -> None:
-        self._array, self._band = array, array.detection.band_hz
-        self.frame_s = array.detection.patch_frame_s
+    def __init__(self, array: Array, register: Register) -> None:
+        self._array, self._band, self.frame_s, self.register = array, register.band_hz, register.frame_s, register
         self.hop_s, self.first_bin = self.frame_s / 2, max(ceil(self._band[0] * self.frame_s), 2)
         self.meters = Meters(len(array.ids))
         self._open: dict[tuple[int, ...], StreamingStft] = {}
