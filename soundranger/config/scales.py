@@ -25,6 +25,9 @@ NARROW_S = 0.045  # from this aperture on, a sound some tens of hertz wide tells
 STEP = 8  # each register's frames are so many times shorter than those of the one below
 ULTRASOUND_RATE = 64_000.0  # Hz: a slower recorder has nothing above the middle register
 
+# Voices that overlap take turns to be the loudest, each for about a syllable's vowel.
+NEAR_CALLS = Sustained(slice_hops=10, gap_hz=inf, pause_s=0.5, first_s=4.0)
+
 
 def derive(places: Floats, speed: float, water: bool) -> Preset:
     """Return the preset for sensors at these places, in metres. Without a layout, it is that for a room."""
@@ -33,7 +36,7 @@ def derive(places: Floats, speed: float, water: bool) -> Preset:
     seconds, enclosed = metres / speed, metres < INDOORS_M
     larger, far = max(seconds / ROOM_S, 1.0), seconds > FAR_S
     frame_s = min(room.detection.frame_s * larger**0.5, outdoor.detection.frame_s)
-    calls = Sustained(20, inf, 0.5, 4.0) if enclosed else PRESETS["wildlife"].detection.sustained
+    calls = NEAR_CALLS if enclosed else PRESETS["wildlife"].detection.sustained
     detection = Detection(
         band_hz=(ONSET_BAND_HZ[0], FAR_TOP_HZ if far else ONSET_BAND_HZ[1]),
         threshold_db=room.detection.threshold_db - np.log2(frame_s / room.detection.frame_s).item(),

@@ -7,7 +7,7 @@ from soundranger.config.array import Array
 from soundranger.detection.grouping import TimeGrouper
 from soundranger.detection.refine import reach_s, refine
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import ALIGNED, ONSET, Arrivals, Sorter, join
+from soundranger.flow.arrivals import ONSET, Arrivals, Sorter, join
 
 
 class Aligner:
@@ -29,7 +29,4 @@ class Aligner:
 
     def _aligned(self, group: Arrivals) -> Arrivals:
         finer = refine(group, 0 * self._array.delays, self._audio, self._array, self._slack_s)
-        if finer is None:
-            return group
-        finer["kind"][finer["toa_sigma_s"] == 0] = ALIGNED
-        return finer
+        return group if finer is None else finer

@@ -4,15 +4,19 @@ An impulse is loudest at once and then dies away, so its onset is a good clock. 
 sensor sees it begin at another level; its waveform is the better clock.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.dsp.buffer import AudioBuffer
+from soundranger.detection.refine import PHASE
+from soundranger.dsp.buffer import AudioBuffer, Excerpt
 from soundranger.flow.arrivals import Arrivals
 from soundranger.numeric import Floats
 
 WINDOWS = 6  # in which the envelope is taken, from the onset on
 SWELL, DECAY = 2.0, 4.0  # in energy: by how much a later window may exceed the first, and one must fall below it
+BEFORE, RISE = 3, 8.0  # windows before it, and by how much it exceeds each: a voice's pulses do not
 JUDGES = 3  # the loudest sensors
 
 
@@ -28,10 +32,29 @@ def listening_s(array: Array) -> float:
 
 def is_impulse(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
     """Return whether most of the loudest sensors heard an impulse. `delays` have been taken off the times."""
-    votes = []
-    for time, _, _, _, sensor, _ in arrivals[np.argsort(-arrivals["snr"], kind="stable")[:JUDGES]].tolist():
-        if excerpt := audio.excerpt(sensor, time + delays.item(sensor), 0.0, listening_s(array)):
-            windows = excerpt.samples[: len(excerpt.samples) // WINDOWS * WINDOWS].reshape(WINDOWS, -1)
-            energies = (windows * windows).sum(axis=1)
-            votes.append(energies.max() <= SWELL * energies[0] and DECAY * energies.min() < energies[0])
-    return bool(2 * sum(votes) >= len(votes))
+    loudest = arrivals[np.argsort(-arrivals["snr"], kind="stable")[:JUDGES]]
+    times = zip(loudest["sensor"].tolist(), (loudest["time"] + delays[loudest["sensor"]]).tolist())
+    excerpts = [audio.excerpt(*one, BEFORE * _window_s(array), listening_s(array)) for one in times]
+    votes = [_is_impulsive(one, array) for one in excerpts if one]
+    return 2 * sum(votes) >= len(votes)
+
+
+def _is_impulsive(excerpt: Excerpt, array: Array) -> bool:
+    """Return whether the envelope jumps and falls. A sound above the band leaks into it, and is not timed well."""
+    count = BEFORE + WINDOWS
+    windows = excerpt.samples[: len(excerpt.samples) // count * count].reshape(count, -1)
+    energies = (windows * windows).sum(axis=1)
+    first, later = energies[BEFORE], energies[BEFORE:]
+    in_band = replace(excerpt, samples=windows[BEFORE]).pitch_hz < array.detection.band_hz[1]
+    jumps = first > RISE * energies[:BEFORE].max()
+    return bool(in_band and jumps and later.max() <= SWELL * first and DECAY * later.min() < first)
+
+
+def is_well_timed(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
+    """Return whether onsets are about as exact as the array and the sound's pitch allow, so that correlation could add
+    little.
+    """
+    time, _, _, _, sensor, _ = arrivals.item(int(arrivals["snr"].argmax()))
+    start = audio.excerpt(sensor, time + delays.item(sensor), 0.0, _window_s(array))
+    best_s = max(array.errors.timing_s, PHASE / max(start.pitch_hz if start else 0.0, array.detection.band_hz[0]))
+    return bool(np.median(arrivals["toa_sigma_s"]) <= 2 * best_s)

@@ -12,7 +12,7 @@ from soundranger.config.array import Array
 from soundranger.dsp.buffer import AudioBuffer, Excerpt
 from soundranger.dsp.gcc import correlate, cross_spectrum, gcc, phat_weights
 from soundranger.dsp.peaks import SINC_STEPS, SINC_TAPS, peak_near, sinc_peaks
-from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.arrivals import ALIGNED, Arrivals
 from soundranger.numeric import Floats, Samples
 from soundranger.thresholds import GATE, OUTLIER
 
@@ -20,14 +20,21 @@ AGREEMENT = 0.95  # correlation coefficient, of either sign; between unlike shap
 SAME_RATE = 0.002  # cards of one rate drift apart by less
 LEAD, LENGTH = 0.25, 0.75  # of an attack: what `refine` compares before and after the onset
 LOOSE_LEAD, LOOSE_LENGTH = 1.0, 1.5  # and what `refine_loosely` compares
+CYCLES = 2.0  # of its own pitch: the attack of a low sound
+PHASE = 0.02  # of a cycle: by how much two sensors of one make differ
 PHAT_EXPONENT = 0.8
 EARLIER, LATER = 2.5, 0.03  # than a faint onset, the sound is sought: its standard errors; a share of an attack
 LATE = 0.4  # of its standard error: how late an onset is on average
 
 
+def _longest_attack_s(array: Array) -> float:
+    """Return the attack of the lowest sound. A named preset takes all sounds to have its own."""
+    return max(array.detection.attack_s, array.automatic * CYCLES / array.detection.band_hz[0])
+
+
 def reach_s(array: Array) -> float:
     """Return how many seconds past an arrival `refine` listens at most. The taps are shorter than two frames."""
-    return (LENGTH + 1) * array.detection.attack_s + 2 * SINC_TAPS * array.detection.frame_s / 4
+    return (LENGTH + 1) * _longest_attack_s(array) + 2 * SINC_TAPS * array.detection.frame_s / 4
 
 
 def _comparable(excerpts: Sequence[Excerpt | None], pattern: Excerpt, reference: int) -> dict[int, Excerpt]:
@@ -56,6 +63,12 @@ def refine(
     times = (arrivals["time"] + delays[sensors]).tolist()
     # The loudest channel may be clipped, and the faintest is noisy.
     reference = int(np.argsort(arrivals["snr"])[len(sensors) * 2 // 3])
+    period_s = 0.0
+    if array.automatic and (
+        start := audio.excerpt(sensors[reference], times[reference], 0.0, _longest_attack_s(array))
+    ):
+        period_s = 1 / max(start.pitch_hz, array.detection.band_hz[0])
+        attack = max(attack, CYCLES * period_s)
     pattern = audio.excerpt(sensors[reference], times[reference], LEAD * attack, LENGTH * attack)
     if pattern is None or not (energy := float(pattern.samples @ pattern.samples)):
         return None
@@ -76,7 +89,7 @@ def refine(
     refined = arrivals.copy()
     refined["time"][aligned] += np.subtract(shifts, np.mean(shifts))
     if 2 * len(aligned) > len(sensors):
-        refined["toa_sigma_s"][aligned] = 0.0
+        refined["toa_sigma_s"][aligned], refined["kind"][aligned] = PHASE * period_s, ALIGNED
     return refined
 
 

@@ -22,6 +22,13 @@ class Excerpt:
     start: float  # the time of the first sample
     rate: float
 
+    @property
+    def pitch_hz(self) -> float:
+        """The mean frequency of its power; 0 for silence."""
+        spectrum = np.fft.rfft(self.samples)
+        power = spectrum.real**2 + spectrum.imag**2
+        return float(power @ np.arange(len(power)) / (power.sum() + 1e-30)) * self.rate / len(self.samples)
+
 
 class _Entry(NamedTuple):
     block: Block

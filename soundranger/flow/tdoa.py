@@ -22,6 +22,7 @@ class Segment:
     start: float  # s at the reference, less its delay
     extent: Extent
     weight: float  # how much of it is new and loud, summed over its time-frequency bins
+    level: float  # of its loudest bin, over the background
     register: Register
 
     @property

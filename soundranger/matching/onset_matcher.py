@@ -16,6 +16,7 @@ from soundranger.matching.pair import PairMatcher
 from soundranger.matching.surroundings import Surroundings, look_around
 
 MOST_LEFTOVERS, OLDEST_S = 4096, 600.0  # that are kept to be matched again
+COUNTED = ("repeated", "late", "shed", "cut_short", "alone", "seeds", "in_region", "confirmed", "weak")
 MARKS = (DEAF, LISTENING)
 
 
@@ -90,7 +91,7 @@ class OnsetMatcher:
     @property
     def counts(self) -> dict[str, int]:
         """How many arrivals, seeds and candidates were lost at each step."""
-        return {name: count + self._counts[name] for name, count in self._matcher.counts.items()}
+        return {name: self._matcher.counts[name] + self._counts[name] for name in COUNTED}
 
     @property
     def arrivals(self) -> list[int]:

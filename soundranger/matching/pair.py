@@ -1,5 +1,6 @@
 """Matching for just two sensors. Any delay within their distance fits a direction, so det(D) = 0 checks nothing."""
 
+from collections import Counter
 from collections.abc import Iterator
 from math import inf, log
 
@@ -28,7 +29,7 @@ class PairMatcher:
         self._grouper.warm_up()
         self._lone, self._lone_at, self._last = 0.0, -inf, (-inf, 0.0)  # the last sound's time and SNR
         self.waiting: list[Match] = []
-        self.counts = dict.fromkeys("repeated late shed cut_short alone seeds in_region confirmed weak".split(), 0)
+        self.counts = Counter[str]()
 
     def push(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
         """Return the pairs that are final and unlikely by chance, and the arrivals that have no partner."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.front_end import Detections
-from soundranger.detection.impulses import is_impulse
+from soundranger.detection.impulses import is_impulse, is_well_timed
 from soundranger.detection.refine import refine
 from soundranger.diagnosis.absences import REACH_S
 from soundranger.diagnosis.stage import Diagnosis
@@ -127,6 +127,9 @@ class Solver:
             # A compact array's onsets were refined before they were matched.
             refined = self._audio and not self._stated.compact
             finer = refine(match.arrivals, self._air.delays, self._audio, self._stated) if refined else None
+            best = match.arrivals if finer is None else finer
+            if self._behind_s and self._audio and not is_well_timed(best, self._air.delays, self._audio, array):
+                continue
             notices = Found()
             around = self._matcher.surroundings(match) if self._monitor.wants_strays(match) else Surroundings()
             found += [*(fixes := self._locate(match, around, notices, finer)), *notices]

@@ -1,6 +1,6 @@
 """Join the located segments of one call, song or turn of speech into one event; or a few, if it is long or moves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import inf
 
 import numpy as np
@@ -11,7 +11,9 @@ from soundranger.flow.tdoa import Segment
 from soundranger.messages.fields import fix_regions
 from soundranger.messages.schema import Region
 from soundranger.numeric import Floats
+from soundranger.thresholds import GATE
 from soundranger.tracking.gate import same_source
+from soundranger.tracking.shadows import Heard, shadows
 
 LONGEST_S = 4.0  # of one event, so that a sound that goes on is heard of again
 IN_A_ROOM = 9.0  # the evidence that a call needs where some sensors' peaks can agree on a wall's image of the source
@@ -32,6 +34,8 @@ class _Call:
     longest_s: float
     told_until: float = -inf  # at the references
     evidence: float = 0.0  # the sum of its segments' scores
+    heard: list[Heard] = field(default_factory=list)  # its last segments
+    leads: bool = False  # one of its segments has lain in no other call's shadow
     pause_s: float = 0.0  # a longer one ends it
     of_impulses: float = 0.0  # the part of the evidence from segments that begin with an impulse, which has been told
     doubt: float = 0.0  # as much as may be another call's echoes
@@ -41,6 +45,10 @@ class CallJoiner:
     def __init__(self, array: Array) -> None:
         self._array, self._settings = array, array.detection.sustained
         self._open, self._unplaced = list[_Call](), list[Segment]()
+        # A derived timing error is mostly the survey's, which is the same for all segments of one source.
+        self._gate = GATE / 2 if array.automatic else GATE
+        self._tail_s = min(REVERBERATION_S, 3 * array.echo_s) if array.automatic else REVERBERATION_S
+        self._recent: list[tuple[_Call, Heard]] = []  # of all calls, open or not
         self._impulses: list[Floats] = []  # when each reached each sensor
 
     def note_impulse(self, fix: Fix) -> None:
@@ -63,7 +71,7 @@ class CallJoiner:
             self._unplaced.append(segment)
         for fix in fixes:
             band_hz, regions = segment.extent.band_hz, fix_regions(fix, self._array)
-            call = next((one for one in self._open if same_source(one.regions, regions)), None)
+            call = next((one for one in self._open if same_source(one.regions, regions, self._gate)), None)
             if call is None:
                 call = _Call(None, fix, regions, [], segment.start, segment.end, band_hz, self._settings.first_s)
                 self._open.append(call)
@@ -71,6 +79,8 @@ class CallJoiner:
             call.band_hz = min(band_hz[0], call.band_hz[0]), max(band_hz[1], call.band_hz[1])
             call.pause_s = max(call.pause_s, segment.register.sustained.pause_s)
             call.of_impulses += fix.score * self.is_impulse(segment)
+            call.heard.append(Heard.of(segment, fix))
+            self._recent.append((call, call.heard[-1]))
             call.segments.append(segment)
             call.best = call.best if call.best and call.best[0].score >= fix.score else (fix, segment)
             if fix.score > call.surest.score:
@@ -79,13 +89,15 @@ class CallJoiner:
     def goes_on(self, fix: Fix) -> bool:
         """Return whether an open call has the same source."""
         regions = fix_regions(fix, self._array)
-        return any(same_source(call.regions, regions) for call in self._open)
+        return any(same_source(call.regions, regions, self._gate) for call in self._open)
 
     def due(self, settled: float) -> list[Fix]:
         """Return an event for each call that has ended or lasted long. No further segment starts before `settled`."""
         told, over, share = [], settled - self._settings.pause_s, 1.0 if self._array.enclosed else OFF_TREES
         for call in self._open:
-            call.doubt = max([call.doubt, *(share * one.surest.score for one in self._open if _echoes(call, one))])
+            call.doubt = max(
+                [call.doubt, *(share * one.surest.score for one in self._open if _echoes(call, one, self._tail_s))]
+            )
         for call in self._open:
             lasted = call.heard_until - min((segment.start for segment in call.segments), default=inf)
             if (
@@ -95,6 +107,7 @@ class CallJoiner:
             ):
                 told.append(self._tell(call, *call.best))
         self._open = [call for call in self._open if not call.heard_until < settled - call.pause_s]
+        self._recent = [one for one in self._recent if one[1].segment.end > over - 2 * LONGEST_S]
         self._impulses = [times for times in self._impulses if times.max() > over - LONGEST_S]
         self._unplaced = [segment for segment in self._unplaced if segment.end > over - LONGEST_S]
         return told
@@ -112,18 +125,30 @@ class CallJoiner:
         references = self._array.places[[best.reference, *(one.reference for one in segments)]]
         paths = np.linalg.norm(references - fix.position, axis=1) / self._array.speed
         starts = np.array([one.start for one in segments]) - best.start - (paths[1:] - paths[0])
-        duration = max(starts + [one.extent.duration for one in segments]) - starts.min()
+        # Longer frames smear a sound, so where shorter ones heard it too, only its sure part counts.
+        frames_s, lengths = np.array([(one.register.frame_s, one.extent.duration) for one in segments]).T
+        smears = frames_s - frames_s.min()
+        starts, ends = starts + smears, starts + lengths - smears
+        duration = ends.max() - starts.min()
         bands = np.array([one.extent.band_hz for one in segments])
-        call.best, call.segments, call.longest_s = None, [], LONGEST_S
+        call.best, call.segments, call.heard, call.longest_s = None, [], [], LONGEST_S
         call.told_until = max(one.end for one in segments) - GAP_S / 2
         fix = replace(fix, score=max(fix.score, call.evidence - call.doubt)) if self._checked(call) else fix
         return _lasting(fix, float(starts.min()), Extent(float(duration), (float(bands.min()), float(bands.max()))))
 
     def _holds(self, call: _Call) -> bool:
         """Return whether the call has more evidence than echoes could have given it."""
-        if 2 * call.of_impulses >= call.evidence:
+        if 2 * call.of_impulses >= call.evidence or not self._leads(call):
             return False
         return call.evidence >= call.doubt + IN_A_ROOM * (self._array.enclosed and self._checked(call))
+
+    def _leads(self, call: _Call) -> bool:
+        """Return whether the call has ever sounded out of the shadow of others. Only small arrays need that."""
+        if self._array.enclosed and self._array.automatic and not call.leads:
+            others = [heard for other, heard in self._recent if other is not call]
+            call.leads = any(not any(shadows(other, own, self._array) for other in others) for own in call.heard)
+            return call.leads
+        return True
 
     def _checked(self, call: _Call) -> bool:
         return len(call.surest.arrivals) > self._array.min_to_solve
@@ -140,10 +165,10 @@ def _continues(segment: Segment, others: list[Segment]) -> bool:
     )
 
 
-def _echoes(call: _Call, surer: _Call) -> bool:
+def _echoes(call: _Call, surer: _Call, tail_s: float) -> bool:
     """Return whether a call lies within the time and the band of one that has more evidence."""
     (low, high), (bottom, top) = call.band_hz, surer.band_hz
-    meanwhile = surer.heard_from - REVERBERATION_S < call.heard_from < surer.heard_until + REVERBERATION_S
+    meanwhile = surer.heard_from - tail_s < call.heard_from < surer.heard_until + tail_s
     return surer.evidence > call.evidence and meanwhile and 2 * (min(high, top) - max(low, bottom)) > high - low
 
 

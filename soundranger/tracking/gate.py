@@ -20,32 +20,32 @@ def regions_of(sound: BriefFields) -> list[Region]:
     return regions
 
 
-def same_source(one: Sequence[Region], other: Sequence[Region]) -> bool:
-    """Return whether any of one sound's regions lies within `GATE` standard errors of any of the other's."""
-    if _agree(one[0], other[0]):  # most sounds have no alternative, and a log may hold a million
+def same_source(one: Sequence[Region], other: Sequence[Region], sigmas: float = GATE) -> bool:
+    """Return whether any of one sound's regions lies within so many standard errors of any of the other's."""
+    if _agree(one[0], other[0], sigmas):  # most sounds have no alternative, and a log may hold a million
         return True
-    return len(one) + len(other) > 2 and any(_agree(mine, theirs) for mine in one for theirs in other)
+    return len(one) + len(other) > 2 and any(_agree(mine, theirs, sigmas) for mine in one for theirs in other)
 
 
-def _agree(one: Region, other: Region) -> bool:
+def _agree(one: Region, other: Region, sigmas: float) -> bool:
     """Compare by the Mahalanobis distance on the map, by height, and by direction.
 
     The long regions of two bearings meet at the array, so their places alone would always agree.
     """
-    if "bearing" in one and "bearing" in other and not _same_direction(one["bearing"], other["bearing"]):
+    if "bearing" in one and "bearing" in other and not _same_direction(one["bearing"], other["bearing"], sigmas):
         return False
     a, b, (x, y, z), there = one["covariance"], other["covariance"], one["position"], other["position"]
     x, y, z = x - there[0], y - there[1], z - there[2]
-    if len(a) == len(b) == 3 and z * z > GATE**2 * (a[2][2] + b[2][2]):
+    if len(a) == len(b) == 3 and z * z > sigmas**2 * (a[2][2] + b[2][2]):
         return False
     xx, xy, yy = a[0][0] + b[0][0], a[0][1] + b[0][1], a[1][1] + b[1][1]
-    return yy * x * x - 2 * xy * x * y + xx * y * y <= GATE**2 * (xx * yy - xy * xy)
+    return yy * x * x - 2 * xy * x * y + xx * y * y <= sigmas**2 * (xx * yy - xy * xy)
 
 
-def _same_direction(one: BearingFields, other: BearingFields) -> bool:
+def _same_direction(one: BearingFields, other: BearingFields, sigmas: float) -> bool:
     if "axis_angle_deg" in one and "axis_angle_deg" in other:
         apart = one["axis_angle_deg"] - other["axis_angle_deg"]
-        return abs(apart) <= GATE * hypot(one.get("axis_sigma_deg", 0.0), other.get("axis_sigma_deg", 0.0))
+        return abs(apart) <= sigmas * hypot(one.get("axis_sigma_deg", 0.0), other.get("axis_sigma_deg", 0.0))
     around = (one["azimuth_deg"] - other["azimuth_deg"] + FULL_TURN / 2) % FULL_TURN - FULL_TURN / 2
     apart = hypot(around * cos(radians(one["elevation_deg"])), one["elevation_deg"] - other["elevation_deg"])
-    return apart <= GATE * hypot(one["sigma_deg"], other["sigma_deg"])
+    return apart <= sigmas * hypot(one["sigma_deg"], other["sigma_deg"])

@@ -66,6 +66,7 @@ class PatchCutter:
         self._threshold = 10 ** (array.detection.threshold_db / 10)
         self._references = REFERENCES * (array.enclosed and diameter(array.places) > array.closest_m)
         self._gap = spectrogram.register.sustained.gap_hz * spectrogram.frame_s
+        self._pause = max(spectrogram.register.sustained.pause_s / spectrogram.hop_s, 3)
         near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
         self._rivals = np.array([np.resize(some, max(map(len, near))) for some in near])
         farthest = [np.linalg.norm(array.places[some[-1]] - place) for place, some in zip(array.places, near)]
@@ -94,7 +95,7 @@ class PatchCutter:
             for run in np.split(bins, np.flatnonzero(np.diff(bins) > self._gap) + 1):
                 if counts[sensor, run].sum() >= FEWEST_TF_BINS:
                     low, high = int(run[0]), int(run[-1]) + 1
-                    yield self._patch(sensor, first, low, own[sensor, :, low:high])
+                    yield from self._between_pauses(sensor, first, low, own[sensor, :, low:high])
 
     def in_box(self, first: int, end: int, band_hz: tuple[float, float] | None) -> Iterator[Patch]:
         """Yield all that sounds between two frames and in a band as one patch, at each sensor from the loudest on."""
@@ -108,6 +109,14 @@ class PatchCutter:
             if (levels[sensor] > self._threshold).sum() >= FEWEST_TF_BINS:
                 yield self._patch(sensor, first, low, levels[sensor])
 
+    def _between_pauses(self, sensor: int, first: int, low: int, levels: Samples) -> Iterator[Patch]:
+        """Yield a patch for each sound in a band, where a slice is long enough to hold several."""
+        counts = (levels > self._threshold).sum(axis=1)
+        rows = np.flatnonzero(counts)
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > self._pause) + 1):
+            if counts[run].sum() >= FEWEST_TF_BINS:
+                yield self._patch(sensor, first + int(run[0]), low, levels[run[0] : run[-1] + 1])
+
     def _patch(self, sensor: int, first: int, low: int, levels: Samples) -> Patch:
         """Cut a patch from a sensor's `levels`, which begin at the frame `first` and the bin `low`."""
         spectrogram, rows = self._spectrogram, np.flatnonzero(levels.max(axis=1) > self._threshold)
@@ -119,6 +128,11 @@ class PatchCutter:
         hertz = (spectrogram.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectrogram.frame_s
         extent = Extent((end + 1 - start) * spectrogram.hop_s, (hertz.item(0), hertz.item(1)))
         segment = Segment(
-            sensor, (first + start) * spectrogram.hop_s, extent, float(weights.sum()), spectrogram.register
+            sensor,
+            (first + start) * spectrogram.hop_s,
+            extent,
+            float(weights.sum()),
+            float(levels.max()),
+            spectrogram.register,
         )
         return Patch(segment, first, low, tf_bins)
