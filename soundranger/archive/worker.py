@@ -50,7 +50,7 @@ def identity() -> str:
 
 def _mark(span: Span) -> Path | None:
     folder = cache_folder()
-    kind = "correlating" if span.windows or span.array.sustained else "detecting"
+    kind = "windows" if span.windows else span.array.detection.sounds
     return folder / f"{kind} {identity()}" if folder else None
 
 

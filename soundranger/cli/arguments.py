@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from soundranger import __version__, limits
 from soundranger.config.boards import BOARDS
-from soundranger.config.presets import PRESETS
+from soundranger.config.presets import AUTO, PRESET_NAMES
 from soundranger.messages.stamping import DEFAULT_ENDPOINT
 
 Parser = argparse.ArgumentParser
@@ -84,8 +84,14 @@ def _init(command: Parser) -> None:
     command.add_argument("array", metavar="ARRAY", type=Path, help="the array file to write")
     kind = command.add_mutually_exclusive_group(required=True)
     kind.add_argument("--board", metavar="NAME", help=", ".join(BOARDS))
-    kind.add_argument("--sensors", metavar="N", type=_between(3, limits.SENSORS, int), help="how many you have")
-    command.add_argument("--preset", choices=list(PRESETS), default="room", help="default: %(default)s")
+    kind.add_argument("--sensors", metavar="N", type=_between(2, limits.SENSORS, int), help="how many you have")
+    command.add_argument(
+        "--spacing",
+        metavar="METRES",
+        type=_between(0.005, 10_000),
+        help="they stand on a line, so far apart, as a stereo pair does",
+    )
+    command.add_argument("--preset", choices=PRESET_NAMES, default=AUTO, help="default: %(default)s")
     command.add_argument("--force", action="store_true", help="replace the file if it exists")
 
 

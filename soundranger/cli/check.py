@@ -9,6 +9,7 @@ from soundranger.acquisition.inputs import list_recordings
 from soundranger.acquisition.playback import recording_chunks
 from soundranger.cli.common import input_chunks, refuse_unless, with_progress, zone_of
 from soundranger.config.array import Array
+from soundranger.config.chosen import chosen
 from soundranger.config.loader import load_array
 from soundranger.detection.channels import Channel, judge_channels
 from soundranger.flow.chunks import Chunk
@@ -21,7 +22,7 @@ def main(options: Namespace) -> None:
     refuse_unless(not options.inputs, options, "device rate", "cannot go with input files")
     array = load_array(options.array)
     print(f"{array.name}: {len(array.ids)} sensors in {array.dimensions} dimensions; sound at {array.speed:.1f} m/s")
-    print("\n".join(verdict(array)))
+    print("\n".join([*verdict(array), *(chosen(array) if array.automatic else ())]))
     if options.plot:
         from soundranger.reports.error_map import draw_error_map
         from soundranger.reports.figures import save

@@ -113,6 +113,13 @@ def never_wait_for_warnings(stack: ExitStack) -> None:
 
 
 def refuse_sustained(array: Array, command: str) -> None:
+    """Refuse an array that seeks only sustained sounds, and say of one that seeks any that those are left out."""
+    if array.any_sound:
+        log.warning(
+            "`%s` handles only onsets, so only impulsive sounds are found: songs and voices need the audio of all "
+            'sensors in one place. [detection] sounds = "impulsive" says so, and ends this warning',
+            command,
+        )
     if array.sustained:
         raise InputError(
             f"{array.name}: sustained sounds are correlated between sensors, which needs their audio in one place; "

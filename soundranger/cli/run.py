@@ -44,7 +44,9 @@ def main(options: Namespace) -> None:
         publisher = stack.enter_context(closing(Publisher(options.publish, keys if secure else None)))
         writer = stack.enter_context(closing(LogWriter(options.output))) if options.output else None
         worker = stack.enter_context(ThreadPoolExecutor(1)) if options.walls else None
-        pipeline = Pipeline(array, walls=options.walls, clips=options.clips, worker=worker)
+        pipeline = Pipeline(
+            array, tables=bool(options.collect), walls=options.walls, clips=options.clips, worker=worker
+        )
         pipeline.warm_up()
         never_wait_for_warnings(stack)
         outlets = Outlets(stack.enter_context(closing(Console(live=True, echoes=options.echoes))), writer, publisher)

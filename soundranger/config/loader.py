@@ -153,6 +153,8 @@ def _settle(file: ArrayFile, name: str, unplaced: bool) -> Array:
     size, speed = diameter(positions[:, : file.dimensions]), _speed(file.medium, preset.water)
     if preset_name == AUTO:
         preset = derive(positions[placed, : file.dimensions], speed, speed > FASTEST_GAS)
+        if not placed.all():  # they are about to be found by claps, which needs the errors of an exact array
+            preset = replace(preset, errors=PRESETS["room"].errors)
     region = _region(file, positions, preset.margin_m, file.matching.max_range or preset.max_range_m)
     reach, max_range = _reach(file, preset, positions, region)
     return Array(

@@ -1,11 +1,11 @@
 """Commented array files for a user to start from."""
 
 from soundranger.config.boards import Board
-from soundranger.config.presets import PRESETS
+from soundranger.config.presets import PRESET_NAMES, PRESETS
 
 
 def _head(preset: str) -> list[str]:
-    return [f'preset = "{preset}"  # one of: {", ".join(PRESETS)}']
+    return [f'preset = "{preset}"  # one of: {", ".join(PRESET_NAMES)}']
 
 
 def _medium() -> list[str]:
@@ -35,12 +35,13 @@ def for_board(board: Board, preset: str) -> str:
     return "\n".join(lines)
 
 
-def for_sensors(count: int, preset: str) -> str:
-    flat = count < 4 or (count == 4 and PRESETS[preset].grounded)
+def for_sensors(count: int, preset: str, spacing_m: float | None = None) -> str:
+    """Return a file with no positions, or with a spacing one for sensors along x, from left to right."""
+    flat = bool(spacing_m) or count < 4 or (count == 4 and preset in PRESETS and PRESETS[preset].grounded)
     lines = [
         f"# {count} sensors on one clock. Lengths are metres: x east, y north, z up, from any point.",
         *_head(preset),
-        f"dimensions = {3 - flat}  # 2 ignores heights and needs three sensors; 3 needs four",
+        f"dimensions = {3 - flat}  # 2 ignores heights; 3 needs four sensors or more",
         *_medium(),
         "",
         "# Only sounds in a region are reported, if one is given:",
@@ -52,5 +53,7 @@ def for_sensors(count: int, preset: str) -> str:
         "# That keeps those with fixed = true. With a file for each sensor, its id is in the files' names.",
     ]
     for number in range(1, count + 1):
-        lines += ["[[sensors]]", f'id = "m{number}"', "# position = [0.0, 0.0, 0.0]", f"channel = {number}", ""]
+        east = (number - (count + 1) / 2) * (spacing_m or 0.0)
+        position = f"position = [{east:.6f}, 0.0, 0.0]" if spacing_m else "# position = [0.0, 0.0, 0.0]"
+        lines += ["[[sensors]]", f'id = "m{number}"', position, f"channel = {number}", ""]
     return "\n".join(lines)

@@ -26,12 +26,17 @@ def _window_s(array: Array) -> float:
 
 
 def listening_s(array: Array) -> float:
-    """Return for how many seconds after an onset `is_impulse` needs the audio."""
+    """Return for how many seconds after an onset the audio is needed."""
     return WINDOWS * _window_s(array)
 
 
-def is_impulse(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
-    """Return whether most of the loudest sensors heard an impulse. `delays` have been taken off the times."""
+def is_best_timed_by_onsets(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
+    """Return whether a match is an impulse whose onsets need no correlation. `delays` have been taken off the times."""
+    return _is_impulse(arrivals, delays, audio, array) and _is_well_timed(arrivals, delays, audio, array)
+
+
+def _is_impulse(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
+    """Return whether most of the loudest sensors heard an impulse."""
     loudest = arrivals[np.argsort(-arrivals["snr"], kind="stable")[:JUDGES]]
     times = zip(loudest["sensor"].tolist(), (loudest["time"] + delays[loudest["sensor"]]).tolist())
     excerpts = [audio.excerpt(*one, BEFORE * _window_s(array), listening_s(array)) for one in times]
@@ -46,11 +51,12 @@ def _is_impulsive(excerpt: Excerpt, array: Array) -> bool:
     energies = (windows * windows).sum(axis=1)
     first, later = energies[BEFORE], energies[BEFORE:]
     in_band = replace(excerpt, samples=windows[BEFORE]).pitch_hz < array.detection.band_hz[1]
-    jumps = first > RISE * energies[:BEFORE].max()
+    # Outdoors the windows are so long that they may hold the last round of a burst.
+    jumps = first > (RISE * energies[:BEFORE].max() if array.enclosed else SWELL * energies[BEFORE - 1])
     return bool(in_band and jumps and later.max() <= SWELL * first and DECAY * later.min() < first)
 
 
-def is_well_timed(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
+def _is_well_timed(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
     """Return whether onsets are about as exact as the array and the sound's pitch allow, so that correlation could add
     little.
     """

@@ -91,7 +91,7 @@ def _where_lost(array: Array, health: Sequence[Health], counts: dict[str, int], 
     """Return why a run found no event: how far the arrivals got, and what to change."""
     each = [f"{name} {sensor.arrivals}" for name, sensor in zip(array.ids, health)]
     listed = "arrivals for each sensor: " + ", ".join(each[:LISTED]) + (", ..." if len(each) > LISTED else "")
-    if "patches" in counts and not misfit:
+    if "patches" in counts and not misfit and (counts["patches"] or not counts["seeds"]):
         return [_where_uncorrelated(array, counts)]
     if misfit:
         advice = "the sounds are not placed: see the notice above"

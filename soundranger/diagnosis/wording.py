@@ -73,7 +73,9 @@ def unplaced(array: Array, count: int, total: int, cause: str, farthest_m: float
     why = {
         "few": f"reached fewer than the {array.min_per_event} sensors that an event needs: check the levels and "
         "[detection] band, or put the sensors closer together",
-        "swelling": 'have no sharp onset, as speech and song have none: set [detection] sounds = "sustained"',
+        "swelling": "have no sharp onset, and are not alike at enough sensors: check the positions, or put them closer"
+        if array.any_sound
+        else 'have no sharp onset, as speech and song have none: set [detection] sounds = "any"',
         "misfit": "fit no one place: check the positions, the channels, the clocks and the speed of sound",
         "region": outside,
         "outside": outside,

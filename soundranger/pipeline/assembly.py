@@ -5,6 +5,7 @@
 Every command, every worker and the public `Stream` get theirs here, by saying what they want and not how.
 """
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from math import inf
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from soundranger import limits
 from soundranger.config.array import Array
+from soundranger.config.chosen import HeardSounds
 from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.levels import Level
 from soundranger.diagnosis.stage import Health
@@ -30,13 +32,18 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+log = logging.getLogger(__name__)
+
+
 def _front_end(array: Array, audio: AudioBuffer, windows: bool, tables: bool) -> FrontEnd:
     """Return the maker of arrivals that suits the array and the input. Each is imported only if it is chosen."""
     if windows or (array.sustained and not tables):
         from soundranger.detection.tdoa.front_ends import TdoaFrontEnd, WindowFrontEnd
 
         return WindowFrontEnd(array, audio) if windows else TdoaFrontEnd(array, audio)
-    if array.any_sound and not tables and len(array.ids) <= limits.CORRELATED_SENSORS:
+    if array.any_sound and not tables and len(array.ids) > limits.CORRELATED_SENSORS:
+        log.warning("only impulses are sought, since at most %d sensors are correlated", limits.CORRELATED_SENSORS)
+    elif array.any_sound and not tables:
         from soundranger.detection.any_front_end import AnyFrontEnd
 
         return AnyFrontEnd(array, audio)
@@ -83,6 +90,7 @@ class Pipeline:
         both = array.any_sound and not windows
         self.solver = Solver(array, self._audio, self._front_end.lag_s * both)
         self._announcer, self._echoes = Announcer(array), EchoFinder(array)
+        self._heard = HeardSounds()
         self._tells_echoes = not any(one.tells_echoes for one in self._followers)
 
     def warm_up(self) -> None:
@@ -143,7 +151,8 @@ class Pipeline:
         """Return the closing lines of a run, for people."""
         diagnosis, found, damaged = self.solver.diagnosis, self._announcer.found, self._front_end.damaged()
         error_s, told = diagnosis.residuals.error_s, diagnosis.monitor.is_open or diagnosis.monitor.unplaced.told
-        return summary(self.array, found, self.health(), self.solver.counts, damaged, error_s, told)
+        lines = summary(self.array, found, self.health(), self.solver.counts, damaged, error_s, told)
+        return lines + (self._heard.settings(self.array, error_s) if self.array.automatic else [])
 
     def notices(self, each: list[NoticeFields]) -> list[Message]:
         """Return these fields as notices of this stream."""
@@ -161,6 +170,7 @@ class Pipeline:
         if not fix.extent and (source := self._echoes.source_of(fix)) is not None:
             return [self._announcer.echo(fix, source)] if self._tells_echoes else []
         event = self._announcer.sound("event", fix)
+        self._heard.add(fix.extent.band_hz if fix.extent else None)
         if not fix.extent:
             self._echoes.remember(event["id"], fix)
         for follower in self._followers:

@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.front_end import Detections
-from soundranger.detection.impulses import is_impulse, is_well_timed
+from soundranger.detection.impulses import is_best_timed_by_onsets
 from soundranger.detection.refine import refine
 from soundranger.diagnosis.absences import REACH_S
 from soundranger.diagnosis.stage import Diagnosis
@@ -119,8 +119,6 @@ class Solver:
         """The detector's watermark lags by more than `refine` listens, so the audio of a match has all come."""
         array, found = self._array, Found()
         self._monitor.see_leftovers(leftovers)
-        if self._behind_s and self._audio:  # the rest is left to correlation
-            matches = [one for one in matches if is_impulse(one.arrivals, self._air.delays, self._audio, array)]
         if matches and not array.enclosed:
             matches = self._cracks.without_cracks(matches, self._matcher.waiting)
         for match in matches:
@@ -128,7 +126,12 @@ class Solver:
             refined = self._audio and not self._stated.compact
             finer = refine(match.arrivals, self._air.delays, self._audio, self._stated) if refined else None
             best = match.arrivals if finer is None else finer
-            if self._behind_s and self._audio and not is_well_timed(best, self._air.delays, self._audio, array):
+            if (
+                self._behind_s
+                and self._audio
+                and not is_best_timed_by_onsets(best, self._air.delays, self._audio, array)
+            ):
+                self._monitor.see_leftovers(match.arrivals)  # unless correlation places it
                 continue
             notices = Found()
             around = self._matcher.surroundings(match) if self._monitor.wants_strays(match) else Surroundings()
@@ -158,7 +161,9 @@ class Solver:
             self._calls.due(tdoas.watermark) if len(self._array.detection.registers) > 1 or self._behind_s else ()
         )
         for candidates in tdoas.candidates:
-            self._calls.add(candidates.segment, list(self._locate_segment(candidates, found)))
+            self._calls.add(
+                candidates.segment, list(self._locate_segment(candidates, found)), len(candidates.listening)
+            )
         self.kept_from = tdoas.watermark - 2 * LONGEST_S - 4 * self._array.crossing_s
         found += self._calls.due(tdoas.watermark)
         if self._behind_s:  # the diagnosis concludes on the grid of the onsets
@@ -203,7 +208,8 @@ class Solver:
             for fix in fixes:
                 fix.extent = candidates.segment.extent
                 yield fix
-        if not matched and len(clear) >= array.min_per_event and not at_once(clear):
+        unexplained = not matched and len(clear) >= array.min_per_event
+        if unexplained and not at_once(clear) and not self._calls.reverberates(candidates.segment):
             self._monitor.see_peaks(np.sort(clear, order="time"))
 
     def _locate(

@@ -77,7 +77,7 @@ class Stream:
         if self._cutter:
             raise InputError("windows need samples, and cannot go with arrivals")
         chunk = self._arrivals.chunk(sensors, times, snr_db, self._seconds(until, "until"))
-        if not self._taking and self._audio and self._array.sustained:
+        if not self._taking and self._audio and self._array.detection.sounds != "impulsive":
             self._pipeline = self._assemble(tables=True)
         return list(self._feed("arrivals", corrected_chunks([chunk], self._array)))
 

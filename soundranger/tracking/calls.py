@@ -35,6 +35,7 @@ class _Call:
     told_until: float = -inf  # at the references
     evidence: float = 0.0  # the sum of its segments' scores
     heard: list[Heard] = field(default_factory=list)  # its last segments
+    unanimous: bool = False  # all sensors have agreed on one of its segments
     leads: bool = False  # one of its segments has lain in no other call's shadow
     pause_s: float = 0.0  # a longer one ends it
     of_impulses: float = 0.0  # the part of the evidence from segments that begin with an impulse, which has been told
@@ -65,8 +66,11 @@ class CallJoiner:
         frame_s = segment.register.frame_s
         return any(-frame_s < segment.start - times[segment.reference] < 2 * frame_s for times in self._impulses)
 
-    def add(self, segment: Segment, fixes: list[Fix]) -> None:
-        """Give each of a segment's places to the open call that has the same source, or begin a call with it."""
+    def add(self, segment: Segment, fixes: list[Fix], partners: int) -> None:
+        """Give each of a segment's places to the open call that has the same source, or begin a call with it.
+
+        The segment was correlated with so many `partners`.
+        """
         if not fixes:
             self._unplaced.append(segment)
         for fix in fixes:
@@ -79,12 +83,18 @@ class CallJoiner:
             call.band_hz = min(band_hz[0], call.band_hz[0]), max(band_hz[1], call.band_hz[1])
             call.pause_s = max(call.pause_s, segment.register.sustained.pause_s)
             call.of_impulses += fix.score * self.is_impulse(segment)
+            call.unanimous |= len(fix.arrivals) > partners
             call.heard.append(Heard.of(segment, fix))
             self._recent.append((call, call.heard[-1]))
             call.segments.append(segment)
             call.best = call.best if call.best and call.best[0].score >= fix.score else (fix, segment)
             if fix.score > call.surest.score:
                 call.surest, call.regions = fix, regions
+
+    def reverberates(self, segment: Segment) -> bool:
+        """Return whether a segment may be mixed with the echoes of an impulse, or in a room of an open call."""
+        lately = any(call.heard_until > segment.start - self._tail_s for call in self._open)
+        return self.is_impulse(segment) or (lately and self._array.enclosed and self._array.automatic)
 
     def goes_on(self, fix: Fix) -> bool:
         """Return whether an open call has the same source."""
@@ -140,7 +150,8 @@ class CallJoiner:
         """Return whether the call has more evidence than echoes could have given it."""
         if 2 * call.of_impulses >= call.evidence or not self._leads(call):
             return False
-        return call.evidence >= call.doubt + IN_A_ROOM * (self._array.enclosed and self._checked(call))
+        may_be_image = self._array.enclosed and self._checked(call) and not (call.unanimous and call.leads)
+        return call.evidence >= call.doubt + IN_A_ROOM * may_be_image
 
     def _leads(self, call: _Call) -> bool:
         """Return whether the call has ever sounded out of the shadow of others. Only small arrays need that."""

@@ -53,7 +53,8 @@ class WallStage(Follower):
             self._listed = join([self._listed, listed[listed["kind"] == ONSET]])
 
     def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:
-        self._waiting.append((event["id"], fix))
+        if not fix.extent:  # a sustained sound has no echoes of its own
+            self._waiting.append((event["id"], fix))
 
     def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         ready = []

@@ -15,7 +15,7 @@ from soundranger.dsp.cross_stft import cross_stft, overlap_gains
 from soundranger.dsp.gcc import gcc
 from soundranger.flow.arrivals import Arrivals, make_arrivals
 from soundranger.flow.tdoa import TdoaCandidates
-from soundranger.numeric import Floats, Integers, Spectra
+from soundranger.numeric import Floats, Indexes, Integers, Spectra
 from soundranger.thresholds import GATE
 
 PARTNERS, MOST_PARTNERS = 12, 15  # the nearest sensors; farther ones seldom hear the same waveform
@@ -32,13 +32,28 @@ class _Plan:
     rows: Integers  # of sensor, hops, partner; one more hop at each end shows the noise
 
 
+def _spread(array: Array, reference: int, near: Indexes) -> Indexes:
+    """Return the near sensors, or of too many those that lie farthest from each other, the nearest first.
+
+    Sensors that stand together share their false peaks and span little, so only one of them is taken.
+    """
+    if len(near) <= MOST_PARTNERS:
+        return near
+    places, chosen = array.places[near], list[int]()
+    gaps = np.linalg.norm(places - array.places[reference], axis=1)
+    while len(chosen) < MOST_PARTNERS and (gaps.max() > array.together_m or len(chosen) < PARTNERS // 2):
+        chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
+    return near[sorted(chosen)]
+
+
 class Correlator:
     """Measures patches against the frames in a spectrogram."""
 
     def __init__(self, array: Array, spectrogram: Spectrogram) -> None:
         self._array, self._spectrogram = array, spectrogram
-        near = nearest(array, PARTNERS, ALIKE_M, MOST_PARTNERS)
-        self._plans = [self._plan(sensor, partners) for sensor, partners in enumerate(near)]
+        near = nearest(array, PARTNERS, ALIKE_M, len(array.ids))
+        self._plans = [self._plan(sensor, _spread(array, sensor, partners)) for sensor, partners in enumerate(near)]
         self.reach = max(int(plan.rows[:, 1].max()) for plan in self._plans)  # frames beyond a patch
 
     def _plan(self, sensor: int, partners: Integers) -> _Plan:
