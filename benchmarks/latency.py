@@ -42,11 +42,12 @@ def received(scene, keys, *flags):
     return events
 
 
-def claps():
-    events = received(claps_in_a_room(1, CLAPS, every_s=0.3, order=2), {}, *sys.argv[1:])
+def claps(preset):
+    events = received(claps_in_a_room(1, CLAPS, every_s=0.3, order=2), {"preset": preset}, *sys.argv[1:])
     delays = [1000 * (came - event["arrivals"][-1]["time"]) for came, event in events]
     median, rare, worst = np.percentile(delays, [50, 99, 100])
-    print(f"{len(delays)} of {CLAPS} claps: median {median:.0f} ms, 99 % under {rare:.0f} ms, worst {worst:.0f} ms")
+    print(f"{preset}: {len(delays)} of {CLAPS}, median {median:.0f} ms, 99 % under {rare:.0f} ms, worst {worst:.0f} ms"
+    )
 
 
 def talkers():
@@ -61,5 +62,6 @@ def talkers():
 
 
 if __name__ == "__main__":
-    claps()
+    claps("room")
+    claps("auto")
     talkers()

@@ -43,8 +43,8 @@ def point(location: dict) -> np.ndarray:
 class Site:
     """All tests at one firing position."""
 
-    def __init__(self, folder: Path) -> None:
-        self.tests = sorted(folder.glob("test_*"))
+    def __init__(self, folder: Path, preset: str = "outdoor") -> None:
+        self.tests, self.preset = sorted(folder.glob("test_*")), preset
         self.pulses = {pulse["pulse_uuid"]: pulse for test in self.tests for pulse in part(test, "allpulses")}
         self.reported = [pulse for test in self.tests for pulse in part(test, "allpulses")]
         self.recordings = {
@@ -59,7 +59,7 @@ class Site:
             places[record["serial_number"]].append(point(record["location"]))
         sensors = [{"id": name, "position": np.median(seen, axis=0).tolist()} for name, seen in sorted(places.items())]
         medium = {"temperature_c": float(np.median([part(test, "weather")["temperature"] for test in self.tests]))}
-        return build_array({"preset": "outdoor", "dimensions": 2, "medium": medium, "sensors": sensors})
+        return build_array({"preset": self.preset, "dimensions": 2, "medium": medium, "sensors": sensors})
 
     def shots(self, speed: float):
         """Rows of time, x, y, z; and how many recordings hold each shot."""

@@ -1,20 +1,25 @@
-"""Real birds, a real fish and a real board, against the places that the recordings' authors give.
+"""Every real recording with `auto` and with the best named preset, against the places that its authors give.
 
 python -m benchmarks.recordings FOLDER
 
-FOLDER holds locar/, xav/ and r3vival/; docs/performance.md gives their sources. Each has `sensors.csv` (id, x, y, z),
-FLAC audio, and a table of time, x, y, z for its sounds.
+FOLDER holds pittsburgh/, dechorate/, locar/, xav/, r3vival/ and respeaker/; docs/performance.md gives their sources.
+The last four have `sensors.csv` (id, x, y, z), FLAC audio, and a table of time, x, y, z for their sounds.
 """
 
 import csv
 import sys
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy.io
 
 import soundranger
+from benchmarks.pittsburgh import Site
+from benchmarks.walls import from_responses
 from tests.support.commands import of_type, write_array
 from tests.support.layouts import degrees_off
 
@@ -61,33 +66,64 @@ def degrees(event, place):
     return degrees_off(event["bearing"], place)[0] if "bearing" in event else np.inf
 
 
-def birds(folder, scratch, windows):
+def birds(folder, scratch, windows, auto=False):
     songs, table, labels = rows_of(folder / "estimates.csv"), scratch / "files.csv", scratch / "labels.txt"
     table.write_text("sensor,file,start\n" + "".join(f"{f.stem},{f.resolve()},0\n" for f in folder.glob("*.flac")))
     labels.write_text("".join("{time}\t{end}\t{species}\n\\\t{low_hz}\t{high_hz}\n".format(**song) for song in songs))
-    keys = {"preset": "wildlife", "medium": {"temperature_c": 15}}
+    keys = {"preset": "auto" if auto else "wildlife", "medium": {"temperature_c": 15}}
     events = events_in(folder, scratch, table, keys, windows=labels if windows else None)
     return compare(events, songs, lambda event, place: metres(event, place, 2), 3, 0.3)
 
 
-def fish(folder, scratch):
+def fish(folder, scratch, auto=False):
     keys = {"preset": "water", "medium": {"speed": 1484}, "detection": {"band": [100, 1000]}}
+    keys = {"preset": "auto", "medium": keys["medium"]} if auto else keys
     events = events_in(folder, scratch, folder / "audio.flac", keys)
     return compare(events, rows_of(folder / "estimates.csv"), metres, 0.4, 0.04)
 
 
-def board(folder, scratch):
-    events = events_in(folder, scratch, folder / "responses.flac", {"preset": "room"})
+def board(folder, scratch, auto=False):
+    events = events_in(folder, scratch, folder / "responses.flac", {"preset": "auto" if auto else "room"})
     return compare(events, rows_of(folder / "sources.csv"), degrees, 5, 0.05)
 
 
+def voices(folder, scratch, auto=False):
+    """A turn may give several events, so the others are those in no voice's direction."""
+    keys = {"preset": "auto"} if auto else {"preset": "room", "detection": {"sounds": "sustained"}}
+    events, turns = events_in(folder, scratch, folder / "talk.flac", keys), rows_of(folder / "sources.csv")
+    others = sum(not compare([event], turns, degrees, 10, 0.3).errors for event in events)
+    return compare(events, turns, degrees, 10, 0.3)._replace(others=others)
+
+
+def shots(folder, scratch, audio, auto=False):
+    sites = [Site(one, "auto" if auto else "outdoor") for one in sorted(folder.resolve().glob("FP*"))]
+    owed, ghosts, found = zip(*(site.measure(audio, scratch / "input.csv") for site in sites))
+    return Result(sum(owed), [shot[0] for some in found for shot in some], sum(ghosts))
+
+
+def walls(folder, scratch, auto=False):
+    score = from_responses(scipy.io.loadmat(folder / "data_rooge.mat"), 0, "auto" if auto else "room")
+    return Result(6, score.errors, len(score.ghosts))
+
+
 if __name__ == "__main__":
-    data = Path(sys.argv[1])
     with tempfile.TemporaryDirectory() as name:
-        for title, unit, (listed, errors, others) in (
-            ("birds", "m", birds(data / "locar", Path(name), False)),
-            ("birds in windows", "m", birds(data / "locar", Path(name), True)),
-            ("fish", "m", fish(data / "xav", Path(name))),
-            ("board", "degrees", board(data / "r3vival", Path(name))),
+        for title, unit, folder, run in (
+            ("shots from pulses", "m", "pittsburgh", partial(shots, audio=False)),
+            ("shots from audio", "m", "pittsburgh", partial(shots, audio=True)),
+            ("birds", "m", "locar", partial(birds, windows=False)),
+            ("birds in windows", "m", "locar", partial(birds, windows=True)),
+            ("fish", "m", "xav", fish),
+            ("board", "degrees", "r3vival", board),
+            ("voices", "degrees", "respeaker", voices),
+            ("walls", "m", "dechorate", walls),
         ):
-            print(f"{title}: {len(errors)} of {listed}, median {np.median(errors):.2f} {unit}; {others} other events")
+            said, seconds = [], []
+            for auto in (False, False, True):  # the first run loads the compiled code
+                began, (listed, errors, others) = (
+                    time.process_time(),
+                    run(Path(sys.argv[1], folder), Path(name), auto=auto),
+                )
+                seconds.append(time.process_time() - began)
+                said.append(f"{len(errors)} of {listed}, median {np.median(errors):.2f} {unit}, {others} others")
+            print(f"{title}: named {said[1]}; auto {said[2]}, in {seconds[2] / seconds[1]:.1f} times as long")

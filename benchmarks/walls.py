@@ -29,12 +29,12 @@ def from_picked_times(data):
     return score_walls(from_arrivals(array, arrivals, walls=True), BOX, METRES, DEGREES)
 
 
-def from_responses(data, seed):
+def from_responses(data, seed, preset="room"):
     """The impulse responses as the recording of a click, in faint noise."""
     rate = data["fs"].item()
     sound = np.pad(data["rirs"][..., 0], ((rate // 2, 0), (0, 0)))
     sound += np.random.default_rng(seed).normal(0, 4e-4, sound.shape)
-    array = room_array(data["mics"].T, medium={"speed": data["c"].item()})
+    array = room_array(data["mics"].T, preset=preset, medium={"speed": data["c"].item()})
     return score_walls(from_sound(array, sound, rate, walls=True), BOX, METRES, DEGREES)
 
 

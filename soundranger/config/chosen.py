@@ -22,7 +22,7 @@ def _keys(array: Array, sounds: str, band_hz: tuple[float, float], sigma_s: floa
         f"  band = [{floor(band_hz[0])}, {ceil(band_hz[1])}]",
         f"  threshold_db = {array.detection.threshold_db:.1f}",
         "  [matching]",
-        f"  max_range = {ceil(array.max_range)}",
+        *([f"  max_range = {ceil(array.max_range)}"] if array.max_range < inf else []),
         f"  {learnt}timing_sigma = {sigma_s:.2g}" + "  # it is learnt unless it is set" * bool(learnt),
     ]
 

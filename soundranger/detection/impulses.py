@@ -5,6 +5,7 @@ sensor sees it begin at another level; its waveform is the better clock.
 """
 
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -16,8 +17,9 @@ from soundranger.numeric import Floats
 
 WINDOWS = 6  # in which the envelope is taken, from the onset on
 SWELL, DECAY = 2.0, 4.0  # in energy: by how much a later window may exceed the first, and one must fall below it
-BEFORE, RISE = 3, 8.0  # windows before it, and by how much it exceeds each: a voice's pulses do not
-JUDGES = 3  # the loudest sensors
+BEFORE, RISE = 3, 8.0  # windows before it at most, and by how much it exceeds each
+PULSES_S = 0.025  # those of a voice or a buzz follow each other within this time
+JUDGES = 5  # the loudest sensors
 
 
 def _window_s(array: Array) -> float:
@@ -32,6 +34,8 @@ def listening_s(array: Array) -> float:
 
 def is_best_timed_by_onsets(arrivals: Arrivals, delays: Floats, audio: AudioBuffer, array: Array) -> bool:
     """Return whether a match is an impulse whose onsets need no correlation. `delays` have been taken off the times."""
+    if np.ptp(arrivals["time"]) < array.errors.timing_s and not array.compact:  # a click on the mains or the cables
+        return False
     return _is_impulse(arrivals, delays, audio, array) and _is_well_timed(arrivals, delays, audio, array)
 
 
@@ -51,8 +55,10 @@ def _is_impulsive(excerpt: Excerpt, array: Array) -> bool:
     energies = (windows * windows).sum(axis=1)
     first, later = energies[BEFORE], energies[BEFORE:]
     in_band = replace(excerpt, samples=windows[BEFORE]).pitch_hz < array.detection.band_hz[1]
-    # Outdoors the windows are so long that they may hold the last round of a burst.
-    jumps = first > (RISE * energies[:BEFORE].max() if array.enclosed else SWELL * energies[BEFORE - 1])
+    before = energies[:BEFORE][-ceil(PULSES_S / _window_s(array)) :].max()
+    jumps = first > (RISE if array.enclosed else SWELL) * before
+    if not array.enclosed:  # the windows are long, and may hold other rounds of a burst
+        later = later[: int((DECAY * later < first).argmax()) + 1]
     return bool(in_band and jumps and later.max() <= SWELL * first and DECAY * later.min() < first)
 
 

@@ -1,6 +1,6 @@
 """Arrivals that were measured as time differences of arrival (TDOA) from one reference sensor."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +44,7 @@ class TdoaCandidates:
     listening: Integers  # the other sensors that were correlated
     spans_s: Floats  # of the lags that were searched at each of those
     narrow: bool = False  # the segment is nearly a tone, or is cut by an edge of the band
+    own_part: Callable[[Arrivals], Segment] | None = None  # of the segment, that comes from the source of some arrivals
 
     def __post_init__(self) -> None:
         self.arrivals["log_likelihood"] = np.log(self.probabilities / self.prob_detect(0)[self.arrivals["sensor"]])

@@ -16,7 +16,7 @@ from soundranger.diagnosis.wording import window_not_located
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Onsets, Sorter, make_arrivals
 from soundranger.flow.sounds import Fix, Match
-from soundranger.flow.tdoa import MarkedSound, TdoaCandidates, TdoaSlice
+from soundranger.flow.tdoa import MarkedSound, Segment, TdoaCandidates, TdoaSlice
 from soundranger.localization.adjusting import confined, widen
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
@@ -25,7 +25,7 @@ from soundranger.matching.pair import pair_matches
 from soundranger.matching.surroundings import Surroundings
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
-from soundranger.tracking.calls import LONGEST_S, CallJoiner
+from soundranger.tracking.calls import LONGEST_S, CallJoiner, lasting
 from soundranger.tracking.cracks import CrackFilter
 
 Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
@@ -176,9 +176,9 @@ class Solver:
         """Return the first attempt's sound that can be located, or a notice with the cause."""
         found, correlated = Found(), None
         for candidates in marked.attempts:
-            if fix := next(self._locate_segment(candidates, found), None):
-                fix.label = marked.window.label
-                found.append(fix)
+            if located := next(self._locate_segment(candidates, found), None):
+                located[1].label = marked.window.label
+                found.append(located[1])
                 break
             correlated = max(correlated or 0, int((candidates.probabilities > 0.5).sum()))
         else:
@@ -191,8 +191,8 @@ class Solver:
         self._tdoa_matcher = self._tdoa_matcher or TdoaMatcher(self._array, self._air)
         return self._tdoa_matcher.matches(candidates.without(self._monitor.amendment.excluded))
 
-    def _locate_segment(self, candidates: TdoaCandidates, notices: Found) -> Iterator[Fix]:
-        """Yield the places of one segment, and let the diagnosis see its clear peaks."""
+    def _locate_segment(self, candidates: TdoaCandidates, notices: Found) -> Iterator[tuple[Segment, Fix]]:
+        """Yield each place of one segment with its own part of that, and let the diagnosis see its clear peaks."""
         array, clear, matched = self._array, candidates.clear, False
         self._tdoa_arrivals += np.bincount(candidates.arrivals["sensor"], minlength=len(array.ids))
         self._tdoa_counts.update(patches=1, correlated=len(clear) >= array.min_per_event, narrow=candidates.narrow)
@@ -206,8 +206,8 @@ class Solver:
             told = NO_ARRIVALS if matched or (array.enclosed and len(strays) > 1) else strays
             fixes, matched = self._locate(match, Surroundings(told), notices, call=True), True
             for fix in fixes:
-                fix.extent = candidates.segment.extent
-                yield fix
+                part = candidates.own_part(fix.arrivals) if candidates.own_part else candidates.segment
+                yield part, lasting(fix, part.start - candidates.segment.start, part.extent)
         unexplained = not matched and len(clear) >= array.min_per_event
         if unexplained and not at_once(clear) and not self._calls.reverberates(candidates.segment):
             self._monitor.see_peaks(np.sort(clear, order="time"))

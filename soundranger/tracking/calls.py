@@ -46,8 +46,8 @@ class CallJoiner:
     def __init__(self, array: Array) -> None:
         self._array, self._settings = array, array.detection.sustained
         self._open, self._unplaced = list[_Call](), list[Segment]()
-        # A derived timing error is mostly the survey's, which is the same for all segments of one source.
-        self._gate = GATE / 2 if array.automatic else GATE
+        # A small array's derived timing error is mostly its survey's, which is the same for all of a source.
+        self._gate = GATE / 2 if array.automatic and array.enclosed else GATE
         self._tail_s = min(REVERBERATION_S, 3 * array.echo_s) if array.automatic else REVERBERATION_S
         self._recent: list[tuple[_Call, Heard]] = []  # of all calls, open or not
         self._impulses: list[Floats] = []  # when each reached each sensor
@@ -66,14 +66,14 @@ class CallJoiner:
         frame_s = segment.register.frame_s
         return any(-frame_s < segment.start - times[segment.reference] < 2 * frame_s for times in self._impulses)
 
-    def add(self, segment: Segment, fixes: list[Fix], partners: int) -> None:
+    def add(self, whole: Segment, located: list[tuple[Segment, Fix]], partners: int) -> None:
         """Give each of a segment's places to the open call that has the same source, or begin a call with it.
 
-        The segment was correlated with so many `partners`.
+        Each place comes with its own part of the `whole` segment, which was correlated with so many `partners`.
         """
-        if not fixes:
-            self._unplaced.append(segment)
-        for fix in fixes:
+        if not located:
+            self._unplaced.append(whole)
+        for segment, fix in located:
             band_hz, regions = segment.extent.band_hz, fix_regions(fix, self._array)
             call = next((one for one in self._open if same_source(one.regions, regions, self._gate)), None)
             if call is None:
@@ -130,7 +130,7 @@ class CallJoiner:
         """
         segments = call.segments
         for one in sorted(self._unplaced, key=lambda one: abs(one.start - best.start)):
-            if one.weight > FAINT * best.weight and one.start >= call.told_until and _continues(one, segments):
+            if one.weight > FAINT * best.weight and one.start >= call.told_until and self._continues(one, segments):
                 segments.append(one)
         references = self._array.places[[best.reference, *(one.reference for one in segments)]]
         paths = np.linalg.norm(references - fix.position, axis=1) / self._array.speed
@@ -144,7 +144,7 @@ class CallJoiner:
         call.best, call.segments, call.heard, call.longest_s = None, [], [], LONGEST_S
         call.told_until = max(one.end for one in segments) - GAP_S / 2
         fix = replace(fix, score=max(fix.score, call.evidence - call.doubt)) if self._checked(call) else fix
-        return _lasting(fix, float(starts.min()), Extent(float(duration), (float(bands.min()), float(bands.max()))))
+        return lasting(fix, float(starts.min()), Extent(float(duration), (float(bands.min()), float(bands.max()))))
 
     def _holds(self, call: _Call) -> bool:
         """Return whether the call has more evidence than echoes could have given it."""
@@ -161,19 +161,22 @@ class CallJoiner:
             return call.leads
         return True
 
+    def _continues(self, segment: Segment, others: list[Segment]) -> bool:
+        """Return whether a segment adjoins one of the others at the same reference, in time and in band.
+
+        Where all kinds of sound are sought, it must share half of the band, or it may well be another sound.
+        """
+        (low, high), gap_s = segment.extent.band_hz, min(GAP_S, segment.register.sustained.pause_s)
+        return any(
+            (other.reference, other.register) == (segment.reference, segment.register)
+            and max(segment.start, other.start) - min(segment.end, other.end) < gap_s
+            and min(high, other.extent.band_hz[1]) - max(low, other.extent.band_hz[0])
+            > (high - low) / 2 * self._array.automatic
+            for other in others
+        )
+
     def _checked(self, call: _Call) -> bool:
         return len(call.surest.arrivals) > self._array.min_to_solve
-
-
-def _continues(segment: Segment, others: list[Segment]) -> bool:
-    """Return whether a segment adjoins one of the others at the same reference, in time and in band."""
-    low, high = segment.extent.band_hz
-    return any(
-        other.reference == segment.reference
-        and max(segment.start, other.start) - min(segment.end, other.end) < GAP_S
-        and max(low, other.extent.band_hz[0]) < min(high, other.extent.band_hz[1])
-        for other in others
-    )
 
 
 def _echoes(call: _Call, surer: _Call, tail_s: float) -> bool:
@@ -183,7 +186,7 @@ def _echoes(call: _Call, surer: _Call, tail_s: float) -> bool:
     return surer.evidence > call.evidence and meanwhile and 2 * (min(high, top) - max(low, bottom)) > high - low
 
 
-def _lasting(fix: Fix, later: float, extent: Extent) -> Fix:
+def lasting(fix: Fix, later: float, extent: Extent) -> Fix:
     """Return the same place and TDOAs for a sound of this extent that began so many seconds later."""
     arrivals = fix.arrivals.copy()
     arrivals["time"] += later

@@ -42,7 +42,7 @@ def test_songs_shots_and_a_howl_in_a_wood_are_one_event_each(seed, spoil):
     if spoil:
         spoil(scene)
     events = sorted(each_once(scene), key=lambda one: one["time"])
-    assert ["duration" in one for one in events] == [kind != "shot" for _, kind in WOOD]
+    assert [one.get("duration", 0) for one in events] == pytest.approx([s for _, s, _ in scene.sources], 0.25, 0.1)
 
 
 @pytest.mark.parametrize("spoil", [wild.hum, wild.wind])

@@ -1,5 +1,6 @@
 """From a patch to TDOA candidates: its GCC-PHAT with each near sensor, and each peak as a possible arrival."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import pi, sqrt
 
@@ -8,6 +9,7 @@ import scipy.fft
 
 from soundranger.config.array import Array
 from soundranger.detection.tdoa.humps import find_humps
+from soundranger.detection.tdoa.own_parts import OwnParts
 from soundranger.detection.tdoa.patches import ALIKE_M, Patch, nearest
 from soundranger.detection.tdoa.peaks import PEAKS, direct_sound_probabilities, find_peaks
 from soundranger.detection.tdoa.spectrogram import Spectrogram
@@ -69,6 +71,13 @@ class Correlator:
         ]
         return _Plan(partners[kept], bounds, np.array(rows))
 
+    def all_in(self, patch: Patch) -> Iterator[TdoaCandidates]:
+        """Yield a patch's candidates, and then those of what its clearest source leaves. In a room that is echoes."""
+        yield (first := self.candidates(patch))
+        parts, clear = None if self._array.enclosed else first.own_part, first.clear
+        if isinstance(parts, OwnParts) and len(clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
+            yield self.candidates(rest)
+
     def candidates(self, patch: Patch, scattered: bool = False) -> TdoaCandidates:
         """Return the patch's start at its reference, and the times at which that may fall at each partner.
 
@@ -94,7 +103,8 @@ class Correlator:
         at_edge = patch.bin == 0 or patch.bin + len(weights) == spectrogram.tf_bins.shape[2]
         narrow = bandwidth < 2 / spectrogram.frame_s or (at_edge and bandwidth < GATE / spectrogram.frame_s)
         each = np.append(1.0, probabilities[kept])
-        return TdoaCandidates(segment, arrivals, each, plan.partners[listening], spans[listening], narrow)
+        parts = OwnParts(patch, spectrogram, found) if self._array.automatic and len(found) and not scattered else None
+        return TdoaCandidates(segment, arrivals, each, plan.partners[listening], spans[listening], narrow, parts)
 
     def _peaks(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:
         """Return the power over the noise, and the lag in hops, of each partner's highest peaks."""

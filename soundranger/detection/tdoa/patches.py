@@ -30,6 +30,7 @@ class Patch:
     frame: int  # of its first row
     bin: int  # of its first column
     tf_bins: Spectra  # of the reference's weighted STFT; zero where the sound is not
+    weights: Samples  # how new and loud each is
 
 
 def nearest(array: Array, count: int, within_m: float, most: int) -> list[Indexes]:
@@ -56,6 +57,15 @@ def _edges(weights: Samples) -> list[int]:
     """Return the first and the last index between which all but `EDGE` of the weight lies on each side."""
     sums = np.cumsum(weights)
     return np.searchsorted(sums, (EDGE * sums[-1], (1 - EDGE) * sums[-1])).tolist()
+
+
+def outline(spectrogram: Spectrogram, sensor: int, corner: tuple[int, int], weights: Samples, level: float) -> Segment:
+    """Return the segment that holds nearly all of these `weights`, which begin at the frame and bin `corner`."""
+    (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
+    hertz = (spectrogram.first_bin + corner[1] + np.array([bottom - 0.5, top + 0.5])) / spectrogram.frame_s
+    extent = Extent((end + 1 - start) * spectrogram.hop_s, (hertz.item(0), hertz.item(1)))
+    start_s = (corner[0] + start) * spectrogram.hop_s
+    return Segment(sensor, start_s, extent, float(weights.sum()), level, spectrogram.register)
 
 
 class PatchCutter:
@@ -124,15 +134,5 @@ class PatchCutter:
         strong = levels > self._threshold / 2
         tf_bins = spectrogram.tf_bins_at(sensor, first, first + len(strong))[:, low : low + strong.shape[1]] * strong
         weights = np.abs(tf_bins) * np.log(np.maximum(levels / self._threshold, 1))
-        (start, end), (bottom, top) = _edges(weights.sum(axis=1)), _edges(weights.sum(axis=0))
-        hertz = (spectrogram.first_bin + low + np.array([bottom - 0.5, top + 0.5])) / spectrogram.frame_s
-        extent = Extent((end + 1 - start) * spectrogram.hop_s, (hertz.item(0), hertz.item(1)))
-        segment = Segment(
-            sensor,
-            (first + start) * spectrogram.hop_s,
-            extent,
-            float(weights.sum()),
-            float(levels.max()),
-            spectrogram.register,
-        )
-        return Patch(segment, first, low, tf_bins)
+        segment = outline(spectrogram, sensor, (first, low), weights, float(levels.max()))
+        return Patch(segment, first, low, tf_bins, weights)

@@ -38,7 +38,7 @@ class RegisterListener:
         for number in sorted(one for one in self._waiting if one * self._length < until):
             self._waiting.remove(number)
             patches = self._cutter.in_slice(number * self._length, end := (number + 1) * self._length)
-            yield [self.correlator.candidates(patch) for patch in patches], end * self._hop_s
+            yield [one for patch in patches for one in self.correlator.all_in(patch)], end * self._hop_s
         self.done = max(self.done, until * self._hop_s)
 
     def forget(self) -> None:

@@ -50,7 +50,7 @@ class Spectrogram:
     def __init__(self, array: Array, register: Register) -> None:
         self._array, self._band, self.frame_s, self.register = array, register.band_hz, register.frame_s, register
         self.hop_s, self.first_bin = self.frame_s / 2, max(ceil(self._band[0] * self.frame_s), 2)
-        self.meters = Meters(len(array.ids))
+        self.delays, self.meters = array.delays, Meters(len(array.ids))
         self._open: dict[tuple[int, ...], StreamingStft] = {}
         self._ages = np.zeros((len(array.ids), 1), np.int64)
         self._kept_from: float = inf
