@@ -46,8 +46,7 @@ def claps(preset):
     events = received(claps_in_a_room(1, CLAPS, every_s=0.3, order=2), {"preset": preset}, *sys.argv[1:])
     delays = [1000 * (came - event["arrivals"][-1]["time"]) for came, event in events]
     median, rare, worst = np.percentile(delays, [50, 99, 100])
-    print(f"{preset}: {len(delays)} of {CLAPS}, median {median:.0f} ms, 99 % under {rare:.0f} ms, worst {worst:.0f} ms"
-    )
+    print(f"{preset}: {len(delays)} of {CLAPS}, median {median:.0f} ms, 99 % under {rare:.0f} ms, worst {worst:.0f} ms")
 
 
 def talkers():

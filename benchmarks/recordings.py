@@ -119,11 +119,11 @@ if __name__ == "__main__":
             ("walls", "m", "dechorate", walls),
         ):
             said, seconds = [], []
-            for auto in (False, False, True):  # the first run loads the compiled code
+            for auto in (False, True, False, True):  # the first two runs load the compiled code
                 began, (listed, errors, others) = (
                     time.process_time(),
                     run(Path(sys.argv[1], folder), Path(name), auto=auto),
                 )
                 seconds.append(time.process_time() - began)
                 said.append(f"{len(errors)} of {listed}, median {np.median(errors):.2f} {unit}, {others} others")
-            print(f"{title}: named {said[1]}; auto {said[2]}, in {seconds[2] / seconds[1]:.1f} times as long")
+            print(f"{title}: named {said[2]}; auto {said[3]}, in {seconds[3] / seconds[2]:.1f} times as long")

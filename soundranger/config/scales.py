@@ -17,6 +17,7 @@ from soundranger.numeric import Floats
 WHOLE_BAND_HZ = (15.0, 100_000.0)  # from elephants to bats
 ONSET_BAND_HZ, FAR_TOP_HZ = (200.0, 10_000.0), 4000.0  # wind and hum lie below; distance takes what lies above
 SURVEY, RULER_M = 0.007, 0.005  # a path's error: this share of the aperture, and this much however small that is
+TAPE_M = 100.0  # a larger array is surveyed by satellite, and that share slowly falls
 SPEED_SHARE = 0.005  # about three degrees Celsius
 SHARED = 0.5  # of a path's error: the part that all arrivals share
 INDOORS_M = 15.0  # a smaller array may stand in a room, so that walls' images must be ruled out
@@ -48,7 +49,7 @@ def derive(places: Floats, speed: float, water: bool) -> Preset:
         upper_band=not far,
         derived=_registers(seconds, calls),
     )
-    path_m = SURVEY * metres + RULER_M
+    path_m = SURVEY * metres * min(TAPE_M / metres, 1.0) ** 0.2 + RULER_M
     return Preset(
         detection,
         Errors(path_m / speed, SPEED_SHARE, SHARED * path_m),

@@ -28,6 +28,8 @@ class AnyFrontEnd(FrontEnd):
         super().__init__(array, audio)
         self._onsets, self._correlation = OnsetFrontEnd(array, audio), TdoaFrontEnd(array, None)
         self._sorter, self._slices, self._listening_s = Sorter(), deque[TdoaSlice](), listening_s(array)
+        # Talk in a room gives many onsets that swell. They would only keep the matcher busy.
+        self._vaguest_s = array.detection.sharp_s if array.enclosed and not array.compact else inf
         self.lag_s = max(self._correlation.lag_s, 4 * array.crossing_s + 2 * array.detection.patch_frame_s)
 
     def warm_up(self) -> Iterator[Detections]:
@@ -51,7 +53,7 @@ class AnyFrontEnd(FrontEnd):
         """Merge the two. Onsets after the time `heard` wait, since what follows them has not come."""
         (step,) = onsets
         until = min(step.watermark, heard)
-        arrivals = self._sorter.push(step.arrivals, until)
+        arrivals = self._sorter.push(step.arrivals[~(step.arrivals["toa_sigma_s"] > self._vaguest_s)], until)
         self._slices += (one for one in slices if one.candidates)
         while self._slices and (due := self._slices[0].watermark + self.lag_s) < until:
             early, arrivals = np.split(arrivals, [np.searchsorted(arrivals["time"], due)])

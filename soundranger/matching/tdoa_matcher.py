@@ -57,9 +57,10 @@ class TdoaMatcher:
         needed = min(array.min_to_verify, max(len(candidates.listening) + 1, array.min_to_solve))
         if np.count_nonzero(prob_detect) < needed:
             return None
-        # Each clear peak makes it likelier that the segment is one sound, and two settle that.
+        # Each clear peak makes it likelier that the segment is one sound. Two settle that, if a sensor is to spare.
         np.maximum.at(best, arrivals["sensor"][1:], candidates.probabilities[1:])
-        clear = min(np.log(np.maximum(best / (1 - best), 1)).clip(max=AS_LIKELY).sum(), 2 * AS_LIKELY)
+        settling = 2 if needed > array.min_to_solve else array.dimensions
+        clear = min(np.log(np.maximum(best / (1 - best), 1)).clip(max=AS_LIKELY).sum(), settling * AS_LIKELY)
         densities = np.ones(count)  # the reference's cancels against the rate of sounds
         densities[candidates.listening] = 1 / (candidates.spans_s * array.speed)
         self._clutter.state(exp(clear - DOUBT), prob_detect.clip(LEAST_PROB_DETECT, 1 - 1e-6), densities)

@@ -54,6 +54,7 @@ class Correlator:
 
     def __init__(self, array: Array, spectrogram: Spectrogram) -> None:
         self._array, self._spectrogram = array, spectrogram
+        self._parts = array.automatic and not array.enclosed  # a room's slices are too short to hold several sounds
         near = nearest(array, PARTNERS, ALIKE_M, len(array.ids))
         self._plans = [self._plan(sensor, _spread(array, sensor, partners)) for sensor, partners in enumerate(near)]
         self.reach = max(int(plan.rows[:, 1].max()) for plan in self._plans)  # frames beyond a patch
@@ -72,9 +73,9 @@ class Correlator:
         return _Plan(partners[kept], bounds, np.array(rows))
 
     def all_in(self, patch: Patch) -> Iterator[TdoaCandidates]:
-        """Yield a patch's candidates, and then those of what its clearest source leaves. In a room that is echoes."""
+        """Yield a patch's candidates, and then those of what its clearest source leaves."""
         yield (first := self.candidates(patch))
-        parts, clear = None if self._array.enclosed else first.own_part, first.clear
+        parts, clear = first.own_part, first.clear
         if isinstance(parts, OwnParts) and len(clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
             yield self.candidates(rest)
 
@@ -103,7 +104,7 @@ class Correlator:
         at_edge = patch.bin == 0 or patch.bin + len(weights) == spectrogram.tf_bins.shape[2]
         narrow = bandwidth < 2 / spectrogram.frame_s or (at_edge and bandwidth < GATE / spectrogram.frame_s)
         each = np.append(1.0, probabilities[kept])
-        parts = OwnParts(patch, spectrogram, found) if self._array.automatic and len(found) and not scattered else None
+        parts = OwnParts(patch, spectrogram, found) if self._parts and len(found) and not scattered else None
         return TdoaCandidates(segment, arrivals, each, plan.partners[listening], spans[listening], narrow, parts)
 
     def _peaks(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:

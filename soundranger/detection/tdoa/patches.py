@@ -75,6 +75,7 @@ class PatchCutter:
         self._spectrogram, self._sensors = spectrogram, np.arange(len(array.ids))
         self._threshold = 10 ** (array.detection.threshold_db / 10)
         self._references = REFERENCES * (array.enclosed and diameter(array.places) > array.closest_m)
+        self._first_wavefront = array.enclosed and array.automatic
         self._gap = spectrogram.register.sustained.gap_hz * spectrogram.frame_s
         self._pause = max(spectrogram.register.sustained.pause_s / spectrogram.hop_s, 3)
         near = nearest(array, RIVALS, ALIKE_M, len(array.ids))
@@ -97,7 +98,8 @@ class PatchCutter:
         tops = _widened(levels.max(axis=1))
         ranks = np.log(np.maximum(own.max(axis=1), self._threshold)).sum(axis=1).argsort(kind="stable").argsort()
         loud = tops * FADING >= tops[self._rivals].max(axis=1)
-        for sensor in np.flatnonzero(totals >= FEWEST_TF_BINS).tolist():
+        heard = np.flatnonzero(totals >= FEWEST_TF_BINS)
+        for sensor in (heard[np.argsort(-ranks[heard])] if self._first_wavefront else heard).tolist():
             ahead = self._rivals[sensor][ranks[self._rivals[sensor]] > ranks[sensor]]
             first_few = ranks[sensor] >= len(ranks) - self._references
             owned = first_few if self._references else loud[sensor] & ~loud[ahead].any(axis=0)
@@ -133,6 +135,8 @@ class PatchCutter:
         first, levels = first + int(rows[0]), levels[rows[0] : rows[-1] + 1]
         strong = levels > self._threshold / 2
         tf_bins = spectrogram.tf_bins_at(sensor, first, first + len(strong))[:, low : low + strong.shape[1]] * strong
+        if self._first_wavefront:  # at each pitch, what follows something louder may be its echo
+            tf_bins *= levels / (np.maximum.accumulate(levels, axis=0) + 1e-30)
         weights = np.abs(tf_bins) * np.log(np.maximum(levels / self._threshold, 1))
         segment = outline(spectrogram, sensor, (first, low), weights, float(levels.max()))
         return Patch(segment, first, low, tf_bins, weights)

@@ -21,6 +21,7 @@ class RegisterListener:
         self._cutter, self.correlator = PatchCutter(array, self.spectrogram), Correlator(array, self.spectrogram)
         self._length, self._hop_s = register.sustained.slice_hops, self.spectrogram.hop_s
         self._reach = max(self._cutter.reach, self.correlator.reach)  # frames beyond a slice that it needs
+        self._spares = array.automatic and array.enclosed
         self._waiting: set[int] = set()  # slices that have frames
         self.done = -inf  # s: no segment that is still to come starts earlier
         self.lag_s = (self._length + self._reach + 3) * self._hop_s  # how far that is behind the audio at most
@@ -38,8 +39,23 @@ class RegisterListener:
         for number in sorted(one for one in self._waiting if one * self._length < until):
             self._waiting.remove(number)
             patches = self._cutter.in_slice(number * self._length, end := (number + 1) * self._length)
-            yield [one for patch in patches for one in self.correlator.all_in(patch)], end * self._hop_s
+            yield list(self._correlated(patches)), end * self._hop_s
         self.done = max(self.done, until * self._hop_s)
+
+    def _correlated(self, patches: Iterator[Patch]) -> Iterator[TdoaCandidates]:
+        """Yield the candidates of one slice.
+
+        A room's further references are spared where the first leaves no doubt of a sound that goes on.
+        """
+        settled_by = None
+        for patch in patches:
+            if settled_by not in (None, patch.segment.reference):
+                return
+            for candidates in self.correlator.all_in(patch):
+                yield candidates
+                lasts = 2 * patch.segment.extent.duration > self._length * self._hop_s
+                if self._spares and lasts and len(candidates.clear) > len(candidates.listening):
+                    settled_by = patch.segment.reference
 
     def forget(self) -> None:
         """End a stretch of the stream."""
