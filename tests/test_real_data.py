@@ -6,7 +6,7 @@ import scipy.io
 
 import soundranger
 from benchmarks.pittsburgh import Site, unix
-from benchmarks.recordings import birds, board, fish
+from benchmarks.recordings import birds, board, fish, shots, voices, walls
 from benchmarks.walls import BOX, from_picked_times, from_responses
 from soundranger.acquisition.inputs import open_inputs
 from soundranger.calibration.clocks import find_clocks
@@ -67,6 +67,16 @@ def test_real_birds(windows, least, tmp_path):
 def test_a_real_fish(tmp_path):
     result = fish(DATA / "xav", tmp_path)
     assert len(result.errors) >= result.listed - 1 and np.median(result.errors) < 0.15
+
+
+def test_auto_does_about_as_well_on_each_real_recording(tmp_path):
+    gunshots, songs = shots(DATA / "pittsburgh", tmp_path, True, True), birds(DATA / "locar", tmp_path, False, True)
+    assert len(gunshots.errors) >= 0.96 * gunshots.listed and gunshots.others <= 0.03 * gunshots.listed
+    assert len(songs.errors) >= 6 and songs.others == 0
+    assert len(fish(DATA / "xav", tmp_path, True).errors) >= 11
+    assert len(board(DATA / "r3vival", tmp_path, True).errors) == 30
+    assert len((talk := voices(DATA / "respeaker", tmp_path, True)).errors) >= 15 and talk.others <= 3
+    assert len(walls(DATA / "dechorate", tmp_path, True).errors) >= 3
 
 
 def test_a_real_board_gives_bearings(tmp_path):

@@ -21,6 +21,7 @@ from soundranger.simulation.room import ATTIC
 from soundranger.simulation.scenes import SPEED, claps_at_a_board, claps_in_a_room
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
 from soundranger.simulation.voices import song
+from tests.support import wild
 from tests.support.browser import address_of, column
 from tests.support.commands import PATIENCE_S, free_endpoint, of_type
 
@@ -78,6 +79,22 @@ def play_until(condition, card, samples, folder):
         if condition():
             return
     pytest.fail("played in vain")
+
+
+def test_two_microphones(card, page, start, tmp_path):
+    walk, pair = Walk("Two microphones", tmp_path, start, page, card), np.array([[-0.06, 0, 0], [0.06, 0, 0]])
+    scene = wild.record(np.random.default_rng(1), pair, RATE, [(0.7, "words"), (2.5, "clap")], [(1, 3**0.5, 0)] * 2)
+    walk.do("init")
+    running = walk.begin("run", [*walk.rest.pop(0), "--output", "stereo.jsonl"])
+    while "capturing" not in running.stderr.readline():
+        assert running.poll() is None
+
+    def angles():
+        return [one["bearing"]["axis_angle_deg"] for one in of_type("event", read_log(tmp_path / "stereo.jsonl"))]
+
+    play_until(lambda: len(angles()) >= 2, card, scene.samples, tmp_path)
+    stop(running)
+    assert np.median(angles()) == pytest.approx(60, abs=3) and not walk.rest
 
 
 def test_a_board_or_a_room(card, page, start, tmp_path):

@@ -10,6 +10,7 @@ from math import inf
 
 import numpy as np
 
+from soundranger.config.array import Array
 from soundranger.config.layout import aperture
 from soundranger.config.presets import PATCH_FRAME_S, PRESETS, Detection, Errors, Preset, Register, Sustained
 from soundranger.numeric import Floats
@@ -89,3 +90,10 @@ def within_band(detection: Detection, band_hz: tuple[float, float]) -> Detection
     if len(kept) == 1:
         kept = (replace(kept[0], least_rate=0.0),)
     return replace(moved, derived=kept or replace(moved, band_hz=band_hz).registers)
+
+
+def for_walls(array: Array) -> Array:
+    """Return the array as it is taken while walls are sought, which needs a survey as good as that of `room`."""
+    exact = PRESETS["room"].errors
+    derived = array.automatic and array.enclosed and not array.sigma_given
+    return replace(array, errors=exact) if derived and exact.timing_s < array.errors.timing_s else array

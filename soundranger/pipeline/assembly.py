@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.config.chosen import HeardSounds
+from soundranger.config.scales import for_walls
 from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.levels import Level
 from soundranger.diagnosis.stage import Health
@@ -84,6 +85,7 @@ class Pipeline:
     ) -> None:
         if walls:
             refuse_walls(array, windows)
+            array = for_walls(array)
         self.array, self._audio = array, AudioBuffer()
         self._followers = list(_followers(array, walls, clips, worker))
         self._front_end = _front_end(array, self._audio, windows, tables)

@@ -6,6 +6,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.config.layout import THIN, diameter, extents
+from soundranger.config.scales import for_walls
 from soundranger.localization.geometry import Forecast, forecast, judged_box, places_around
 from soundranger.walls.finder import COARSEST_M, KNOWN_RANGE, why_too_flat
 
@@ -36,7 +37,7 @@ def verdict(array: Array) -> Iterator[str]:
             best, median, poor = (f"{float(f'{at:.2g}'):g}" for at in np.percentile(seen.errors[covered], [10, 50, 90]))
             yield f"expected error: {median} m; under {best} m in the best tenth, over {poor} m in the worst"
     yield from _far_away(around, max(known, default=0.0), small)
-    yield f"walls: {_walls(array, seen, max(known, default=0.0), small)}"
+    yield f"walls: {_walls(for_walls(array), seen, max(known, default=0.0), small)}"
     warnings = [f"warning: {warning}" for warning in _warnings(array, seen, small)]
     yield from warnings or ["the geometry is good" + " for bearings" * small]
 
@@ -78,5 +79,5 @@ def _warnings(array: Array, seen: Forecast, small: bool) -> Iterator[str]:
         yield f"{1 - covered.mean():.0%} of the space has too few sensors within max_range"
     if len(array.ids) == array.min_to_solve:
         yield "no sensor checks the others: a wrong clock, position or echo moves an event unnoticed; scores stay low"
-    if len(array.ids) <= array.min_to_verify:
+    if len(array.ids) <= array.min_to_verify and not array.pair:
         yield "no sensor to spare: an event that one of them misses is lost"
