@@ -40,6 +40,9 @@ def test_only_the_pipeline_builds_a_front_end_or_a_solver():
     users = {
         path.relative_to(SOURCE).parts[0]
         for path in SOURCE.rglob("*.py")
-        if any(word in path.read_text(encoding="utf-8") for word in ("OnsetFrontEnd(array", " Solver(array"))
+        if any(
+            word in path.read_text(encoding="utf-8")
+            for word in ("AnyFrontEnd(array", "WindowFrontEnd(array", " Solver(array")
+        )
     }
     assert users == {"pipeline"}

@@ -56,8 +56,9 @@ def _is_impulsive(excerpt: Excerpt, array: Array) -> bool:
     first, later = energies[BEFORE], energies[BEFORE:]
     in_band = replace(excerpt, samples=windows[BEFORE]).pitch_hz < array.detection.band_hz[1]
     before = energies[:BEFORE][-ceil(PULSES_S / _window_s(array)) :].max()
-    jumps = first > (RISE if array.enclosed else SWELL) * before
-    if not array.enclosed:  # the windows are long, and may hold other rounds of a burst
+    wide = _window_s(array) > PULSES_S  # as across a town, where they may hold other rounds of a burst
+    jumps = first > (SWELL if wide else RISE) * before
+    if wide:
         later = later[: int((DECAY * later < first).argmax()) + 1]
     return bool(in_band and jumps and later.max() <= SWELL * first and DECAY * later.min() < first)
 

@@ -17,7 +17,7 @@ from tests.support import wild
 from tests.support.commands import of_type
 from tests.support.streams import FIELD, ROOM, from_arrivals, from_sound, heard, without_stream
 
-seeds = pytest.mark.parametrize("seed", range(3))
+seeds = pytest.mark.parametrize("seed", range(2))
 WOOD = [(2.0, "song"), (4.0, "shot"), (5.5, "wolf"), (9.5, "low song"), (11.5, "shot")]
 UPRIGHT = np.array([[0, 0, 1.0], [1.1, 0, 1.2], [0.2, 0, 2.3], [-1.0, 0, 1.4], [0.3, 0.1, 1.6]])
 

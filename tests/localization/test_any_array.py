@@ -87,9 +87,9 @@ def test_a_faint_precursor_does_not_stand_in_for_the_sound_at_four_microphones()
     assert event["position"] == pytest.approx(source, abs=0.01)
 
 
-def test_two_sensors_are_refused_with_the_number_needed():
-    with pytest.raises(InputError, match="2 dimensions need at least 3 sensors, and this has 2"):
-        field_array(FIELD[:2])
+def test_one_sensor_is_refused_with_the_number_needed():
+    with pytest.raises(InputError, match="2 dimensions need at least 2 sensors, and this has 1"):
+        field_array(FIELD[:1])
 
 
 def test_a_far_shot_has_a_bearing_and_a_long_region_unless_a_region_leaves_it_out():
