@@ -66,7 +66,7 @@ class SpanRunner:
         """With the closing lines of the span that had the most arrivals."""
         events, echoes = self.joiner.found["event"], self.joiner.found["echo"]
         first = f"{events} event{'s' * (events != 1)}" + f", {echoes} echo{'es' * (echoes != 1)}" * bool(echoes)
-        return [first, *(line if line.startswith(" ") else f"in the busiest span, {line}" for line in self._busiest[1])]
+        return [first, *(f"in the busiest span, {line}" for line in self._busiest[1])]
 
     def _files(self) -> dict[str, int]:
         paths = list(dict.fromkeys(one.file.path for one in self.plan.recordings))

@@ -22,7 +22,7 @@ def main(options: Namespace) -> None:
     refuse_unless(not options.inputs, options, "device rate", "cannot go with input files")
     array = load_array(options.array)
     print(f"{array.name}: {len(array.ids)} sensors in {array.dimensions} dimensions; sound at {array.speed:.1f} m/s")
-    print("\n".join([*verdict(array), *(chosen(array) if array.automatic else ())]))
+    print("\n".join([*verdict(array), *([chosen(array)] if array.automatic else [])]))
     if options.plot:
         from soundranger.reports.error_map import draw_error_map
         from soundranger.reports.figures import save

@@ -8,10 +8,12 @@ from soundranger.config.layout import aperture
 MARGIN = 1.25  # in frequency, around the sounds that were found
 
 
-def chosen(array: Array) -> list[str]:
+def chosen(array: Array) -> str:
     """Return the settings that follow from the layout, before any sound."""
     head = f"auto has chosen these for an aperture of {aperture(array.places):.3g} m; any can be set in the array file:"
-    return [head, *_keys(array, array.detection.sounds, array.detection.whole_band_hz, array.errors.timing_s)]
+    return "\n".join(
+        [head, *_keys(array, array.detection.sounds, array.detection.whole_band_hz, array.errors.timing_s)]
+    )
 
 
 def _keys(array: Array, sounds: str, band_hz: tuple[float, float], sigma_s: float) -> list[str]:
@@ -45,7 +47,7 @@ class HeardSounds:
                 max(self._high, band_hz[1]),
             )
 
-    def settings(self, array: Array, error_s: float | None) -> list[str]:
+    def settings(self, array: Array, error_s: float | None) -> str:
         """Return the narrowest settings that suit these events. `error_s` is the timing error that they showed."""
         if not self._impulses + self._calls:
             return chosen(array)
@@ -58,4 +60,4 @@ class HeardSounds:
         head = (
             f"auto timed {self._impulses} by their onsets and {self._calls} by correlation; these settings suit them:"
         )
-        return [head, *_keys(array, sounds, (low, high), error_s or array.errors.timing_s)]
+        return "\n".join([head, *_keys(array, sounds, (low, high), error_s or array.errors.timing_s)])

@@ -97,3 +97,9 @@ def for_walls(array: Array) -> Array:
     exact = PRESETS["room"].errors
     derived = array.automatic and array.enclosed and not array.sigma_given
     return replace(array, errors=exact) if derived and exact.timing_s < array.errors.timing_s else array
+
+
+def onset_band_hz(array: Array, rate: float) -> tuple[float, float]:
+    """Return the band for onsets at a sample rate. A derived one reaches down to suit a very slow recorder."""
+    (low, high), lowest = array.detection.band_hz, array.detection.registers[0].band_hz[0]
+    return min(low, max(rate / 10, lowest)) if array.automatic else low, high

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from soundranger.config.array import Array
+from soundranger.config.scales import onset_band_hz
 from soundranger.detection.bands import UPPER_FROM, BandMerger
 from soundranger.detection.levels import Level, Meters
 from soundranger.detection.onsets import RECENT, Channel, Settings, scan
@@ -24,7 +25,7 @@ DRIFT_S = 5e-4  # how far the origin of live sound may move back while an onset 
 class _Scanner:
     """Detects in one unbroken recording of some sensors, in one band."""
 
-    def __init__(self, first: Block, array: Array, band_hz: tuple[float, float]) -> None:
+    def __init__(self, first: Block, array: Array, band_hz: tuple[float, float], upper: bool = False) -> None:
         detection = array.detection
         self.sensors = np.array(first.sensors)
         self.channels = zeros(Channel, len(first.sensors))
@@ -39,7 +40,7 @@ class _Scanner:
             round(attack),
             round(background),
             not array.enclosed,
-            band_hz != detection.band_hz,
+            upper,
         )
         self._settings = zeros(Settings)
         columns(self._settings)[0] = values
@@ -74,10 +75,11 @@ class _Stretch:
 
     def __init__(self, first: Block, array: Array) -> None:
         detection = array.detection
-        low, top = detection.band_hz[0], min(detection.band_hz[1], HIGHEST * first.rate)
-        self._whole = _Scanner(first, array, detection.band_hz)
+        band_hz = onset_band_hz(array, first.rate)
+        low, top = band_hz[0], min(band_hz[1], HIGHEST * first.rate)
+        self._whole = _Scanner(first, array, band_hz)
         wide = detection.upper_band and UPPER_FROM**2 * top > low  # else the whole band is an upper one
-        self._upper = _Scanner(first, array, (UPPER_FROM * top, top)) if wide else None
+        self._upper = _Scanner(first, array, (UPPER_FROM * top, top), True) if wide else None
         self._merger = BandMerger(detection)
         self.sensors, self.channels, self.end = self._whole.sensors, self._whole.channels, first
         self.watermark = self._whole.watermark

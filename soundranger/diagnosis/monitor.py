@@ -6,7 +6,6 @@ large array, or with a clock that is off by more than a crossing, a fault shows 
 """
 
 from collections import deque
-from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -14,11 +13,12 @@ import numpy as np
 from soundranger.config.array import Array
 from soundranger.diagnosis import rulings, wording
 from soundranger.diagnosis.absences import Absences
+from soundranger.diagnosis.amending import Amender
 from soundranger.diagnosis.bursts import Burst, BurstFinder
 from soundranger.diagnosis.culprits import CulpritSearch
 from soundranger.diagnosis.evidence import Evidence, Witnessed
 from soundranger.diagnosis.findings import Amendment, Finding
-from soundranger.diagnosis.integrity import Verdict, steady_error_m
+from soundranger.diagnosis.integrity import Verdict
 from soundranger.diagnosis.parity import Checker, Checks
 from soundranger.diagnosis.rivals import rival_covariance, worth_weighing
 from soundranger.diagnosis.rulings import MANY_PLACES, ROUGHER
@@ -29,7 +29,7 @@ from soundranger.localization.still_air import StillAir
 from soundranger.matching.surroundings import Surroundings
 from soundranger.messages.schema import NoticeFields
 from soundranger.numeric import Floats
-from soundranger.thresholds import GATE, MOST, OUTLIER
+from soundranger.thresholds import MOST, OUTLIER
 
 FEWEST = 5  # sounds that fail, before anything but one clock is blamed
 RECOVERED = 3  # sounds in a row that fit, after which the array as a whole is trusted again
@@ -42,19 +42,21 @@ class Monitor:
     """Arrivals come with the delays of the present `amendment` taken off. It changes only in `conclude`."""
 
     def __init__(self, array: Array) -> None:
-        self._array, self._air, self.amendment = array, StillAir(array), Amendment()
+        self._array, self._air = array, StillAir(array)
         self._delays, self._checker = self._air.delays, Checker(array, self._air)
         self._evidence, self.unplaced = Evidence(array, self._checker, self._delays), Unplaced(array, self._air)
         self._search = CulpritSearch(array, self._checker, self._air.places)
         self._absences, self._bursts = Absences(array, self._air.places), BurstFinder(array, self._air.places)
         self._failing = deque[tuple[int, Arrivals]](maxlen=RECENT)  # sounds in a row that fit no place, by number
-        self._fitting, self._returning = (
-            0,
-            dict[int, int](),
-        )  # sounds in a row that fit: the array; each excluded sensor
+        self._fitting = 0  # and those that fit
+        self._amender = Amender(array, self._air.places, self._evidence)
         self._obstructed: dict[int, Finding] = {}
-        self._blamed = self._undecided = self._renewed = False
+        self._blamed = self._renewed = False
         self._searched_at = 0
+
+    @property
+    def amendment(self) -> Amendment:
+        return self._amender.amendment
 
     @property
     def findings(self) -> dict[int, Finding]:
@@ -64,7 +66,7 @@ class Monitor:
     @property
     def is_open(self) -> bool:
         """Whether a `misfit` notice still holds."""
-        return self._blamed or self._undecided or bool(self.amendment.faults)
+        return self._blamed or self._amender.undecided or bool(self.amendment.faults)
 
     @property
     def suspects(self) -> bool:
@@ -78,15 +80,15 @@ class Monitor:
         """Return whether it matters what the sensors that missed a match heard instead."""
         return len(match.arrivals) <= self._array.min_to_solve + 2 * AMPLE or bool(self.amendment.faults)
 
-    def see_match(self, match: Match, around: Surroundings, fix: Fix) -> Floats | None:
-        """Take a match, and what else was heard `around` it.
+    def see_match(self, match: Match, around: Surroundings, fix: Fix, goes_on: bool) -> Floats | None:
+        """Take a match, and what else was heard `around` it. Where a call `goes_on`, it is no new sound.
 
         Return the covariance that its `fix` needs beyond its own, or None.
         """
         spare, excluded = len(match.arrivals) - self._array.min_to_solve, self.amendment.excluded
         strays, first_round = around.strays, around.first_round
         if excluded:
-            self._watch_excluded(match, strays)
+            self._amender.watch_excluded(match, strays)
             strays, first_round = (some[~np.isin(some["sensor"], excluded)] for some in (strays, first_round))
         # With many checks, a few strays are their own sensors' affair. With few, the wrong sensor may be left out.
         members = len(match.arrivals)
@@ -96,7 +98,7 @@ class Monitor:
         self._evidence.add(Witnessed(first_round, self._delays, None) if len(first_round) else sound)
         self._absences.add(match, spare > AMPLE and whole)
         self._bursts.mask(match.arrivals)
-        if whole and (spare > AMPLE or not match.missed):
+        if whole and (spare > AMPLE or not match.missed) and not (goes_on and self._blamed):
             self._count_fitting(match.arrivals)
         self._renewed |= self._evidence.renew()
         suspects = worth_weighing(verdict.suspects) if (verdict := self._evidence.verdict) else []
@@ -125,7 +127,7 @@ class Monitor:
         for burst in self._bursts.due(final_before):
             self._see_burst(burst)
         self._absences.judge(final_before)
-        notices += self._name({sensor: one for sensor, one in self._absences.findings.items() if one.certain})
+        notices += self._amender.name({sensor: one for sensor, one in self._absences.findings.items() if one.certain})
         notices += self._take_back()
         if self.amendment is before:
             if len(self._failing) >= FEWEST:
@@ -135,6 +137,7 @@ class Monitor:
                 notices += self._rule(self._evidence.verdict, final_before == inf)
             self._renewed = False
         if self.amendment is not before:
+            self._blamed &= self.amendment.faults == before.faults
             self._amend()
             return notices
         notices += self._blame_all(final_before == inf)
@@ -167,14 +170,6 @@ class Monitor:
         for sensor in arrivals["sensor"].tolist() if self._obstructed else ():
             self._obstructed.pop(sensor, None)
 
-    def _watch_excluded(self, match: Match, strays: Arrivals) -> None:
-        """Count the sounds in a row that each excluded sensor has heard in time."""
-        array, gate = self._array, GATE * self._array.errors.timing_s * self.amendment.roughness
-        for time, _, _, _, sensor, _ in strays[np.isin(strays["sensor"], self.amendment.excluded)].tolist():
-            travel = float(np.linalg.norm(self._air.places[sensor] - match.position)) / array.speed
-            in_time = abs(time - match.time - travel) < gate
-            self._returning[sensor] = (self._returning.get(sensor, 0) + 1 - match.repeat / 2) * in_time
-
     def _take_back(self) -> list[NoticeFields]:
         """Trust the excluded sensors that fit again, and the whole array if that was blamed and does."""
         notices = []
@@ -183,43 +178,12 @@ class Monitor:
             self._evidence.forget_before(self._evidence.count - RECOVERED + 1)
             self.unplaced.restart()
             notices.append(wording.fits_again(self._array, []))
-        if well := [sensor for sensor, count in self._returning.items() if count >= RECENT]:
-            self._returning.clear()
-            notices += self._clear(well)
-        return notices
-
-    def _clear(self, sensors: list[int]) -> list[NoticeFields]:
-        faults = {sensor: one for sensor, one in self.amendment.faults.items() if sensor not in sensors}
-        self.amendment = replace(self.amendment, faults=faults)
-        self._evidence.forget_before(self._evidence.count + 1)
-        return [wording.fits_again(self._array, sensors)]
-
-    def _name(self, findings: dict[int, Finding]) -> list[NoticeFields]:
-        """Add these faults, which were measured on the amended array. One that undoes an earlier one ends that."""
-        array, faults, told, well = self._array, dict(self.amendment.faults), {}, []
-        for sensor, finding in findings.items():
-            earlier = faults[sensor].offset_s if sensor in faults else 0.0
-            total = replace(finding, offset_s=earlier + finding.offset_s)
-            if earlier and finding.steady and abs(total.offset_s) < abs(earlier) / GATE:
-                well.append(sensor)
-            elif len(faults | {sensor: total}) <= max(len(array.ids) // 3, 1):
-                faults[sensor] = total
-                if not (finding.steady and abs(finding.offset_s) < abs(earlier) / GATE):  # else it is only refined
-                    told[sensor] = total
-        if faults != self.amendment.faults:
-            # An array that seemed rough may have had just this fault, so its roughness is learnt anew.
-            self.amendment = Amendment(faults) if told else replace(self.amendment, faults=faults)
-            self._blamed = self._undecided = False
-        return ([wording.sensors_misfit(array, told)] if told else []) + (self._clear(well) if well else [])
+        return notices + self._amender.take_back()
 
     def _rule(self, verdict: Verdict, last: bool) -> list[NoticeFields]:
         """Name the one sensor that the verdict convicts, or several, or follow the timing error that it shows."""
-        array, sounds, first, roughness = (
-            self._array,
-            self._evidence.checks(),
-            verdict.suspects[0],
-            self.amendment.roughness,
-        )
+        array, sounds = self._array, self._evidence.checks()
+        first, roughness = verdict.suspects[0], self.amendment.roughness
         fault = rulings.fault_of(array, verdict, sounds)
         # One sensor may yet be convicted, so the array is not called rough while places keep coming.
         promising = rulings.explains_most(verdict, first) and first.probability > 1 - rulings.SURE
@@ -233,42 +197,27 @@ class Monitor:
         findings = self._several(sounds) if (first.scale > ROUGHER if fault else rougher) else {}
         if findings := findings or ({first.sensor: fault} if fault else {}):
             # What may be an obstacle is told only if it costs most of the sounds.
-            named = {sensor: one for sensor, one in findings.items() if one.certain or self._evidence.lost_share > 0.5}
+            costly = self._evidence.lost_share > 0.5 and not self._blamed
+            named = {sensor: one for sensor, one in findings.items() if one.certain or costly}
             self._obstructed |= {sensor: one for sensor, one in findings.items() if sensor not in named}
-            return self._name(named)
+            return self._amender.name(named)
         if roughness > 1 and 2 * verdict.scale < roughness:
-            return self._set_roughness(verdict.scale, False)
+            return self._amender.set_roughness(verdict.scale, False)
         if not rougher or array.sigma_given or self._blamed:
             return []
         shown = rulings.roughness_of(array, verdict, sounds, self._evidence.recent() or sounds) or 0.0
         # A wider search admits more ghosts, so sounds must be being lost, or regions be far too small.
-        if shown < (ROUGHER if self._evidence.lost_share > LOSS else OUTLIER) * roughness or self._search.in_feet(
-            list(self._evidence.latest(RECENT))
-        ):
+        least = (ROUGHER if self._evidence.lost_share > LOSS else OUTLIER) * roughness
+        if shown < least or self._search.in_feet(list(self._evidence.latest(RECENT))):
             return []
-        return self._set_roughness(shown, promising and len(sounds) >= rulings.FEWEST_PLACES)
+        return self._amender.set_roughness(shown, promising and len(sounds) >= rulings.FEWEST_PLACES)
 
     def _several(self, sounds: list[Checks]) -> dict[int, Finding]:
-        """Return the faults of two sensors or more that explain the sounds. The search is dear, and is not run
-        often.
-        """
+        """Return the faults of two sensors or more that explain the sounds. This is dear, and is seldom done."""
         if len(sounds) < FEWEST or self._evidence.count < self._searched_at * (1 + 1 / RECENT):
             return {}
         self._searched_at = self._evidence.count
         return culprits if len(culprits := self._search.culprits(list(self._evidence.latest(RECENT)))) > 1 else {}
-
-    def _set_roughness(self, roughness: float, undecided: bool) -> list[NoticeFields]:
-        array, before, sounds = self._array, self.amendment.roughness, self._evidence.checks()
-        roughness = roughness if roughness > ROUGHER else 1.0
-        steady_m = min(steady_error_m(sounds), roughness * array.errors.timing_s * array.speed) * (roughness > 1)
-        self.amendment = replace(self.amendment, roughness=roughness, steady_m=steady_m)
-        if roughness == 1:
-            was_undecided, self._undecided = self._undecided, False
-            return [wording.fits_again(array, [])] * was_undecided
-        if undecided and not self._undecided:
-            self._undecided = True
-            return [wording.one_sensor_misfit(array, self.amendment)]
-        return [wording.rough(array, self.amendment, len(sounds))] * (before < 2 <= roughness or roughness > 2 * before)
 
     def _blame_all(self, last: bool) -> list[NoticeFields]:
         """Blame the array file as a whole, if loud sounds keep failing and nothing else explains it."""

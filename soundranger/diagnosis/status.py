@@ -79,7 +79,7 @@ def _where_uncorrelated(array: Array, counts: dict[str, int]) -> str:
     tried = f"of {counts['patches']} patches of sound, {counts['correlated']} were alike "
     tried += f"at {array.min_per_event} sensors or more"
     if counts["correlated"]:
-        return f"{tried}, and fitted no place: check positions, channels, clocks and speed; or they are crosstalk"
+        return f"{tried}, and fitted no place: check positions, channels, clocks and speed; or all have one signal"
     if 2 * counts["narrow"] > counts["patches"]:
         return f"{tried}: most are nearly tones, or lie at an edge of [detection] band; move the band to the sound"
     if not _within_range(array):

@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.grouping import TimeGrouper
-from soundranger.flow.arrivals import DEAF, LISTENING, NO_ARRIVALS, Arrivals, Sorter
+from soundranger.flow.arrivals import ALIGNED, DEAF, LISTENING, NO_ARRIVALS, Arrivals, Sorter
 from soundranger.flow.sounds import Match
 from soundranger.flow.tdoa import CLEAR, TdoaCandidates
 from soundranger.localization.pair import rough_match
@@ -16,7 +16,13 @@ from soundranger.localization.still_air import StillAir
 from soundranger.thresholds import AS_LIKELY, AS_LOUD_DB, GATE
 
 HIGHEST_SCORE = 3.9  # as for any sound that no further sensor checks
+SAME_S = 2e-8  # a hundredth of what noise does to a very clear delay
 MEMORY_S = 20.0  # over which the rate of lone arrivals is forgotten
+
+
+def _one_signal(arrivals: Arrivals) -> bool:
+    """Return whether two arrivals that were measured in audio are more alike than two microphones ever make them."""
+    return bool(np.ptp(arrivals["time"]) < SAME_S or np.ptp(arrivals["snr"]) == 0)
 
 
 class PairMatcher:
@@ -48,7 +54,8 @@ class PairMatcher:
         """Yield a pair, unless lone arrivals are so many that it may be two, or it lies in a louder sound's echoes."""
         time, snr, (before, louder) = arrivals.item(0)[0], float(arrivals["snr"].min()), self._last
         self._lone, self._lone_at = self._lone * np.exp(-abs(time - self._lone_at) / MEMORY_S), time
-        if len(arrivals) == 1:
+        from_audio = arrivals["kind"][0] == ALIGNED or arrivals["toa_sigma_s"][0] > 0
+        if len(arrivals) == 1 or (from_audio and _one_signal(arrivals)):
             self._lone, self.counts["alone"] = self._lone + 1, self.counts["alone"] + 1
             return
         score = min(-log((1 + self._lone) / MEMORY_S * self.horizon_s), HIGHEST_SCORE)
@@ -62,7 +69,7 @@ class PairMatcher:
 
 def pair_matches(candidates: TdoaCandidates, array: Array, air: StillAir) -> Iterator[Match]:
     """Yield the reference's arrival with the other sensor's correlation peak, if one is clear."""
-    if len(arrivals := candidates.clear) == 2:
+    if len(arrivals := candidates.clear) == 2 and not _one_signal(arrivals):
         arrivals["time"] -= air.delays[arrivals["sensor"]]
         probability = float(candidates.probabilities[candidates.probabilities > CLEAR][1])
         yield rough_match(np.sort(arrivals, order="time"), log(probability / (1 - probability)), array, air)

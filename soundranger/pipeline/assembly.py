@@ -154,7 +154,7 @@ class Pipeline:
         diagnosis, found, damaged = self.solver.diagnosis, self._announcer.found, self._front_end.damaged()
         error_s, told = diagnosis.residuals.error_s, diagnosis.monitor.is_open or diagnosis.monitor.unplaced.told
         lines = summary(self.array, found, self.health(), self.solver.counts, damaged, error_s, told)
-        return lines + (self._heard.settings(self.array, error_s) if self.array.automatic else [])
+        return lines + ([self._heard.settings(self.array, error_s)] if self.array.automatic else [])
 
     def notices(self, each: list[NoticeFields]) -> list[Message]:
         """Return these fields as notices of this stream."""

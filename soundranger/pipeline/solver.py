@@ -221,7 +221,7 @@ class Solver:
         weight = float(not self._calls.goes_on(fix)) if call else 1 - match.repeat
         self._locator.learn(fix, weight)
         notices += self.diagnosis.judge(fix, weight)
-        if (extra := self._monitor.see_match(match, around, fix)) is not None:
+        if (extra := self._monitor.see_match(match, around, fix, call and not weight)) is not None:
             for spot in (fix, *fix.alternatives):
                 widen(spot, extra)
         inside = None if self._locator.lies_beyond_region(match, fix) else confined(fix, self._array)

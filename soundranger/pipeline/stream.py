@@ -13,6 +13,7 @@ from soundranger.acquisition.pushed_arrivals import PushedArrivals
 from soundranger.acquisition.pushed_audio import PushedAudio, checked_rate, checked_time
 from soundranger.acquisition.pushed_windows import WindowCutter
 from soundranger.config.loader import ArraySource, as_array
+from soundranger.config.scales import onset_band_hz
 from soundranger.dsp.bandpass import band_sections
 from soundranger.errors import InputError
 from soundranger.flow.chunks import Chunk
@@ -44,7 +45,7 @@ class Stream:
         self._array = array = as_array(array)
         rate = array.sample_rate if rate is None else checked_rate(rate)
         if rate:
-            band_sections(array.detection.band_hz, rate)  # refuses a rate that holds nothing of the band
+            band_sections(onset_band_hz(array, rate), rate)  # refuses a rate that holds nothing of the band
         self._audio, self._arrivals = PushedAudio(array, rate) if rate else None, PushedArrivals(array)
         self._cutter = WindowCutter(Path(windows), array) if windows else None
         self._walls, self._zone = walls, parse_zone(timezone) if timezone else None
