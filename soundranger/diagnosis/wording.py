@@ -81,6 +81,8 @@ def unplaced(array: Array, count: int, total: int, cause: str, farthest_m: float
         "outside": outside,
         "range": f"lie up to {farthest_m:.0f} m from the sensors that they need, and [matching] max_range is "
         f"{array.max_range:.0f} m: raise it",
+        "cycles": "are alike at the sensors, but fit no place to within a cycle: measure the positions again, or use a "
+        'preset that takes them to be rougher, such as "auto" or "wildlife"',
         "doubt": "fit a place, but could be chance: add a sensor, or give a [region]",
     }[cause]
     return {"code": "unplaced", "text": f"{count} of {total} loud sounds were not placed. Most of them {why}"}

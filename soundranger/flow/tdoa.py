@@ -46,6 +46,11 @@ class TdoaCandidates:
     narrow: bool = False  # the segment is nearly a tone, or is cut by an edge of the band
     own_part: Callable[[Arrivals], Segment] | None = None  # of the segment, that comes from the source of some arrivals
 
+    # Of a narrow sound, whose carrier has many peaks alike: the candidates of its envelope, for the diagnosis.
+    on_envelope: Callable[[], "TdoaCandidates"] | None = None
+    bias_s: float = 0.0  # of the envelope's peaks: it passes for another place, so that no residual shows it
+    of_carrier: bool = False
+
     def __post_init__(self) -> None:
         self.arrivals["log_likelihood"] = np.log(self.probabilities / self.prob_detect(0)[self.arrivals["sensor"]])
 

@@ -84,3 +84,9 @@ def toward(bearing: Bearing, position: Floats) -> Bearing:
     return replace(
         bearing, azimuth_deg=degrees(atan2(x, y)) % FULL_TURN, elevation_deg=degrees(atan2(z, hypot(x, y))), cone=cone
     )
+
+
+def allow_for_bias(fix: Fix, array: Array, bias_s: float) -> None:
+    """Widen a sound's regions by an error of its delays that passes for another place."""
+    for spot in (fix, *fix.alternatives) if bias_s else ():
+        widen(spot, 2 * (bias_s * array.speed) ** 2 * np.diag([1, 1, array.dimensions - 2]))

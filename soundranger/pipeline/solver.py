@@ -11,13 +11,14 @@ from soundranger.detection.front_end import Detections
 from soundranger.detection.impulses import is_best_timed_by_onsets
 from soundranger.detection.refine import refine
 from soundranger.diagnosis.absences import REACH_S
+from soundranger.diagnosis.lost_calls import LostCalls
 from soundranger.diagnosis.stage import Diagnosis
 from soundranger.diagnosis.wording import window_not_located
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Onsets, Sorter, make_arrivals
 from soundranger.flow.sounds import Fix, Match
 from soundranger.flow.tdoa import MarkedSound, Segment, TdoaCandidates, TdoaSlice
-from soundranger.localization.adjusting import confined, widen
+from soundranger.localization.adjusting import allow_for_bias, confined, widen
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.onset_matcher import OnsetMatcher
@@ -51,6 +52,7 @@ class Solver:
         self.diagnosis = Diagnosis(array, self._locator)
         self._monitor = self.diagnosis.monitor
         self._cracks, self._calls = CrackFilter(array, self._air.places), CallJoiner(array)
+        self._lost_calls = LostCalls(array)
         self._tdoa_counts, self._tdoa_arrivals = Counter[str](), np.zeros(len(array.ids), int)
         self._sorter, self._step_s = Sorter(), max(STEP_S, 2 * array.crossing_s)
         self._step = self._busy_until = -inf  # the next on the grid; and until when there is anything to conclude
@@ -157,15 +159,14 @@ class Solver:
         return found
 
     def _take_slice(self, tdoas: TdoaSlice) -> Found:
-        found = Found(
-            self._calls.due(tdoas.watermark) if len(self._array.detection.registers) > 1 or self._behind_s else ()
-        )
+        merged = self._array.any_sound or len(self._array.detection.registers) > 1  # the watermark is their start
+        found = Found(self._calls.due(tdoas.watermark) if merged else ())
         for candidates in tdoas.candidates:
-            self._calls.add(
-                candidates.segment, list(self._locate_segment(candidates, found)), len(candidates.listening)
-            )
+            self._calls.add(candidates, list(self._locate_segment(candidates, found)))
         self.kept_from = tdoas.watermark - 2 * LONGEST_S - 4 * self._array.crossing_s
         found += self._calls.due(tdoas.watermark)
+        told = sum(isinstance(one, Fix) for one in found)
+        found += self._lost_calls.notices(tdoas.watermark, told, self._calls.sounding)
         if self._behind_s:  # the diagnosis concludes on the grid of the onsets
             if tdoas.candidates:
                 self._keep_busy(tdoas.watermark + self._behind_s)
@@ -206,11 +207,16 @@ class Solver:
             told = NO_ARRIVALS if matched or (array.enclosed and len(strays) > 1) else strays
             fixes, matched = self._locate(match, Surroundings(told), notices, call=True), True
             for fix in fixes:
+                if array.automatic and not candidates.of_carrier:  # a named preset's own error covers it
+                    allow_for_bias(fix, array, candidates.bias_s)
                 part = candidates.own_part(fix.arrivals) if candidates.own_part else candidates.segment
                 yield part, lasting(fix, part.start - candidates.segment.start, part.extent)
         unexplained = not matched and len(clear) >= array.min_per_event
         if unexplained and not at_once(clear) and not self._calls.reverberates(candidates.segment):
             self._monitor.see_peaks(np.sort(clear, order="time"))
+        elif not matched and candidates.on_envelope and not self._calls.sounding:
+            # Only the envelope shows that this was one sound. Its times are too biased to place it, or blame a sensor.
+            self._lost_calls.add(candidates.segment, len(candidates.on_envelope().clear) >= array.min_per_event)
 
     def _locate(
         self, match: Match, around: Surroundings, notices: Found, finer: Arrivals | None = None, call: bool = False

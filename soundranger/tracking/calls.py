@@ -7,7 +7,8 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.flow.sounds import Extent, Fix
-from soundranger.flow.tdoa import Segment
+from soundranger.flow.tdoa import Segment, TdoaCandidates
+from soundranger.localization.adjusting import allow_for_bias
 from soundranger.messages.fields import fix_regions
 from soundranger.messages.schema import Region
 from soundranger.numeric import Floats
@@ -35,6 +36,7 @@ class _Call:
     told_until: float = -inf  # at the references
     evidence: float = 0.0  # the sum of its segments' scores
     heard: list[Heard] = field(default_factory=list)  # its last segments
+    slip_s: float = 0.0  # how far off its delays may be, if they have slipped by whole cycles
     unanimous: bool = False  # all sensors have agreed on one of its segments
     leads: bool = False  # one of its segments has lain in no other call's shadow
     pause_s: float = 0.0  # a longer one ends it
@@ -66,13 +68,13 @@ class CallJoiner:
         frame_s = segment.register.frame_s
         return any(-frame_s < segment.start - times[segment.reference] < 2 * frame_s for times in self._impulses)
 
-    def add(self, whole: Segment, located: list[tuple[Segment, Fix]], partners: int) -> None:
+    def add(self, candidates: TdoaCandidates, located: list[tuple[Segment, Fix]]) -> None:
         """Give each of a segment's places to the open call that has the same source, or begin a call with it.
 
-        Each place comes with its own part of the `whole` segment, which was correlated with so many `partners`.
+        Each place comes with its own part of the segment.
         """
         if not located:
-            self._unplaced.append(whole)
+            self._unplaced.append(candidates.segment)
         for segment, fix in located:
             band_hz, regions = segment.extent.band_hz, fix_regions(fix, self._array)
             call = next((one for one in self._open if same_source(one.regions, regions, self._gate)), None)
@@ -83,7 +85,8 @@ class CallJoiner:
             call.band_hz = min(band_hz[0], call.band_hz[0]), max(band_hz[1], call.band_hz[1])
             call.pause_s = max(call.pause_s, segment.register.sustained.pause_s)
             call.of_impulses += fix.score * self.is_impulse(segment)
-            call.unanimous |= len(fix.arrivals) > partners
+            call.unanimous |= len(fix.arrivals) > len(candidates.listening)
+            call.slip_s = max(call.slip_s, candidates.bias_s if candidates.on_envelope else 0.0)
             call.heard.append(Heard.of(segment, fix))
             self._recent.append((call, call.heard[-1]))
             call.segments.append(segment)
@@ -95,6 +98,11 @@ class CallJoiner:
         """Return whether a segment may be mixed with the echoes of an impulse, or in a room of an open call."""
         lately = any(call.heard_until > segment.start - self._tail_s for call in self._open)
         return self.is_impulse(segment) or (lately and self._array.enclosed and self._array.automatic)
+
+    @property
+    def sounding(self) -> bool:
+        """Whether any open call has evidence enough to be told."""
+        return any(call.evidence >= IN_A_ROOM or call.told_until > -inf for call in self._open)
 
     def goes_on(self, fix: Fix) -> bool:
         """Return whether an open call has the same source."""
@@ -129,6 +137,11 @@ class CallJoiner:
         less what echoes could have earned. Without a sensor to spare, more segments prove no more.
         """
         segments = call.segments
+        missed = sum(one.end > call.heard_from - GAP_S and one.weight > FAINT * best.weight for one in self._unplaced)
+        if (
+            missed > len(segments) and not fix.bearing
+        ):  # some cycles fit by chance now and then, and the true ones mostly
+            allow_for_bias(fix, self._array, call.slip_s)
         for one in sorted(self._unplaced, key=lambda one: abs(one.start - best.start)):
             if one.weight > FAINT * best.weight and one.start >= call.told_until and self._continues(one, segments):
                 segments.append(one)

@@ -9,9 +9,20 @@ from soundranger.diagnosis.parity import Checker
 from soundranger.flow.arrivals import join
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.relation import relation_sigmas
+from tests.support import wild
 from tests.support.commands import of_type
 from tests.support.faults import faulty_run, sigmas_squared
-from tests.support.streams import FIELD, ROOM, field_array, from_arrivals, heard, notices, room_array, sounds
+from tests.support.streams import (
+    FIELD,
+    ROOM,
+    field_array,
+    from_arrivals,
+    from_sound,
+    heard,
+    notices,
+    room_array,
+    sounds,
+)
 
 seeds = pytest.mark.parametrize("seed", range(3))
 ROOFS = np.array([[0, 0, 0], [89, 345, 0], [454, 267, 0], [514, -89, 0], [208, -322, 0]], float)
@@ -128,3 +139,17 @@ def test_many_microphones_make_no_bearing_surer_than_a_board_is_built():
     board = 0.02 * np.sqrt(np.arange(1, 49))[:, None] * np.c_[np.cos(turns), np.sin(turns), 0 * turns]
     arrivals = [heard(board, (1.5, 1, 2), 1.0 + k, 30) for k in range(40)]
     assert of_type("event", from_arrivals(room_array(board), arrivals))[-1]["bearing"]["sigma_deg"] > 0.3
+
+
+@seeds
+def test_narrow_calls_at_a_rough_array_are_not_lost_in_silence_and_auto_finds_them(seed):
+    rng = np.random.default_rng(seed)
+    pond, perches = wild.circle(rng, 8, 5), wild.circle(rng, 6, 2.5)
+    scene = wild.record(rng, pond, 8000, [(1.5 + 2.2 * k, "low song") for k in range(18)], np.tile(perches, (3, 1)))
+    stated = pond + rng.normal(0, 0.12, pond.shape) * (1, 1, 0)
+    messages = from_sound(room_array(stated, dimensions=2, detection={"sounds": "sustained"}), scene.samples, 8000)
+    assert np.count_nonzero(scene.tally(messages)[0]) >= 9 or '"auto"' in notices("unplaced", messages)[0]["text"]
+    assert not notices("misfit", messages)
+    events = of_type("event", from_sound(room_array(stated, dimensions=2, preset="auto"), scene.samples, 8000))
+    assert len(events) >= 16
+    assert np.mean([sigmas_squared(one, nearest(perches, one)) < HOLDS_95[2] for one in events]) > 0.8

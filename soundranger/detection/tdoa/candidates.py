@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import pi, sqrt
 
 import numpy as np
@@ -22,6 +23,8 @@ from soundranger.thresholds import GATE
 
 PARTNERS, MOST_PARTNERS = 12, 15  # the nearest sensors; farther ones seldom hear the same waveform
 COHERENT = 0.15  # of a cycle: with a smaller timing error the carrier's peaks are told apart; else its envelope's
+LINE_BINS = 1.6  # the rms width of a loud whistle in one frame, once PHAT has flattened its skirts
+FEW_CYCLES = 5.0  # pitch over rms bandwidth: beyond this, the carrier's next peaks are nearly as high as the true one
 LEAST_PROBABILITY = 0.03  # of a peak that is passed on
 
 
@@ -47,6 +50,16 @@ def _spread(array: Array, reference: int, near: Indexes) -> Indexes:
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
     return near[sorted(chosen)]
+
+
+def _misalignment_s(bounds: Floats, bandwidth: float, frame_s: float) -> float:
+    """Return by how much the envelope's peak of a narrow glide is typically off, at lags within `bounds` hops.
+
+    Frames are aligned only to whole hops. Within one frame a whistle has no delay of its own, so the rest of the lag is
+    underrated by the share that its line's width has of the whole bandwidth, both squared.
+    """
+    rest_s = min(float(bounds.mean()), 0.5) / sqrt(3) * frame_s / 2
+    return rest_s * min((LINE_BINS / frame_s / bandwidth) ** 2, 0.2)
 
 
 class Correlator:
@@ -91,25 +104,33 @@ class Correlator:
         pitch = float(weights @ hertz / weights.sum())
         bandwidth = sqrt(weights @ (hertz - pitch) ** 2 / weights.sum() + spectrogram.frame_s**-2)
         carrier = pitch * timing_s < COHERENT and not scattered
-        powers, lags = self._humps(patch, plan) if scattered else self._peaks(patch, plan, carrier)
+        curves = None if scattered else self._gcc(patch.tf_bins, (patch.frame, patch.bin), plan, carrier)
         bandwidth, spans = 1 / (4 * timing_s) if scattered else bandwidth, 2 * plan.bounds * spectrogram.hop_s
-        probabilities = direct_sound_probabilities(powers, spans * bandwidth)
-        kept = np.nonzero(probabilities > LEAST_PROBABILITY)
-        sigmas = 1 / (pi * np.hypot(bandwidth, pitch * carrier) * np.sqrt(powers[kept]))
-        times = segment.start + lags[kept] * spectrogram.hop_s
-        found = make_arrivals(plan.partners[kept[0]], times, 10 * np.log10(powers[kept]), sigmas)
-        arrivals: Arrivals = np.concatenate([make_arrivals([segment.reference], segment.start), found])
-        arrivals["time"] += self._array.delays[arrivals["sensor"]]
         listening = spectrogram.recording(patch.frame, patch.frame + len(patch.tf_bins))[plan.partners] > 0.5
         at_edge = patch.bin == 0 or patch.bin + len(weights) == spectrogram.tf_bins.shape[2]
         narrow = bandwidth < 2 / spectrogram.frame_s or (at_edge and bandwidth < GATE / spectrogram.frame_s)
-        each = np.append(1.0, probabilities[kept])
-        parts = OwnParts(patch, spectrogram, found) if self._parts and len(found) and not scattered else None
-        return TdoaCandidates(segment, arrivals, each, plan.partners[listening], spans[listening], narrow, parts)
 
-    def _peaks(self, patch: Patch, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:
+        def measured(of_carrier: bool) -> TdoaCandidates:
+            powers, lags = self._peaks(*curves, plan, of_carrier) if curves else self._humps(patch, plan)
+            probabilities = direct_sound_probabilities(powers, spans * bandwidth)
+            kept = np.nonzero(probabilities > LEAST_PROBABILITY)
+            sigmas = 1 / (pi * np.hypot(bandwidth, pitch * of_carrier) * np.sqrt(powers[kept]))
+            bias_s = 0.0 if scattered else _misalignment_s(plan.bounds, bandwidth, spectrogram.frame_s)
+            times = segment.start + lags[kept] * spectrogram.hop_s
+            found = make_arrivals(plan.partners[kept[0]], times, 10 * np.log10(powers[kept]), sigmas)
+            arrivals: Arrivals = np.concatenate([make_arrivals([segment.reference], segment.start), found])
+            arrivals["time"] += self._array.delays[arrivals["sensor"]]
+            parts = OwnParts(patch, spectrogram, found) if self._parts and of_carrier == carrier and curves else None
+            other = partial(measured, False) if of_carrier and pitch > FEW_CYCLES * bandwidth else None
+            each, partners = np.append(1.0, probabilities[kept]), plan.partners[listening]
+            return TdoaCandidates(
+                segment, arrivals, each, partners, spans[listening], narrow, parts, other, bias_s, of_carrier
+            )
+
+        return measured(carrier)
+
+    def _peaks(self, curves: Spectra, variances: Floats, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:
         """Return the power over the noise, and the lag in hops, of each partner's highest peaks."""
-        curves, variances = self._gcc(patch.tf_bins, (patch.frame, patch.bin), plan, carrier)
         peaks = np.zeros((len(plan.partners), PEAKS, 2))
         sizes = np.empty((len(curves), curves.shape[1] // 2 + 4), np.float32)
         gains = overlap_gains(curves.shape[1] // 4)
