@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import filterfalse
 from math import floor, inf
 
 import numpy as np
@@ -161,7 +162,7 @@ class Solver:
     def _take_slice(self, tdoas: TdoaSlice) -> Found:
         merged = self._array.any_sound or len(self._array.detection.registers) > 1  # the watermark is their start
         found = Found(self._calls.due(tdoas.watermark) if merged else ())
-        for candidates in tdoas.candidates:
+        for candidates in filterfalse(self._calls.is_tail, tdoas.candidates):
             self._calls.add(candidates, list(self._locate_segment(candidates, found)))
         self.kept_from = tdoas.watermark - 2 * LONGEST_S - 4 * self._array.crossing_s
         found += self._calls.due(tdoas.watermark)

@@ -94,6 +94,14 @@ class CallJoiner:
             if fix.score > call.surest.score:
                 call.surest, call.regions = fix, regions
 
+    def is_tail(self, candidates: TdoaCandidates) -> bool:
+        """Return whether a segment is the diffuse reverberation of an impulse: broad, soon after it, and with no clear
+        peaks. Its many doubtful ones would only keep the matcher busy.
+        """
+        array, segment = self._array, candidates.segment
+        after = any(0 < segment.start - times[segment.reference] < REVERBERATION_S for times in self._impulses)
+        return after and array.enclosed and not candidates.on_envelope and len(candidates.clear) < array.min_to_solve
+
     def reverberates(self, segment: Segment) -> bool:
         """Return whether a segment may be mixed with the echoes of an impulse, or in a room of an open call."""
         lately = any(call.heard_until > segment.start - self._tail_s for call in self._open)
