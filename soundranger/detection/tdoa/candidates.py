@@ -1,7 +1,7 @@
 """From a patch to TDOA candidates: its GCC-PHAT with each near sensor, and each peak as a possible arrival."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import pi, sqrt
 
@@ -121,13 +121,13 @@ class Correlator:
             arrivals: Arrivals = np.concatenate([make_arrivals([segment.reference], segment.start), found])
             arrivals["time"] += self._array.delays[arrivals["sensor"]]
             parts = OwnParts(patch, spectrogram, found) if self._parts and of_carrier == carrier and curves else None
-            other = partial(measured, False) if of_carrier and pitch > FEW_CYCLES * bandwidth else None
             each, partners = np.append(1.0, probabilities[kept]), plan.partners[listening]
             return TdoaCandidates(
-                segment, arrivals, each, partners, spans[listening], narrow, parts, other, bias_s, of_carrier
+                segment, arrivals, each, partners, spans[listening], narrow, parts, None, bias_s, of_carrier
             )
 
-        return measured(carrier)
+        ambiguous = carrier and pitch > FEW_CYCLES * bandwidth
+        return replace(measured(True), on_envelope=partial(measured, False)) if ambiguous else measured(carrier)
 
     def _peaks(self, curves: Spectra, variances: Floats, plan: _Plan, carrier: bool) -> tuple[Floats, Floats]:
         """Return the power over the noise, and the lag in hops, of each partner's highest peaks."""
