@@ -47,12 +47,12 @@ class Array:
     sample_rate: float | None = None  # for live capture
     board: Board | None = None
 
-    @property
+    @cached_property
     def pair(self) -> bool:
         """Whether it is just two sensors, which tell the angle from their axis."""
         return len(self.ids) == self.dimensions == 2
 
-    @property
+    @cached_property
     def min_to_solve(self) -> int:
         """The fewest arrivals that give a place (Boutin and Kemper, Theorem 1), or with a `pair` an angle."""
         return 2 if self.pair else self.dimensions + 1

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 from math import inf
 
+import numpy as np
+
 from soundranger.config.array import Array
 from soundranger.detection.alignment import Aligner
 from soundranger.detection.detector import Detector
 from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.levels import Level
 from soundranger.dsp.buffer import AudioBuffer
+from soundranger.dsp.gcc import correlate
 from soundranger.flow.arrivals import NO_ARRIVALS, Onsets, join
 from soundranger.flow.chunks import Chunk
 
@@ -21,6 +24,7 @@ class OnsetFrontEnd(FrontEnd):
 
     def warm_up(self) -> Iterator[Detections]:
         self._detector.warm_up()
+        correlate(np.ones(2), np.ones(2))
         yield Onsets(NO_ARRIVALS, -inf)
 
     def push(self, chunk: Chunk) -> Iterator[Onsets]:

@@ -76,8 +76,8 @@ class BurstFinder:
         masks, self._masks = self._masks, [time for time in self._masks if time > until - after_s]
         if not len(held):
             return held
-        held = held[np.argsort(held["time"], kind="stable")]
-        due, self._leftovers = held[held["time"] < until], [held[held["time"] >= until]]
+        held = held.take(np.argsort(held["time"], kind="stable"))
+        due, *self._leftovers = np.split(held, [np.searchsorted(held["time"], until)])
         near = np.searchsorted(np.sort(masks), [due["time"] - after_s, due["time"] + self._span_s])
         return due[near[0] == near[1]]
 

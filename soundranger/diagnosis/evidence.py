@@ -18,6 +18,7 @@ from soundranger.numeric import Floats
 
 PLACES = 24  # a fault that begins in mid-run must so last for a dozen places, as a passing obstacle does not
 SAME_PLACE = 0.03  # of a crossing: the standard deviation by which two sounds' TDOAs differ at most
+SETTLED = 8  # times `PLACES` sounds with no amendment: from then on only trouble brings a verdict forward
 PATIENCE, LONGEST_WAIT = 8, 1024  # a verdict is renewed after one sound in so many of all so far, or after so many
 
 
@@ -69,11 +70,12 @@ class Evidence:
 
     def renew(self, now: bool = False) -> bool:
         """Weigh the sounds again if that is due, and return whether it was. It costs as much as ten events do."""
-        wait = min((self.count - self._since) / PATIENCE, LONGEST_WAIT)
+        settled = self.count - self._since > SETTLED * PLACES  # all has long been as it is now
+        wait = LONGEST_WAIT if settled else min((self.count - self._since) / PATIENCE, LONGEST_WAIT)
         troubled = (
             bool(self._new)
             and self._new[-1].near is None
-            and self._waited > 2
+            and self._waited > (PLACES // 2 if settled else 2)
             and 2 * sum(sound.near is None for sound in self._new) > len(self._new)
         )
         if not self._waited or not (now or self._waited >= wait or troubled):

@@ -26,7 +26,7 @@ from soundranger.diagnosis.unplaced import RECENT, Unplaced
 from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, join
 from soundranger.flow.sounds import Fix, Match
 from soundranger.localization.still_air import StillAir
-from soundranger.matching.surroundings import Surroundings
+from soundranger.matching.surroundings import FEW, Surroundings
 from soundranger.messages.schema import NoticeFields
 from soundranger.numeric import Floats
 from soundranger.thresholds import MOST, OUTLIER
@@ -78,7 +78,8 @@ class Monitor:
 
     def wants_strays(self, match: Match) -> bool:
         """Return whether it matters what the sensors that missed a match heard instead."""
-        return len(match.arrivals) <= self._array.min_to_solve + 2 * AMPLE or bool(self.amendment.faults)
+        spare = len(match.arrivals) - self._array.min_to_solve
+        return spare <= (2 if len(self._array.ids) <= FEW else 1) * AMPLE or bool(self.amendment.faults)
 
     def see_match(self, match: Match, around: Surroundings, fix: Fix, goes_on: bool) -> Floats | None:
         """Take a match, and what else was heard `around` it. Where a call `goes_on`, it is no new sound.
@@ -101,8 +102,10 @@ class Monitor:
         if whole and (spare > AMPLE or not match.missed) and not (goes_on and self._blamed):
             self._count_fitting(match.arrivals)
         self._renewed |= self._evidence.renew()
+        if spare > 2 * AMPLE:
+            return None
         suspects = worth_weighing(verdict.suspects) if (verdict := self._evidence.verdict) else []
-        if spare > 2 * AMPLE or not (suspects or not whole) or not (checks := self._evidence.check(sound)):
+        if (whole and not suspects) or not (checks := self._evidence.check(sound)):
             return None
         if not whole:  # a fault may have only just begun
             alone = worth_weighing(self._evidence.weigh([checks]).suspects)

@@ -8,7 +8,7 @@ lag means that the other sensor heard the sound later than the reference.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
+import scipy  # its `fft` loads on first use, which a run on a table never makes
 from numpy.typing import NDArray
 
 from soundranger.numeric import Floats, Samples

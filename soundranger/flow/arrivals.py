@@ -31,6 +31,7 @@ class Arrival:
 
 
 ARRIVAL = dtype_of(Arrival)
+_BYTES = np.dtype((np.void, ARRIVAL.itemsize))  # NumPy copies these many times faster than it copies fields
 
 
 def onset_log_likelihood(snr_db: ArrayLike) -> NDArray[np.floating]:
@@ -58,7 +59,9 @@ NO_ARRIVALS = make_arrivals([], [])
 def join(parts: Sequence[Arrivals]) -> Arrivals:
     """Concatenate lists of arrivals, without a copy where only one has any."""
     filled = [part for part in parts if len(part)]
-    return np.concatenate(filled) if len(filled) > 1 else filled[0] if filled else NO_ARRIVALS
+    if len(filled) < 2:
+        return filled[0] if filled else NO_ARRIVALS
+    return np.concatenate([part.view(_BYTES) for part in filled]).view(ARRIVAL)
 
 
 def times_by_sensor(arrivals: Arrivals) -> dict[int, float]:
@@ -90,6 +93,8 @@ class Sorter:
             return NO_ARRIVALS
         held = join(self._held)
         due = held["time"] < watermark
-        ready, rest = held[due], held[~due]
+        ready, rest = held.compress(due), held.compress(~due)
         self._held, self._earliest = [rest], rest["time"].min(initial=np.inf)
-        return ready[np.lexsort((-ready["snr"], ready["sensor"], ready["time"]))]
+        if (np.diff(ready["time"]) > 0).all():
+            return ready
+        return ready.take(np.lexsort((-ready["snr"], ready["sensor"], ready["time"])))

@@ -1,7 +1,7 @@
 """A match's final position, its uncertainty, and the other position that may fit as well."""
 
 from functools import cached_property
-from math import hypot, sqrt
+from math import dist, hypot, sqrt
 from typing import cast
 
 import numpy as np
@@ -45,6 +45,7 @@ class Locator:
         self.distrust: Floats = sensors["distrust"]  # of each sensor, for others to set
         self._timing, self._floor = columns(self._models)["timing"], np.eye(3) * errors.position_m**2
         self._plain, self._refined = zeros(Solution, 2), zeros(Solution, 2)
+        self._rows = air.places.tolist()
         self._line = air.axes[0] if array.collinear else None
         self._radius = float(np.linalg.norm(air.places[:, :axes], axis=1).max())
 
@@ -67,7 +68,7 @@ class Locator:
         scale_evidence = None if self._fixed else found["scale_evidence"].copy()
         others, error = [Spot(*one) for one in alternatives], float(found["error"]) / speed
         fix = Fix(*spot, match.score, arrivals, residuals, others, scale_evidence, error)
-        for one in (fix, *others):
+        for one in (fix, *others) if fix.bearing or others else ():
             allow_for_tilt(one, self._array, 2 * self._radius)
         return fix
 
@@ -115,7 +116,8 @@ class Locator:
         point, covariance, emission, variance = state[:3], whole[:3, :3], state.item(EMISSION), whole.item(3, 3)
         x, y, z = point.tolist()
         nonlinear, bearing = is_nonlinear(self._models, solutions, own), None
-        if nonlinear or x * x + y * y + z * z * (axes - 2) > self._radius**2 or self._array.max_range < self._radius:
+        far = x * x + y * y + z * z * (axes - 2) > self._radius**2 or self._array.max_range < self._radius
+        if nonlinear or (far and not self._is_among((x, y, z), arrivals)):
             places = air.places[arrivals["sensor"]]
             middle = places.sum(axis=0) / len(places)
             middle[axes:] = z
@@ -134,6 +136,13 @@ class Locator:
         time = air.emission_time(point, arrivals.item(0)[0] + emission / self._speed)
         covariance = air.covariance_out_of(covariance) + self._floor
         return time, air.out_of(point).tolist(), covariance, sqrt(variance + self._floor[0, 0]) / self._speed, bearing
+
+    def _is_among(self, point: tuple[float, float, float], arrivals: Arrivals) -> bool:
+        """Return whether a point is too near to its sensors for a bearing, as nearly all in a network are."""
+        rows = [self._rows[sensor] for sensor in arrivals["sensor"].tolist()]
+        axes, middle = self._array.dimensions, [sum(column) / len(rows) for column in zip(*rows)]
+        reach = dist(point[:axes], middle[:axes]) / OUTSIDE
+        return any(dist(row[:axes], middle[:axes]) > reach for row in reversed(rows))
 
     def _sample_posterior(
         self, solutions: Table[Solution], which: tuple[int, int], middle: Floats, radius: float

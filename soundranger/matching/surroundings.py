@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from math import dist
 from statistics import median
 
+import numpy as np
+
 from soundranger.config.array import Array
 from soundranger.flow.arrivals import DEAF, LISTENING, NO_ARRIVALS, Arrivals
 from soundranger.flow.sounds import Match
@@ -11,6 +13,7 @@ from soundranger.localization.still_air import StillAir
 from soundranger.thresholds import AS_LOUD_DB, GATE
 
 STRAY_BY_CHANCE = 0.25  # how often clutter may lie as near to the time that was due, for an arrival to be a stray
+FEW = 12  # sensors: a larger network has too many checks for a mixture of rounds to pass
 VOLLEY, SILENCE = 1.5, 2.0  # crossings before a match: from when on its volley may begin, and is awaited in silence
 
 
@@ -32,16 +35,20 @@ def look_around(
     `rates` are each sensor's arrivals in a second.
     """
     sensors, travel_s = match.arrivals["sensor"].tolist(), array.travel_s
-    if len(absent) > len(sensors) or (not absent and len(recent) < 2 * len(sensors)):
+    volleys = len(array.ids) <= FEW and len(recent) >= 2 * len(sensors)
+    if len(absent) > len(sensors) or not (absent or volleys):
         return Surroundings()
     faintest, position = float(match.arrivals["snr"].min()) - AS_LOUD_DB, match.position.tolist()
     # At a busier sensor there is always something near.
-    quiet = [sensor for sensor in (*sensors, *absent) if rates[sensor] * travel_s < 2]
+    quiet = [sensor for sensor in (*(sensors if volleys else ()), *absent) if rates[sensor] * travel_s < 2]
     due = {sensor: match.time + dist(air.places[sensor].tolist(), position) / array.speed for sensor in quiet}
     heard: dict[int, list[tuple[float, int]]] = {sensor: [] for sensor in quiet}
     first, end = recent["time"].searchsorted([match.time - SILENCE * array.crossing_s, last + array.crossing_s])
-    for row, (time, snr, _, _, sensor, kind) in enumerate(recent[first:end].tolist() if quiet else (), int(first)):
-        if sensor in heard and not (snr < faintest or kind in (DEAF, LISTENING)):
+    wanted = np.zeros(len(array.ids), bool)
+    wanted[quiet] = True
+    rows = first + np.flatnonzero(wanted[recent["sensor"][first:end]])
+    for row, (time, snr, _, _, sensor, kind) in zip(rows.tolist(), recent.take(rows).tolist()):
+        if not (snr < faintest or kind in (DEAF, LISTENING)):
             time -= air.delays.item(sensor)
             if due[sensor] - SILENCE * travel_s < time < last:
                 heard[sensor].append((time - due[sensor], row))
@@ -52,7 +59,9 @@ def look_around(
             if 2 * off < min(travel_s, STRAY_BY_CHANCE / (rates[sensor] + 1e-300)):
                 strays.append(row)
     rounds = [some for some in heard.values() if some]
-    firsts = [some[0][1] for some in rounds] if len(rounds) >= len(sensors) and _is_volley(rounds, array) else []
+    firsts = (
+        [some[0][1] for some in rounds] if volleys and len(rounds) >= len(sensors) and _is_volley(rounds, array) else []
+    )
     return Surroundings(*(_undelayed(recent, rows, air) for rows in (strays, firsts)))
 
 

@@ -24,7 +24,7 @@ from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.onset_matcher import OnsetMatcher
 from soundranger.matching.pair import pair_matches
-from soundranger.matching.surroundings import Surroundings
+from soundranger.matching.surroundings import FEW, Surroundings
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
 from soundranger.tracking.calls import LONGEST_S, CallJoiner, lasting
@@ -33,7 +33,7 @@ from soundranger.tracking.cracks import CrackFilter
 Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
 
 DENIED = 1 / 6  # of a match's arrivals: with as many clear peaks left unexplained, it is no sign of a right array file
-STEP_S = 1.0  # the diagnosis concludes so often, or every two crossings
+STEP_S = 1.0  # the diagnosis concludes so often, or every two crossings; in a network, every eight
 MOST_AMENDMENTS = 4  # in one step
 
 
@@ -55,7 +55,7 @@ class Solver:
         self._cracks, self._calls = CrackFilter(array, self._air.places), CallJoiner(array)
         self._lost_calls = LostCalls(array)
         self._tdoa_counts, self._tdoa_arrivals = Counter[str](), np.zeros(len(array.ids), int)
-        self._sorter, self._step_s = Sorter(), max(STEP_S, 2 * array.crossing_s)
+        self._sorter, self._step_s = Sorter(), max(STEP_S, (2 if len(array.ids) <= FEW else 8) * array.crossing_s)
         self._step = self._busy_until = -inf  # the next on the grid; and until when there is anything to conclude
         self.kept_from = -inf  # what was heard before this time is needed no more
 

@@ -33,17 +33,21 @@ class CrackFilter:
         """
         matches, crossing, kept = self._recent + due + later, self._array.crossing_s, []
         turns = [match.turn for match in matches]
-        heard = [set(match.arrivals["sensor"].tolist()) for match in matches]
+        heard = [times_by_sensor(match.arrivals) for match in matches]
         for k, match in enumerate(due, len(self._recent)):
             first = match.arrivals.item(0)[-2]
             near = range(bisect_left(turns, match.turn - crossing), bisect_left(turns, match.turn + crossing))
-            blasts = (matches[j] for j in near if first in heard[j] and len(heard[j]) >= len(heard[k]))
-            if not any(
-                blast.score > match.score and is_crack(match, blast, self._array, self._places) for blast in blasts
-            ):
+            better = [j for j in near if first in heard[j] and matches[j].score > match.score]
+            blasts = [matches[j] for j in better if len(heard[j]) >= len(heard[k]) and _precedes(heard[k], heard[j])]
+            if not (blasts and any(is_crack(match, blast, self._array, self._places) for blast in blasts)):
                 kept.append(match)
         self._recent = matches[bisect_left(turns, due[-1].turn - crossing) : len(matches) - len(later)]
         return kept
+
+
+def _precedes(times: dict[int, float], blasts: dict[int, float]) -> bool:
+    """Return whether most sensors heard a match before the blast."""
+    return len([1 for sensor, time in times.items() if time < blasts.get(sensor, -inf)]) >= MOST * len(times)
 
 
 def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
@@ -51,7 +55,7 @@ def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
     Mach number.
     """
     blasts, times = times_by_sensor(blast.arrivals), times_by_sensor(match.arrivals)
-    if sum(time < blasts.get(sensor, -inf) for sensor, time in times.items()) < MOST * len(times):
+    if not _precedes(times, blasts):
         return False
     if min(blasts.values()) > match.turn:
         return False  # a live stream would not know of that blast yet
