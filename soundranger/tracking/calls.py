@@ -14,7 +14,7 @@ from soundranger.messages.schema import Region
 from soundranger.numeric import Floats
 from soundranger.thresholds import GATE
 from soundranger.tracking.gate import same_source
-from soundranger.tracking.shadows import Heard, shadows
+from soundranger.tracking.shadows import Heard, shadows, shared_hz
 
 LONGEST_S = 4.0  # of one event, so that a sound that goes on is heard of again
 IN_A_ROOM = 9.0  # the evidence that a call needs where some sensors' peaks can agree on a wall's image of the source
@@ -146,9 +146,8 @@ class CallJoiner:
         """
         segments = call.segments
         missed = sum(one.end > call.heard_from - GAP_S and one.weight > FAINT * best.weight for one in self._unplaced)
-        if (
-            missed > len(segments) and not fix.bearing
-        ):  # some cycles fit by chance now and then, and the true ones mostly
+        # Some cycles fit by chance now and then, and the true ones mostly.
+        if missed > len(segments) and not fix.bearing:
             allow_for_bias(fix, self._array, call.slip_s)
         for one in sorted(self._unplaced, key=lambda one: abs(one.start - best.start)):
             if one.weight > FAINT * best.weight and one.start >= call.told_until and self._continues(one, segments):
@@ -188,11 +187,11 @@ class CallJoiner:
         Where all kinds of sound are sought, it must share half of the band, or it may well be another sound.
         """
         (low, high), gap_s = segment.extent.band_hz, min(GAP_S, segment.register.sustained.pause_s)
+        least_hz = (high - low) / 2 if self._array.automatic else 0.0
         return any(
             (other.reference, other.register) == (segment.reference, segment.register)
             and max(segment.start, other.start) - min(segment.end, other.end) < gap_s
-            and min(high, other.extent.band_hz[1]) - max(low, other.extent.band_hz[0])
-            > (high - low) / 2 * self._array.automatic
+            and shared_hz((low, high), other.extent.band_hz) > least_hz
             for other in others
         )
 
@@ -202,9 +201,9 @@ class CallJoiner:
 
 def _echoes(call: _Call, surer: _Call, tail_s: float) -> bool:
     """Return whether a call lies within the time and the band of one that has more evidence."""
-    (low, high), (bottom, top) = call.band_hz, surer.band_hz
+    low, high = call.band_hz
     meanwhile = surer.heard_from - tail_s < call.heard_from < surer.heard_until + tail_s
-    return surer.evidence > call.evidence and meanwhile and 2 * (min(high, top) - max(low, bottom)) > high - low
+    return surer.evidence > call.evidence and meanwhile and 2 * shared_hz(call.band_hz, surer.band_hz) > high - low
 
 
 def lasting(fix: Fix, later: float, extent: Extent) -> Fix:

@@ -26,14 +26,19 @@ class Heard:
         return cls(segment, float(np.nansum(fix.arrivals["snr"])))
 
 
+def shared_hz(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """Return the width that two bands have in common, which is negative where they lie apart."""
+    return min(one[1], other[1]) - max(one[0], other[0])
+
+
 def shadows(other: Heard, own: Heard, array: Array) -> bool:
     """Return whether a segment from another place makes this one likely to be its echo.
 
     Of two that start together the one that correlates better wins, and else the earlier does if it is louder.
     """
     first, second, frame_s = other.segment, own.segment, own.segment.register.frame_s
-    (low, high), (bottom, top) = second.extent.band_hz, first.extent.band_hz
-    if first.register is not second.register or 2 * (min(high, top) - max(low, bottom)) < high - low:
+    low, high = second.extent.band_hz
+    if first.register is not second.register or 2 * shared_hz(first.extent.band_hz, (low, high)) < high - low:
         return False
     if abs(first.start - second.start) < frame_s:
         return other.strength > own.strength

@@ -88,8 +88,9 @@ class Correlator:
     def all_in(self, patch: Patch) -> Iterator[TdoaCandidates]:
         """Yield a patch's candidates, and then those of what its clearest source leaves."""
         yield (first := self.candidates(patch))
-        parts, clear = first.own_part, first.clear
-        if isinstance(parts, OwnParts) and len(clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
+        if not isinstance(parts := first.own_part, OwnParts):
+            return
+        if len(clear := first.clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
             yield self.candidates(rest)
 
     def candidates(self, patch: Patch, scattered: bool = False) -> TdoaCandidates:
