@@ -26,7 +26,7 @@ class AnyFrontEnd(FrontEnd):
 
     def __init__(self, array: Array, audio: AudioBuffer) -> None:
         super().__init__(array, audio)
-        self._onsets, self._correlation = OnsetFrontEnd(array, audio), TdoaFrontEnd(array, None)
+        self._onsets, self._correlation = OnsetFrontEnd(array, audio), TdoaFrontEnd(array, audio, keeps_audio=False)
         self._sorter, self._slices, self._listening_s = Sorter(), deque[TdoaSlice](), listening_s(array)
         # Talk in a room gives many onsets that swell. They would only keep the matcher busy.
         self._vaguest_s = array.detection.sharp_s if array.enclosed and not array.compact else inf

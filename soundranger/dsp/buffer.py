@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soundranger.dsp.bandpass import LOUDEST
 from soundranger.dsp.resampling import advance, resample
 from soundranger.flow.chunks import Block
 from soundranger.numeric import Samples
@@ -21,6 +22,11 @@ class Excerpt:
     samples: Samples  # zero where nothing was recorded
     start: float  # the time of the first sample
     rate: float
+
+    @property
+    def sound(self) -> Samples:
+        """Its samples, with silence for those that are damaged."""
+        return np.where(np.abs(self.samples) < LOUDEST, self.samples, np.float32(0))
 
     @property
     def pitch_hz(self) -> float:
@@ -90,7 +96,7 @@ def on_one_grid(excerpts: Sequence[Excerpt | None], starts: Sequence[float], rat
     rows = np.zeros((len(excerpts), length), np.float32)
     for row, excerpt, start in zip(rows, excerpts, starts):
         if excerpt is not None and len(excerpt.samples):
-            wave = resample(np.nan_to_num(excerpt.samples, posinf=0, neginf=0), excerpt.rate, rate)
+            wave = resample(excerpt.sound, excerpt.rate, rate)
             later = (start - excerpt.start) * rate
             moved = advance(wave, later) if abs(later) > ON_THE_GRID else wave
             row[: len(moved)] = moved[:length]

@@ -48,6 +48,14 @@ class Bearing:
     cone: Cone | None = None
 
 
+@dataclass(frozen=True)
+class Motion:
+    """A velocity in m/s, and its covariance."""
+
+    velocity: Floats
+    covariance: Floats
+
+
 @dataclass(slots=True)
 class Spot:
     """Where and when a sound may have been made, in the user's frame."""
@@ -73,3 +81,5 @@ class Fix(Spot):
     timing_error: float | None = None  # s: of one arrival, as the fit assumed
     extent: Extent | None = None
     label: str | None = None
+    motion: Motion | None = None  # where Doppler stretches have shown it
+    moment: float | None = None  # of a sustained sound: when the source was at this place, which is after `time`

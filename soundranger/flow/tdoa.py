@@ -9,7 +9,7 @@ from soundranger.config.presets import Register
 from soundranger.flow.arrivals import Arrivals
 from soundranger.flow.chunks import Window
 from soundranger.flow.sounds import Extent
-from soundranger.numeric import Flags, Floats, Integers
+from soundranger.numeric import Flags, Floats, Indexes, Integers
 
 CLEAR = 0.8  # the probability from which on a correlation peak counts as clear
 
@@ -28,6 +28,14 @@ class Segment:
     @property
     def end(self) -> float:
         return self.start + self.extent.duration
+
+
+@dataclass(frozen=True)
+class Doppler:
+    """How fast the delay of each of some arrivals changes, in seconds per second, and the standard error of that."""
+
+    stretches: Floats
+    sigma: float
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,7 @@ class TdoaCandidates:
     on_envelope: Callable[[], "TdoaCandidates"] | None = None
     bias_s: float = 0.0  # of the envelope's peaks: it passes for another place, so that no residual shows it
     of_carrier: bool = False
+    doppler: Doppler | None = None  # where the correlation has allowed for motion
 
     def __post_init__(self) -> None:
         self.arrivals["log_likelihood"] = np.log(self.probabilities / self.prob_detect(0)[self.arrivals["sensor"]])
@@ -67,7 +76,12 @@ class TdoaCandidates:
 
     def only(self, kept: Flags) -> "TdoaCandidates":
         """Return the same with just these arrivals, which must include the reference's."""
-        return replace(self, arrivals=self.arrivals[kept], probabilities=self.probabilities[kept])
+        return replace(self, arrivals=self.arrivals[kept], probabilities=self.probabilities[kept], doppler=None)
+
+    def rows_of(self, arrivals: Arrivals) -> Indexes:
+        """Return which of the candidates each of a fix's arrivals is."""
+        apart = np.abs(arrivals["time"][:, None] - self.arrivals["time"])
+        return np.where(arrivals["sensor"][:, None] == self.arrivals["sensor"], apart, np.inf).argmin(axis=1)
 
     @property
     def clear(self) -> Arrivals:

@@ -22,6 +22,7 @@ from soundranger.flow.tdoa import MarkedSound, Segment, TdoaCandidates, TdoaSlic
 from soundranger.localization.adjusting import allow_for_bias, confined, widen
 from soundranger.localization.locator import Locator
 from soundranger.localization.still_air import StillAir
+from soundranger.localization.velocity import note_motion
 from soundranger.matching.onset_matcher import OnsetMatcher
 from soundranger.matching.pair import pair_matches
 from soundranger.matching.surroundings import FEW, Surroundings
@@ -210,6 +211,7 @@ class Solver:
             for fix in fixes:
                 if array.automatic and not candidates.of_carrier:  # a named preset's own error covers it
                     allow_for_bias(fix, array, candidates.bias_s)
+                note_motion(fix, candidates, array)
                 part = candidates.own_part(fix.arrivals) if candidates.own_part else candidates.segment
                 yield part, lasting(fix, part.start - candidates.segment.start, part.extent)
         unexplained = not matched and len(clear) >= array.min_per_event

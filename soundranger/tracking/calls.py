@@ -20,6 +20,7 @@ LONGEST_S = 4.0  # of one event, so that a sound that goes on is heard of again
 IN_A_ROOM = 9.0  # the evidence that a call needs where some sensors' peaks can agree on a wall's image of the source
 OFF_TREES = 0.4  # of a surer call's best score: what its echoes may earn elsewhere outdoors; in a room, all of it
 REVERBERATION_S = 1.0
+SWEEP_S = 0.3  # a pitch over its rate of change: a plain GCC places a moving sweep about so far along its way
 GAP_S, FAINT = 0.1, 0.1  # between two notes; and of a segment's weight, what its reverberation has at most
 
 
@@ -77,8 +78,7 @@ class CallJoiner:
             self._unplaced.append(candidates.segment)
         for segment, fix in located:
             band_hz, regions = segment.extent.band_hz, fix_regions(fix, self._array)
-            call = next((one for one in self._open if same_source(one.regions, regions, self._gate)), None)
-            if call is None:
+            if (call := self._call_of(fix, regions)) is None:
                 call = _Call(None, fix, regions, [], segment.start, segment.end, band_hz, self._settings.first_s)
                 self._open.append(call)
             call.evidence, call.heard_until = call.evidence + fix.score, max(call.heard_until, segment.end)
@@ -90,8 +90,8 @@ class CallJoiner:
             call.heard.append(Heard.of(segment, fix))
             self._recent.append((call, call.heard[-1]))
             call.segments.append(segment)
-            call.best = call.best if call.best and call.best[0].score >= fix.score else (fix, segment)
-            if fix.score > call.surest.score:
+            call.best = call.best if call.best and _merit(call.best[0]) >= _merit(fix) else (fix, segment)
+            if _merit(fix) > _merit(call.surest):
                 call.surest, call.regions = fix, regions
 
     def is_tail(self, candidates: TdoaCandidates) -> bool:
@@ -114,8 +114,19 @@ class CallJoiner:
 
     def goes_on(self, fix: Fix) -> bool:
         """Return whether an open call has the same source."""
-        regions = fix_regions(fix, self._array)
-        return any(same_source(call.regions, regions, self._gate) for call in self._open)
+        return self._call_of(fix, fix_regions(fix, self._array)) is not None
+
+    def _call_of(self, fix: Fix, regions: list[Region]) -> _Call | None:
+        """Return the open call with the same source. One that moves may lie anywhere along its way."""
+        for call in self._open:
+            own, motion = regions, call.surest.motion or fix.motion
+            if motion:
+                seconds = abs(fix.time - call.surest.time) + SWEEP_S
+                way = np.outer(motion.velocity, motion.velocity) + motion.covariance
+                own = fix_regions(replace(fix, covariance=fix.covariance + way * (seconds / 2) ** 2), self._array)
+            if same_source(call.regions, own, self._gate):
+                return call
+        return None
 
     def due(self, settled: float) -> list[Fix]:
         """Return an event for each call that has ended or lasted long. No further segment starts before `settled`."""
@@ -197,6 +208,11 @@ class CallJoiner:
 
     def _checked(self, call: _Call) -> bool:
         return len(call.surest.arrivals) > self._array.min_to_solve
+
+
+def _merit(fix: Fix) -> tuple[bool, float]:
+    """Return by what a call's segments are ranked. If its source moves, those that allow for that come first."""
+    return fix.motion is not None, fix.score
 
 
 def _echoes(call: _Call, surer: _Call, tail_s: float) -> bool:

@@ -9,11 +9,13 @@ import numpy as np
 import scipy.fft
 
 from soundranger.config.array import Array
+from soundranger.detection.tdoa.doppler import DopplerSearch
 from soundranger.detection.tdoa.humps import find_humps
 from soundranger.detection.tdoa.own_parts import OwnParts
 from soundranger.detection.tdoa.patches import ALIKE_M, Patch, nearest
-from soundranger.detection.tdoa.peaks import PEAKS, direct_sound_probabilities, find_peaks
+from soundranger.detection.tdoa.peaks import LEAST_PROBABILITY, PEAKS, direct_sound_probabilities, find_peaks
 from soundranger.detection.tdoa.spectrogram import Spectrogram
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.dsp.cross_stft import cross_stft, overlap_gains
 from soundranger.dsp.gcc import gcc
 from soundranger.flow.arrivals import Arrivals, make_arrivals
@@ -25,7 +27,6 @@ PARTNERS, MOST_PARTNERS = 12, 15  # the nearest sensors; farther ones seldom hea
 COHERENT = 0.15  # of a cycle: with a smaller timing error the carrier's peaks are told apart; else its envelope's
 LINE_BINS = 1.6  # the rms width of a loud whistle in one frame, once PHAT has flattened its skirts
 FEW_CYCLES = 5.0  # pitch over rms bandwidth: beyond this, the carrier's next peaks are nearly as high as the true one
-LEAST_PROBABILITY = 0.03  # of a peak that is passed on
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,10 @@ def _misalignment_s(bounds: Floats, bandwidth: float, frame_s: float) -> float:
 class Correlator:
     """Measures patches against the frames in a spectrogram."""
 
-    def __init__(self, array: Array, spectrogram: Spectrogram) -> None:
+    def __init__(self, array: Array, spectrogram: Spectrogram, audio: AudioBuffer) -> None:
         self._array, self._spectrogram = array, spectrogram
         self._parts = array.automatic and not array.enclosed  # a room's slices are too short to hold several sounds
+        self._doppler = DopplerSearch(array, spectrogram, audio)
         near = nearest(array, PARTNERS, ALIKE_M, len(array.ids))
         self._plans = [self._plan(sensor, _spread(array, sensor, partners)) for sensor, partners in enumerate(near)]
         self.reach = max(int(plan.rows[:, 1].max()) for plan in self._plans)  # frames beyond a patch
@@ -87,11 +89,19 @@ class Correlator:
 
     def all_in(self, patch: Patch) -> Iterator[TdoaCandidates]:
         """Yield a patch's candidates, and then those of what its clearest source leaves."""
+        if moving := self.stretched(patch):
+            yield moving
+            return
         yield (first := self.candidates(patch))
         if not isinstance(parts := first.own_part, OwnParts):
             return
         if len(clear := first.clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
             yield self.candidates(rest)
+
+    def stretched(self, patch: Patch) -> TdoaCandidates | None:
+        """Return a patch's candidates if its source moves so fast that each sensor hears another pitch."""
+        plan = self._plans[patch.segment.reference]
+        return self._doppler.candidates(patch, plan.partners, plan.bounds, plan.rows)
 
     def candidates(self, patch: Patch, scattered: bool = False) -> TdoaCandidates:
         """Return the patch's start at its reference, and the times at which that may fall at each partner.

@@ -12,6 +12,7 @@ from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.levels import Level
 from soundranger.detection.tdoa.registers import RegisterListener
 from soundranger.detection.tdoa.weighting import YOUNG
+from soundranger.dsp.ambiguity import warm_up_ambiguity
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError
 from soundranger.flow.chunks import Block, Chunk, Window
@@ -21,19 +22,21 @@ SAME_START_S = 1e-4  # slices of two registers that start together differ by the
 
 
 class _Correlating(FrontEnd):
-    """Listens in each of the array's registers. Without `audio`, another front end keeps the sound."""
+    """Listens in each of the array's registers. Unless it `keeps_audio`, another front end puts the sound there."""
 
-    def __init__(self, array: Array, audio: AudioBuffer | None) -> None:
+    def __init__(self, array: Array, audio: AudioBuffer, keeps_audio: bool = True) -> None:
         if len(array.ids) > limits.CORRELATED_SENSORS:
             raise InputError(f"{array.name}: sounds are correlated among {limits.CORRELATED_SENSORS} sensors at most")
-        super().__init__(array, AudioBuffer() if audio is None else audio)
-        self._keeps_audio = audio is not None
-        self._listeners = [RegisterListener(array, register) for register in array.detection.registers]
+        super().__init__(array, audio)
+        self._keeps_audio = keeps_audio
+        self._listeners = [RegisterListener(array, register, audio) for register in array.detection.registers]
 
     def warm_up(self) -> Iterator[Detections]:
         """Measure a burst of noise that all sensors hear at once."""
         register, count = self._listeners[0].register, len(self.array.ids)
-        other, rate = RegisterListener(self.array, replace(register, least_rate=0.0)), 4 * register.band_hz[1]
+        other = RegisterListener(self.array, replace(register, least_rate=0.0), AudioBuffer())
+        rate = 4 * register.band_hz[1]
+        warm_up_ambiguity()
         burst = np.random.default_rng(0).normal(size=(3, round(YOUNG * register.frame_s * rate)))
         samples = np.tile((burst * [[1e-6], [1e-6], [1 / 4]]).astype(np.float32).reshape(-1, 1), count)
         other.store([Block(tuple(range(count)), samples, rate, 0.0, 0)])
@@ -59,8 +62,8 @@ class _Correlating(FrontEnd):
 class TdoaFrontEnd(_Correlating):
     """Gives the slices of all registers as one stream, in the order of their starts."""
 
-    def __init__(self, array: Array, audio: AudioBuffer | None) -> None:
-        super().__init__(array, audio)
+    def __init__(self, array: Array, audio: AudioBuffer, keeps_audio: bool = True) -> None:
+        super().__init__(array, audio, keeps_audio)
         self._held: list[tuple[float, int, list[TdoaCandidates]]] = []  # a slice's start, register and candidates
         self.lag_s = max(one.lag_s for one in self._listeners) + float(np.ptp(array.delays))
 
@@ -118,4 +121,6 @@ class WindowFrontEnd(_Correlating):
         for wider_s, scattered in ((0.0, False), (self.array.crossing_s / 3, False), (0.0, True)):
             cut = [(one, patches) for one in self._listeners if (patches := one.in_window(window, wider_s))]
             for listener, patches in sorted(cut, key=lambda pair: -pair[1][0].segment.weight):
+                if not scattered and (moving := listener.correlator.stretched(patches[0])):
+                    yield moving
                 yield from (listener.correlator.candidates(patch, scattered) for patch in patches)

@@ -13,6 +13,7 @@ PEAKS = 6  # at one sensor
 TAIL = 12.0  # a peak of power z over the noise is (1 + z / TAIL) ** TAIL times as likely: e ** z, tamed for real noise
 NOISE_ODDS = 15.0  # the sum of that over one unit of lag times bandwidth of noise
 SHARE = 4.0  # real peaks share the probability of the direct sound as this power of theirs: an echo may be the higher
+LEAST_PROBABILITY = 0.03  # of a peak that is passed on
 LEAST_DOUBT = 0.05  # that none of a sensor's peaks is right
 
 

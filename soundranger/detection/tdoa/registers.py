@@ -9,6 +9,7 @@ from soundranger.config.presets import Register
 from soundranger.detection.tdoa.candidates import Correlator
 from soundranger.detection.tdoa.patches import REFERENCES, Patch, PatchCutter
 from soundranger.detection.tdoa.spectrogram import Spectrogram
+from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.chunks import Block, Window
 from soundranger.flow.tdoa import TdoaCandidates
 
@@ -16,9 +17,10 @@ from soundranger.flow.tdoa import TdoaCandidates
 class RegisterListener:
     """Cuts time into slices on an absolute grid, so that nothing depends on how the audio is cut into blocks."""
 
-    def __init__(self, array: Array, register: Register) -> None:
+    def __init__(self, array: Array, register: Register, audio: AudioBuffer) -> None:
         self.register, self.spectrogram = register, Spectrogram(array, register)
-        self._cutter, self.correlator = PatchCutter(array, self.spectrogram), Correlator(array, self.spectrogram)
+        self._cutter = PatchCutter(array, self.spectrogram)
+        self.correlator = Correlator(array, self.spectrogram, audio)
         self._length, self._hop_s = register.sustained.slice_hops, self.spectrogram.hop_s
         self._reach = max(self._cutter.reach, self.correlator.reach)  # frames beyond a slice that it needs
         self._spares = array.automatic and array.enclosed
