@@ -10,6 +10,7 @@ from soundranger import limits
 from soundranger.acquisition.inputs import open_inputs
 from soundranger.config.loader import ArraySource, as_array
 from soundranger.errors import InputError
+from soundranger.followers import refuse_tracks
 from soundranger.messages.schema import Message
 from soundranger.pipeline.assembly import Pipeline
 from soundranger.pipeline.stream import Stream, messages_of
@@ -21,6 +22,7 @@ def locate(
     *inputs: str | os.PathLike[str] | ArrayLike,
     rate: float | None = None,
     walls: bool = False,
+    tracks: bool = False,
     timezone: str | None = None,
     name_format: str | None = None,
     windows: str | os.PathLike[str] | None = None,
@@ -31,6 +33,7 @@ def locate(
 
     `array` comes from `load_array`, or is what that takes. `inputs` are audio files, folders or tables; or one NumPy
     array of shape (frames, channels), of floats or integers, with its sample `rate` in Hz.
+    `walls` also finds walls from echoes, and `tracks` also follows sources over time.
     `timezone` applies to times that state none. `name_format` is a `strptime` pattern for the start in files' names.
     `windows` is a Raven, BirdNET or Audacity table of the sounds to locate.
     `jobs` starts so many Dask workers, which import the main script: keep its work under `if __name__ == "__main__"`.
@@ -48,9 +51,13 @@ def locate(
             raise InputError("samples must be the only input, with a column for each channel; give their rate as rate=")
         if shared:
             raise InputError("workers read files, so jobs and a scheduler cannot go with samples in memory")
-        return messages_of(Stream(settings, rate, walls=walls, windows=windows, timezone=timezone), samples)
+        return messages_of(
+            Stream(settings, rate, walls=walls, tracks=tracks, windows=windows, timezone=timezone), samples
+        )
     if rate is not None:
         raise InputError("rate goes with samples in memory; files state their own")
+    if tracks:
+        refuse_tracks(bool(windows))
     zone, marked = parse_zone(timezone) if timezone else None, Path(windows) if windows else None
     opened = open_inputs(paths, settings, zone, name_format=name_format, windows=marked)
     if shared:
@@ -58,6 +65,6 @@ def locate(
             raise InputError("walls need one unbroken run, and cannot go with jobs or a scheduler")
         from soundranger.archive.runner import SpanRunner
 
-        return SpanRunner(opened, jobs, scheduler).messages()
-    pipeline = Pipeline(settings, windows=bool(marked), tables=opened.recordings is None, walls=walls)
+        return SpanRunner(opened, jobs, scheduler, tracks).messages()
+    pipeline = Pipeline(settings, windows=bool(marked), tables=opened.recordings is None, walls=walls, tracks=tracks)
     return pipeline.messages(opened.chunks())

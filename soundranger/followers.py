@@ -1,9 +1,11 @@
 """Optional stages that follow up on events: the pipeline knows them by this interface alone."""
 
+from math import inf
+
 from soundranger.config.array import Array
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError
-from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.chunks import Chunk
 from soundranger.flow.sounds import Fix
 from soundranger.messages.announcer import Announcer
 from soundranger.messages.schema import Message, Sound
@@ -17,8 +19,13 @@ class Follower:
     def warm_up(self) -> None:
         """Compile or load everything now, not when the first sound comes."""
 
-    def hear(self, listed: Arrivals, forget_before: float) -> None:
-        """Take note of arrivals that came without audio, from a table or a network."""
+    @property
+    def kept_from(self) -> float:
+        """The audio from this time on is still needed, whatever the events need."""
+        return inf
+
+    def hear(self, chunk: Chunk, forget_before: float) -> None:
+        """Take note of a chunk, before its events come."""
 
     def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:
         """Take up an event. It has not been sent yet, so fields may be added to it."""
@@ -26,6 +33,11 @@ class Follower:
     def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         """Return the messages that the audio up to `heard_until` allows. With `wait`, leave nothing running."""
         return []
+
+
+def refuse_tracks(windows: bool) -> None:
+    if windows:
+        raise InputError("--tracks follows sources through all of the sound, and cannot go with --windows")
 
 
 def refuse_walls(array: Array, windows: bool) -> None:

@@ -3,10 +3,12 @@
 from bisect import bisect_left, insort
 from collections import Counter
 from dataclasses import dataclass
+from math import inf
 from operator import attrgetter
 from statistics import median
 
 from soundranger.archive.plan import Plan
+from soundranger.archive.track_joining import TrackJoiner
 from soundranger.messages.schema import Message, Notice, Region, Sound, first_heard, is_sound
 from soundranger.messages.stamping import Stamper
 from soundranger.thresholds import GATE
@@ -33,6 +35,7 @@ class Joiner(Stamper):
         super().__init__()
         self.found, self.windows_done = Counter[str](), 0
         self._plan, self._recent, self._standing = plan, list[_Told](), set[tuple[str, tuple[str, ...]]]()
+        self.tracks = TrackJoiner(3 * plan.span_s)
         self._same_s = GATE * plan.array.errors.timing_s
 
     def recall(self, message: Message) -> None:
@@ -47,6 +50,8 @@ class Joiner(Stamper):
                 del self._recent[
                     : bisect_left(self._recent, self.latest - 2 * self._plan.span_s, key=attrgetter("first"))
                 ]
+        elif message["type"] == "track":
+            self.tracks.recall(message)
         elif message["type"] == "notice" and message.get("code") == "fits_again":
             self._standing = {one for one in self._standing if one != ("misfit", _concerns(message)[1])}
         elif message["type"] == "notice" and message.get("code") != "window":
@@ -55,12 +60,12 @@ class Joiner(Stamper):
     @property
     def latest(self) -> float:
         """When the last sound that has been told was first heard."""
-        return self._recent[-1].first if self._recent else -float("inf")
+        return self._recent[-1].first if self._recent else -inf
 
-    def join(self, messages: list[Message]) -> list[Message]:
+    def join(self, messages: list[Message], end: float = inf) -> list[Message]:
         """Return one span's messages with the stream's numbers, and without those that the span before has told."""
         joined, ids, found = list[Message](), dict[int, int](), self.found.copy()
-        for message in messages:
+        for message in self.tracks.join(messages, end):
             if is_sound(message):
                 kind, before = message["type"], None if self._plan.inputs.windows else self._told_before(_told(message))
                 found[kind] += before is None
@@ -71,6 +76,8 @@ class Joiner(Stamper):
                     sound["id"] = found[kind]
                     if kind == "echo":
                         sound["of"] = ids[message["of"]]
+            elif message["type"] == "track":
+                joined.append(self.stamp("track", message))
             elif message["type"] == "notice" and self._is_untold(message):
                 joined.append(self.stamp("notice", message))
         for message in joined:

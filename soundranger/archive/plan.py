@@ -20,6 +20,7 @@ SONG_S = 8.0  # the longest that a sustained sound can take to be told
 FEWEST_LEADS, SPANS = 10, 16  # a span lasts so many leads, or such a share of all; whichever is longer
 MOST_SAMPLES = 1e9  # in a span, beyond that: a minute or two of work, which is all that an interruption costs
 TABLE_LEADS = 40
+PINGS_S = 1200.0  # around a span of a table: time for the slowest train of sounds to become a track, and to end
 WINDOWS, LEAD_WINDOWS = 200, 10
 
 
@@ -35,13 +36,16 @@ class Span:
     arrivals: Arrivals = field(default_factory=lambda: NO_ARRIVALS)
     windows: list[Window] = field(default_factory=list)
     lead_windows: int = 0  # the first so many only teach
+    tracks: bool = False  # their points are told from the lead on, so that they can be joined
 
 
 class Plan:
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs, self.array = inputs, (array := inputs.array)
+    def __init__(self, inputs: Inputs, tracks: bool = False) -> None:
+        self.inputs, self.array, self.tracks = inputs, (array := inputs.array), tracks
         self.lead_s = max(LEAD_S, LEAD_CROSSINGS * array.crossing_s)
         self.tail_s = 5 * array.crossing_s + array.echo_s + SONG_S
+        if tracks and inputs.recordings is None:
+            self.lead_s, self.tail_s = self.lead_s + PINGS_S, self.tail_s + PINGS_S
         self.seam_s = array.crossing_s + 1.0  # two spans both report what is first heard so near to their seam
         self.recordings = [_from_anywhere(one) for one in inputs.recordings or ()]
         self.start = min((one.start for one in self.recordings), default=0.0)
@@ -55,7 +59,8 @@ class Plan:
         """From the one that holds `since`, or after so many windows."""
         if self.inputs.windows is not None:
             return self._of_windows(self.inputs.windows, windows_done)
-        return (span for span in (self._of_sound() if self.recordings else self._of_tables()) if span.end > since)
+        spans = (span for span in (self._of_sound() if self.recordings else self._of_tables()) if span.end > since)
+        return (replace(span, tracks=self.tracks) for span in spans)
 
     def _of_sound(self) -> Iterator[Span]:
         index, count = RecordingIndex(self.recordings), int(np.ceil(self.seconds / self.span_s - 1e-9))

@@ -30,7 +30,7 @@ def _about(path: Path) -> tuple[str, int, int]:
     return path.name, status.st_size, status.st_mtime_ns
 
 
-def fingerprints(inputs: Inputs) -> dict[str, str]:
+def fingerprints(inputs: Inputs, tracks: bool = False) -> dict[str, str]:
     """Return digests of the array and the inputs. The array counts by what it means, and files by name, size and date.
 
     A log of an earlier release must keep its digests, so a field that is added to the array needs `repr=False`
@@ -44,6 +44,7 @@ def fingerprints(inputs: Inputs) -> dict[str, str]:
     return {
         "array": _digest([value.tolist() if isinstance(value, np.ndarray) else value for value in values], origin),
         "inputs": _digest(recordings, tables, inputs.windows),
+        **({"tracks": "on"} if tracks else {}),
     }
 
 
@@ -71,7 +72,7 @@ class Bookmark:
             self._path.unlink()
 
 
-def last_run(log: Path, inputs: Inputs) -> ArrayMessage | None:
+def last_run(log: Path, inputs: Inputs, tracks: bool = False) -> ArrayMessage | None:
     """Its `array` message; None if there is no log yet. Takes off a line that a crash has torn."""
     if not log.is_file() or not log.stat().st_size:
         return None
@@ -81,6 +82,8 @@ def last_run(log: Path, inputs: Inputs) -> ArrayMessage | None:
     last = next(iter(deque((message for message in read_log(log) if message["type"] == "array"), 1)), None)
     if not last or not isinstance(theirs := last.get("fingerprints"), dict):
         raise InputError(f"{log}: its last run is no `locate --output` that can be resumed; name another file")
+    if ("tracks" in theirs) != tracks:
+        raise InputError(f"{log}: it was begun {'without' if tracks else 'with'} --tracks, and can be resumed only so")
     for name, ours in fingerprints(inputs).items():
         if theirs.get(name) != ours:
             what = f"{inputs.array.name} has" if name == "array" else "the inputs have"

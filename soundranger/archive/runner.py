@@ -24,8 +24,8 @@ FILES_TRIED = 2000  # on each worker, evenly among all
 
 
 class SpanRunner:
-    def __init__(self, inputs: Inputs, jobs: int | None, scheduler: str | None) -> None:
-        self.plan, self._jobs, self._scheduler = Plan(inputs), jobs, scheduler
+    def __init__(self, inputs: Inputs, jobs: int | None, scheduler: str | None, tracks: bool = False) -> None:
+        self.plan, self._jobs, self._scheduler = Plan(inputs, tracks), jobs, scheduler
         self.joiner, self._since, self._busiest = Joiner(self.plan), -inf, (-1, list[str]())
         self.until, self.progress = -inf, 0.0  # of what has been told
 
@@ -33,7 +33,9 @@ class SpanRunner:
         for message in read_log(path):
             if message["stream"] == stream:
                 self.joiner.recall(message)
-        self._since = max(self.joiner.latest - self.plan.tail_s, Bookmark(path, stream).read())
+        self._since = max(
+            max(self.joiner.latest, self.joiner.tracks.latest) - self.plan.tail_s, Bookmark(path, stream).read()
+        )
 
     def describe(self) -> ArrayMessage:
         return self.joiner.stamp("array", array_fields(self.plan.array))
@@ -56,7 +58,7 @@ class SpanRunner:
                     log.warning("%s", warning)
                 self._busiest = max(self._busiest, (result.arrivals, result.summary))
                 self.until, self.progress = result.end, result.progress
-                yield self.joiner.join(msgspec.json.Decoder().decode_lines(result.lines))
+                yield self.joiner.join(msgspec.json.Decoder().decode_lines(result.lines), result.end)
 
     def messages(self) -> Iterator[Message]:
         for number, batch in enumerate(self.batches()):
@@ -66,6 +68,7 @@ class SpanRunner:
         """With the closing lines of the span that had the most arrivals."""
         events, echoes = self.joiner.found["event"], self.joiner.found["echo"]
         first = f"{events} event{'s' * (events != 1)}" + f", {echoes} echo{'es' * (echoes != 1)}" * bool(echoes)
+        first += f", {(tracks := self.joiner.tracks.count)} track{'s' * (tracks != 1)}" * self.plan.tracks
         return [first, *(f"in the busiest span, {line}" for line in self._busiest[1])]
 
     def _files(self) -> dict[str, int]:

@@ -50,7 +50,7 @@ def identity() -> str:
 
 def _mark(span: Span) -> Path | None:
     folder = cache_folder()
-    kind = "windows" if span.windows else span.array.detection.sounds
+    kind = "windows" if span.windows else span.array.detection.sounds + " tracks" * span.tracks
     return folder / f"{kind} {identity()}" if folder else None
 
 
@@ -59,7 +59,7 @@ def compile_for(span: Span) -> None:
     if (mark := _mark(span)) and not mark.exists():
         from soundranger.pipeline.assembly import Pipeline
 
-        Pipeline(span.array, windows=bool(span.windows)).warm_up()
+        Pipeline(span.array, windows=bool(span.windows), tracks=span.tracks).warm_up()
         mark.touch()
 
 
@@ -78,6 +78,8 @@ def _own(span: Span, messages: Iterator[Message]) -> Iterator[Message]:
         elif message["type"] == "event" and span.start <= first_heard(message) < span.end:
             kept.add(message["id"])
             yield message
+        elif message["type"] == "track":
+            yield from [message] * (message["time"] < span.end)
         elif message["type"] == "notice" or (message["type"] == "echo" and message["of"] in kept):
             yield message
 
@@ -90,7 +92,7 @@ def work(span: Span, expected: str) -> Result:
     logger, warnings = logging.getLogger("soundranger.acquisition"), _Warnings()
     logger.addHandler(warnings)
     try:
-        pipeline = Pipeline(span.array, windows=bool(span.windows), tables=not span.recordings)
+        pipeline = Pipeline(span.array, windows=bool(span.windows), tables=not span.recordings, tracks=span.tracks)
         lines = b"".join(to_json_lines([message]) for message in _own(span, pipeline.messages(_chunks(span))))
     finally:
         logger.removeHandler(warnings)

@@ -46,8 +46,9 @@ def _device(command: Parser) -> None:
 
 def _results(command: Parser) -> None:
     command.add_argument("--walls", action="store_true", help="find walls from echoes")
+    command.add_argument("--tracks", action="store_true", help="follow sources that move or never stop")
     command.add_argument("--output", metavar="FILE", type=Path, help="append the messages to this JSON Lines log")
-    command.add_argument("--clips", metavar="FOLDER", type=Path, help="save the audio around each event here")
+    command.add_argument("--clips", metavar="FOLDER", type=Path, help="save the audio of each event and track here")
     _echoes(command)
 
 
@@ -73,7 +74,7 @@ def _echoes(command: Parser) -> None:
 
 
 def _demo(command: Parser) -> None:
-    command.add_argument("--scene", choices=("claps", "birds"), default="claps", help="default: %(default)s")
+    command.add_argument("--scene", choices=("claps", "birds", "drone"), default="claps", help="default: %(default)s")
     command.add_argument("--walls", action="store_true", help="find the room's walls too")
     command.add_argument("--view", action="store_true", help="show it in a browser, as it happens")
     _page(command)
@@ -217,7 +218,7 @@ def _export(command: Parser) -> None:
 
 
 _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
-    "demo": ("locate simulated claps in a room, or birds in a wood", _demo),
+    "demo": ("locate simulated claps in a room, birds in a wood, or a drone", _demo),
     "init": ("write an array file to start from", _init),
     "run": ("capture live, locate and publish", _run),
     "locate": ("locate the events in files", _locate),

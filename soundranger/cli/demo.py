@@ -6,8 +6,10 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from math import dist
+from math import dist, hypot
 from pathlib import Path
+
+import numpy as np
 
 from soundranger.acquisition.pacing import paced
 from soundranger.cli.common import refuse_unless
@@ -15,17 +17,24 @@ from soundranger.messages.schema import Message, Sound, to_json_lines
 from soundranger.numeric import Floats
 from soundranger.pipeline.assembly import Pipeline
 from soundranger.publishing.console import Console
+from soundranger.simulation.moving import MovingScene, drone_over_a_field
 from soundranger.simulation.scenes import RoomScene, claps_in_a_room, sound_chunks
 from soundranger.simulation.scoring import Score, score_events, score_walls
+from soundranger.simulation.track_scoring import score_tracks
 from soundranger.simulation.voices import VoiceScene, birds_in_a_wood
+
+Scene = RoomScene | VoiceScene | MovingScene
 
 VIEW_CLAPS, VIEW_EVERY_S, VIEW_STEP_S, VIEW_BIRDS_S = 20, 1.0, 0.02, 30
 
 
 def main(options: Namespace) -> None:
     refuse_unless(options.view, options, "port no_browser", "goes with --view")
-    scene: RoomScene | VoiceScene
-    if options.scene == "birds":
+    refuse_unless(options.scene != "drone", options, "walls", "needs the room of --scene claps")
+    scene: Scene
+    if options.scene == "drone":
+        scene = drone_over_a_field(options.seed, VIEW_BIRDS_S if options.view else 10)
+    elif options.scene == "birds":
         scene = birds_in_a_wood(options.seed, VIEW_BIRDS_S if options.view else 10)
     else:
         scene = (
@@ -36,11 +45,13 @@ def main(options: Namespace) -> None:
     if options.view:
         _show(scene, options)
         return
-    pipeline, console = Pipeline(scene.array, walls=options.walls), Console()
+    pipeline, console = Pipeline(scene.array, walls=options.walls, tracks=isinstance(scene, MovingScene)), Console()
     messages = list(pipeline.messages(sound_chunks(scene.samples, scene.rate, scene.rate // 2)))
     if not console.table:
         console.show(messages, to_json_lines(messages))
-    if isinstance(scene, VoiceScene):
+    if isinstance(scene, MovingScene):
+        lines = _compare_tracks(scene, messages)
+    elif isinstance(scene, VoiceScene):
         lines = _compare_songs(scene, messages)
     else:
         lines = _compare_events(scene, messages) + (_compare_walls(scene, messages) if options.walls else [])
@@ -84,6 +95,25 @@ def _compare_songs(scene: VoiceScene, messages: list[Message]) -> list[str]:
     ]
 
 
+def _compare_tracks(scene: MovingScene, messages: list[Message]) -> list[str]:
+    score, lines = (
+        score_tracks(messages, scene),
+        ["", f"{'time s':>7}   {'true x y z, m':17}   {'found':17}   off by   speed"],
+    )
+    for point in score.points[0][::8]:
+        true = scene.movers[0].course(np.array([point["time"]]))[0].tolist()
+        found = f"{_point(point['position'], 'z5.1f')}   {dist(true, point['position']):4.2f} m"
+        lines.append(f"{point['time']:7.3f}   {_point(true, 'z5.1f')}   {found}   {hypot(*point['velocity']):4.1f} m/s")
+    tracks = len({message["id"] for message in messages if message["type"] == "track"})
+    return [
+        f"{len(scene.array.ids)} simulated recorders hear a drone that circles above them.",
+        *lines,
+        "",
+        f"Followed for {100 * score.followed:.0f} % of the time, in {tracks} track{'s' * (tracks != 1)}, "
+        f"with {len(score.ghosts)} points where it never was.",
+    ]
+
+
 def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
     score, lines = score_walls(messages, scene.room, 0.05, 2), ["", f"{'true wall: normal, offset m':29}   found"]
     for number, (normal, offset) in enumerate(zip(scene.room.normals.tolist(), scene.room.offsets)):
@@ -97,13 +127,22 @@ def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
     ]
 
 
-def _show(scene: RoomScene | VoiceScene, options: Namespace) -> None:
+def _show(scene: Scene, options: Namespace) -> None:
     from soundranger.web.feed import Feed
     from soundranger.web.server import serve
     from soundranger.web.site import Showing
 
     with tempfile.TemporaryDirectory() as clips, ThreadPoolExecutor(1) as worker:
-        feed, pipeline = Feed(), Pipeline(scene.array, walls=options.walls, clips=Path(clips), worker=worker)
+        feed, pipeline = (
+            Feed(),
+            Pipeline(
+                scene.array,
+                walls=options.walls,
+                tracks=isinstance(scene, MovingScene),
+                clips=Path(clips),
+                worker=worker,
+            ),
+        )
         pipeline.warm_up()
 
         def play() -> None:

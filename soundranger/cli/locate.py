@@ -23,7 +23,7 @@ def main(options: Namespace) -> None:
     in_spans = (options.jobs or 1) > 1 or options.scheduler or options.resume
     refuse_unless(options.publish, options, "key", "goes with --publish")
     refuse_unless(options.key, options, "allow", "needs --key")
-    refuse_unless(not options.windows, options, "realtime", "cannot go with --windows")
+    refuse_unless(not options.windows, options, "realtime tracks", "cannot go with --windows")
     refuse_unless(options.output, options, "resume", "needs the log, as --output")
     refuse_unless(not options.scheduler, options, "jobs", "cannot go with --scheduler, whose workers are all used")
     cause = "needs one unbroken run, and cannot go with --jobs, --scheduler or --resume"
@@ -50,7 +50,10 @@ def _locate(options: Namespace, inputs: Inputs) -> None:
     chunks = chunks_of(options, inputs)
     first = list(islice(chunks, 1))  # finds a bad table before anything is written
     tables = inputs.recordings is None
-    pipeline, stop = Pipeline(array, windows=marked, tables=tables, walls=options.walls, clips=options.clips), Stop()
+    pipeline, stop = (
+        Pipeline(array, windows=marked, tables=tables, walls=options.walls, tracks=options.tracks, clips=options.clips),
+        Stop(),
+    )
     if options.realtime:
         pipeline.warm_up()
     gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
@@ -58,7 +61,10 @@ def _locate(options: Namespace, inputs: Inputs) -> None:
     if options.output and not (options.walls or options.clips):
         from soundranger.archive.resuming import Bookmark, fingerprints
 
-        described["fingerprints"], bookmark = fingerprints(inputs), Bookmark(options.output, described["stream"])
+        described["fingerprints"], bookmark = (
+            fingerprints(inputs, options.tracks),
+            Bookmark(options.output, described["stream"]),
+        )
     with ExitStack() as stack:
         outlets = open_outlets(stack, options)
         outlets.send([described])

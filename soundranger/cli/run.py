@@ -45,7 +45,12 @@ def main(options: Namespace) -> None:
         writer = stack.enter_context(closing(LogWriter(options.output))) if options.output else None
         worker = stack.enter_context(ThreadPoolExecutor(1)) if options.walls else None
         pipeline = Pipeline(
-            array, tables=bool(options.collect), walls=options.walls, clips=options.clips, worker=worker
+            array,
+            tables=bool(options.collect),
+            walls=options.walls,
+            tracks=options.tracks,
+            clips=options.clips,
+            worker=worker,
         )
         pipeline.warm_up()
         never_wait_for_warnings(stack)

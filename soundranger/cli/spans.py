@@ -16,8 +16,8 @@ GRACE_S = 20.0  # for the cluster to close
 
 
 def locate_in_spans(options: Namespace, inputs: Inputs) -> None:
-    runner, begun = SpanRunner(inputs, options.jobs, options.scheduler), None
-    if options.resume and (begun := last_run(options.output, inputs)):
+    runner, begun = SpanRunner(inputs, options.jobs, options.scheduler, options.tracks), None
+    if options.resume and (begun := last_run(options.output, inputs, options.tracks)):
         runner.go_on_from(options.output, begun["stream"])
     stop, bookmark = Stop(GRACE_S), options.output and Bookmark(options.output, runner.joiner.stream)
     with ExitStack() as stack:
@@ -25,7 +25,9 @@ def locate_in_spans(options: Namespace, inputs: Inputs) -> None:
         outlets = open_outlets(stack, options)
         if not begun:
             described = runner.describe()
-            outlets.send([{**described, "fingerprints": fingerprints(inputs)} if options.output else described])
+            outlets.send(
+                [{**described, "fingerprints": fingerprints(inputs, options.tracks)} if options.output else described]
+            )
         hours, bar = runner.plan.seconds / 3600 if inputs.windows is None else 0, None
         for batch in batches:
             outlets.repeat(runner.describe)

@@ -43,7 +43,7 @@ def summary(
 ) -> list[str]:
     """Return the closing lines of a run. `misfit` says that a notice has told why sounds are not placed."""
     arrivals = sum(sensor.arrivals for sensor in health)
-    kinds = (("event", "events"), ("echo", "echoes"), ("wall", "walls"))
+    kinds = (("event", "events"), ("echo", "echoes"), ("wall", "walls"), ("track", "tracks"))
     said = [f"{found[one]} {one if found[one] == 1 else many}" for one, many in kinds if found[one] or one == "event"]
     lines = [f"{', '.join(said)} from {arrivals} arrivals"]
     if error_s is not None:

@@ -11,7 +11,7 @@ from math import ceil, log, pi, sqrt
 import numpy as np
 import scipy.fft
 
-from soundranger.dsp.baseband import Baseband
+from soundranger.dsp.baseband import Baseband, taper
 from soundranger.dsp.cross_stft import HANN_BANDWIDTH
 from soundranger.dsp.gcc import gcc
 from soundranger.dsp.peaks import peak_near
@@ -22,7 +22,6 @@ FINER = 16  # the reference's spectrum is sampled so much more finely than its l
 CYCLES = 0.7  # of the mean pitch, by which two neighbouring stretches part over the reference's length
 MOST_COHERENT = 0.95  # the squared coherence that two real paths can have
 FAINTEST = 0.01  # of the most energy at any lag: where there is less, what leaks from there would pass for coherence
-TAPERED = 0.2  # the reference fades in and out where a Hann window is lower than this
 BATCH = 1 << 15  # values that are transformed at once, and stay in the cache
 
 
@@ -43,6 +42,7 @@ class Ambiguity:
     powers: Samples  # over the noise
     stretches: Floats  # at which each was reached
     still: Samples  # the powers without a stretch
+    coherences: Samples  # the squared correlation coefficients, from which the powers come
     rate: float
     step: float  # between two stretches
     bandwidth_hz: float  # rms, of the reference
@@ -79,7 +79,7 @@ def cross_ambiguity(reference: Baseband, others: Spectra, largest_stretch: float
     It is at least the mean over the lags, so that a tone, which correlates at every lag, has no peak.
     """
     own, rate, size = reference.samples[0], reference.rate, scipy.fft.next_fast_len(others.shape[1])
-    own = own * np.minimum(np.hanning(len(own) + 2)[1:-1] / TAPERED, 1).astype(np.float32)
+    own = own * taper(len(own))
     lags, fine = others.shape[1] - len(own) + 1, scipy.fft.next_fast_len(FINER * len(own))
     spectrum = np.append(scipy.fft.fft(np.roll(np.pad(own, (0, fine - len(own))), -(len(own) // 2))).conj(), 0)
     hertz, weights = reference.low_hz + np.arange(fine) * rate / fine, np.abs(spectrum[:-1]) ** 2 + 1e-30
@@ -105,7 +105,7 @@ def cross_ambiguity(reference: Baseband, others: Spectra, largest_stretch: float
     count = -1 / np.maximum(usual, np.float32(1 / cells))
     powers, still = (count * np.log1p(-one) for one in (coherent, unmoved))
     bandwidth_hz = sqrt(np.average((hertz - pitch) ** 2, weights=weights))
-    return Ambiguity(powers, stretches[best], still, rate, step, bandwidth_hz)
+    return Ambiguity(powers, stretches[best], still, coherent, rate, step, bandwidth_hz)
 
 
 def independent_cells(tf_bins: Spectra) -> float:

@@ -83,3 +83,14 @@ class Fix(Spot):
     label: str | None = None
     motion: Motion | None = None  # where Doppler stretches have shown it
     moment: float | None = None  # of a sustained sound: when the source was at this place, which is after `time`
+
+
+@dataclass(frozen=True)
+class TrackPoint:
+    """Where a track's source was when it made one sound."""
+
+    spot: Spot
+    velocity: Floats  # m/s
+    alternatives: list[Spot]
+    fix: Fix  # of that sound alone
+    ended: bool = False

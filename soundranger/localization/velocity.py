@@ -22,13 +22,14 @@ def fit_velocity(jacobian: Floats, speeds: Floats, sigma: float) -> Motion:
 
     `sigma` is the standard error of each rate. Larger residuals raise it.
     """
+    sigma = max(sigma, 1e-6)
     speeds, spare = speeds - speeds.mean(), len(speeds) - 1 - np.count_nonzero(jacobian.any(axis=0))
     for _ in range(2):
         covariance = np.linalg.inv(jacobian.T @ jacobian / sigma**2 + np.eye(3) / FAST**2)
         velocity = covariance @ jacobian.T @ speeds / sigma**2
         if spare > 0:
             sigma = max(sigma, float(np.linalg.norm(speeds - jacobian @ velocity)) / spare**0.5)
-    return Motion(velocity, covariance)
+    return Motion(velocity, covariance.astype(float))
 
 
 def note_motion(fix: Fix, candidates: TdoaCandidates, array: Array) -> None:

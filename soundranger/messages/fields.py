@@ -1,10 +1,19 @@
 """Arrays and located sounds as the fields of messages."""
 
+from collections.abc import Iterable
 from math import isnan
 
 from soundranger.config.array import Array
-from soundranger.flow.sounds import Bearing, Fix, Spot
-from soundranger.messages.schema import ArrayFields, BearingFields, Degrees, Region, SoundFields, SpotFields
+from soundranger.flow.sounds import Bearing, Fix, Spot, TrackPoint
+from soundranger.messages.schema import (
+    ArrayFields,
+    BearingFields,
+    Degrees,
+    Region,
+    SoundFields,
+    SpotFields,
+    TrackFields,
+)
 
 
 def _degrees(array: Array, position: list[float]) -> Degrees:
@@ -48,14 +57,31 @@ def _region(spot: Spot, axes: int) -> Region:
     return region
 
 
+def regions_at(spots: Iterable[Spot], array: Array) -> list[Region]:
+    """Return the regions of some places, as the gate of `tracking` takes them."""
+    return [_region(spot, array.dimensions) for spot in spots]
+
+
 def fix_regions(fix: Fix, array: Array) -> list[Region]:
-    """Return the region of a located sound and those of its alternatives, as the gate of `tracking` takes them."""
-    return [_region(spot, array.dimensions) for spot in (fix, *fix.alternatives)]
+    """Return the region of a located sound and those of its alternatives."""
+    return regions_at((fix, *fix.alternatives), array)
 
 
 def _spot(spot: Spot, array: Array) -> SpotFields:
     fields: SpotFields = {"time": spot.time, **_region(spot, array.dimensions)}
     return {**fields, **_degrees(array, spot.position)} if array.projection else fields
+
+
+def track_fields(number: int, point: TrackPoint, array: Array) -> TrackFields:
+    fields: TrackFields = {
+        "id": number,
+        **_spot(point.spot, array),
+        "velocity": point.velocity.tolist(),
+        "ended": point.ended,
+    }
+    if point.alternatives:
+        fields["alternatives"] = [{**_spot(other, array)} for other in point.alternatives]
+    return fields
 
 
 def sound_fields(number: int, fix: Fix, array: Array) -> SoundFields:

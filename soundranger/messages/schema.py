@@ -118,10 +118,19 @@ class EvidenceFields(Round):
     band_hz: NotRequired[Annotated[list[Number], Meta(min_length=2, max_length=2)]]
     clip: NotRequired[ClipFields]
     of: NotRequired[int]
+    track: NotRequired[int]
 
 
 class SoundFields(BriefFields, EvidenceFields):
     pass
+
+
+class TrackFields(SpotFields):
+    id: Annotated[int, Meta(ge=0, lt=2**63 - 1)]
+    velocity: Point
+    alternatives: NotRequired[list[Alternative]]
+    ended: NotRequired[bool]
+    clip: NotRequired[ClipFields]
 
 
 class WallFields(TypedDict):
@@ -223,6 +232,10 @@ class Sound(Brief, EvidenceFields):
     pass
 
 
+class TrackMessage(_Stamp, TrackFields):
+    type: Literal["track"]
+
+
 class WallMessage(_Stamp, WallFields):
     type: Literal["wall"]
 
@@ -242,11 +255,12 @@ class _Header(TypedDict):
     seq: int
 
 
-Message = ArrayMessage | Sound | WallMessage | Notice | Status
+Message = ArrayMessage | Sound | TrackMessage | WallMessage | Notice | Status
 TYPES: dict[str, type] = {
     "array": ArrayMessage,
     "event": Sound,
     "echo": Sound,
+    "track": TrackMessage,
     "wall": WallMessage,
     "notice": Notice,
     "status": Status,
@@ -279,9 +293,11 @@ def checked(message: object) -> Message:
             msgspec.convert(message, TYPES[header["type"]])
     except (msgspec.ValidationError, UnicodeError) as error:
         raise InputError(f"not a soundranger message: {error}") from None
-    if is_sound(known := cast(Message, message)):
-        if not all(is_square(one["covariance"]) for one in (known, *known["alternatives"]) if "covariance" in one):
+    known = cast(Message, message)
+    if is_sound(known) or known["type"] == "track":
+        spots = known, *known.get("alternatives", ())
+        if not all(is_square(one["covariance"]) for one in spots if "covariance" in one):
             raise InputError("not a soundranger message: the covariance is not square")
-        if known["type"] == "echo" and "of" not in known:
-            raise InputError("not a soundranger message: an echo lacks the field `of`")
+    if known["type"] == "echo" and "of" not in known:
+        raise InputError("not a soundranger message: an echo lacks the field `of`")
     return known

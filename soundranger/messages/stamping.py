@@ -16,6 +16,8 @@ from soundranger.messages.schema import (
     SoundKind,
     Status,
     StatusFields,
+    TrackFields,
+    TrackMessage,
     WallFields,
     WallMessage,
 )
@@ -34,6 +36,8 @@ class Stamper:
     def stamp(self, kind: Literal["array"], fields: ArrayFields) -> ArrayMessage: ...
     @overload
     def stamp(self, kind: SoundKind, fields: SoundFields) -> Sound: ...
+    @overload
+    def stamp(self, kind: Literal["track"], fields: TrackFields) -> TrackMessage: ...
     @overload
     def stamp(self, kind: Literal["wall"], fields: WallFields) -> WallMessage: ...
     @overload

@@ -22,7 +22,7 @@ from soundranger.diagnosis.status import sensor_status, summary
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.chunks import Chunk
 from soundranger.flow.sounds import Fix
-from soundranger.followers import Follower, refuse_walls
+from soundranger.followers import Follower, refuse_tracks, refuse_walls
 from soundranger.messages.announcer import Announcer
 from soundranger.messages.fields import array_fields
 from soundranger.messages.schema import ArrayMessage, Message, NoticeFields, SourceStatus, Status, StatusFields
@@ -70,7 +70,7 @@ class Pipeline:
 
     With `windows`, only the marked sounds that come with the chunks are located. With `tables`, the chunks hold
     arrivals already, whatever the sounds were. `clips` is the folder for each event's audio. With a `worker`, events
-    never wait for the search for `walls`.
+    never wait for the search for `walls`. With `tracks`, sources are also followed over time.
     """
 
     def __init__(
@@ -80,17 +80,24 @@ class Pipeline:
         windows: bool = False,
         tables: bool = False,
         walls: bool = False,
+        tracks: bool = False,
         clips: Path | None = None,
         worker: "Executor | None" = None,
     ) -> None:
         if walls:
             refuse_walls(array, windows)
             array = for_walls(array)
+        if tracks:
+            refuse_tracks(windows)
         self.array, self._audio = array, AudioBuffer()
         self._followers = list(_followers(array, walls, clips, worker))
         self._front_end = _front_end(array, self._audio, windows, tables)
         both = array.any_sound and not windows
         self.solver = Solver(array, self._audio, self._front_end.lag_s * both)
+        if tracks:
+            from soundranger.pipeline.tracks import TrackStage
+
+            self._followers.append(TrackStage(array, self._audio, self.solver, clips))
         self._announcer, self._echoes = Announcer(array), EchoFinder(array)
         self._heard = HeardSounds()
         self._tells_echoes = not any(one.tells_echoes for one in self._followers)
@@ -119,10 +126,10 @@ class Pipeline:
             messages = self._report(self._front_end.flush(), inf, wait=False)
             self._audio.forget(inf)  # the clock may have gone back
         for follower in self._followers:
-            follower.hear(chunk.arrivals, self.solver.kept_from)
+            follower.hear(chunk, self.solver.kept_from)
         self.solver.kept_from = -inf if chunk.gap else self.solver.kept_from
         messages += self._report(self._front_end.push(chunk), chunk.watermark, wait=False)
-        self._audio.forget(self.solver.kept_from)
+        self._audio.forget(min([self.solver.kept_from, *(one.kept_from for one in self._followers)]))
         return messages
 
     def finish(self) -> list[Message]:

@@ -86,11 +86,19 @@ class Solver:
         return {**self._matcher.counts, **self._tdoa_counts}
 
     @property
-    def _lag_s(self) -> float:
+    def lag_s(self) -> float:
         """How far behind the watermark all matches and leftovers are final, with their echoes."""
         return (
             4 * self._matcher.horizon_s + self._array.echo_s + float(np.ptp(self._air.delays)) + STEP_S + self._behind_s
         )
+
+    def place(self, candidates: TdoaCandidates) -> Iterator[Fix]:
+        """Yield the places that some candidates give, the best first. Nothing is learnt from them."""
+        for match in self._tdoa_matches(candidates):
+            fix = self._locator.locate(match)
+            if not self._locator.lies_beyond_region(match, fix) and (inside := confined(fix, self._array)):
+                note_motion(inside, candidates, self._array)
+                yield inside
 
     def _take_onsets(self, onsets: Onsets) -> Found:
         arrivals, found = self._sorter.push(onsets.arrivals, onsets.watermark), Found()
@@ -100,10 +108,10 @@ class Solver:
             if self._step == -inf or (time := self._step * self._step_s) > onsets.watermark:
                 break
             count = int(np.searchsorted(arrivals["time"], time)) if len(arrivals) else 0
-            found += self._advance(arrivals[:count], time) + self._conclude(time - self._lag_s)
+            found += self._advance(arrivals[:count], time) + self._conclude(time - self.lag_s)
             arrivals, self._step = arrivals[count:], self._step + 1
         found += self._advance(arrivals, onsets.watermark)
-        self.kept_from = onsets.watermark - self._lag_s
+        self.kept_from = onsets.watermark - self.lag_s
         if onsets.watermark == inf:
             found += self._conclude(inf)
             self._step = self._busy_until = -inf
@@ -111,7 +119,7 @@ class Solver:
 
     def _keep_busy(self, heard: float) -> None:
         """Go on concluding until a sound that was heard at this time has been judged."""
-        self._busy_until = heard + self._lag_s + REACH_S + 3 * self._step_s
+        self._busy_until = heard + self.lag_s + REACH_S + 3 * self._step_s
         self._step = floor(heard / self._step_s) + 1 if self._step == -inf else self._step
 
     def _advance(self, arrivals: Arrivals, watermark: float) -> Found:

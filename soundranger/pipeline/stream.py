@@ -28,8 +28,8 @@ class Stream:
     """Locates sounds in audio or arrivals that come piece by piece. The result does not depend on the pieces' sizes.
 
     `array` comes from `load_array`, or is what that takes. `rate` is the sample rate in Hz; it may be left out if the
-    array states one, or for arrivals. `walls`, `windows` and `timezone` are as in `locate`. Each method returns the
-    messages that have become final, of which the very first is the `array` message. Bad input raises `InputError`,
+    array states one, or for arrivals. The other options are as in `locate`. Each method returns the messages that
+    have become final, of which the very first is the `array` message. Bad input raises `InputError`,
     and leaves the stream as it was. A stream takes either samples or arrivals, from one thread at a time.
     """
 
@@ -39,6 +39,7 @@ class Stream:
         rate: float | None = None,
         *,
         walls: bool = False,
+        tracks: bool = False,
         windows: str | os.PathLike[str] | None = None,
         timezone: str | None = None,
     ) -> None:
@@ -48,7 +49,7 @@ class Stream:
             band_sections(onset_band_hz(array, rate), rate)  # refuses a rate that holds nothing of the band
         self._audio, self._arrivals = PushedAudio(array, rate) if rate else None, PushedArrivals(array)
         self._cutter = WindowCutter(Path(windows), array) if windows else None
-        self._walls, self._zone = walls, parse_zone(timezone) if timezone else None
+        self._walls, self._tracks, self._zone = walls, tracks, parse_zone(timezone) if timezone else None
         self._pipeline, self._taking = self._assemble(tables=not rate), ""
 
     def push(self, block: ArrayLike, time: float | datetime | None = None) -> list[Message]:
@@ -104,7 +105,7 @@ class Stream:
         return self._feed("samples", self._cutter.push(chunks) if self._cutter else chunks)
 
     def _assemble(self, tables: bool) -> Pipeline:
-        return Pipeline(self._array, windows=bool(self._cutter), tables=tables, walls=self._walls)
+        return Pipeline(self._array, windows=bool(self._cutter), tables=tables, walls=self._walls, tracks=self._tracks)
 
     def _allow(self, kind: str) -> None:
         if self._taking not in ("", kind):

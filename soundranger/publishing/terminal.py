@@ -4,7 +4,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from math import acos, cos, dist, sqrt
+from math import acos, atan2, cos, degrees, dist, hypot, sqrt
 
 from soundranger.messages.schema import (
     Alternative,
@@ -13,7 +13,9 @@ from soundranger.messages.schema import (
     Message,
     Place,
     Sound,
+    SpotFields,
     Status,
+    TrackMessage,
     WallMessage,
     is_sound,
 )
@@ -23,6 +25,8 @@ UNIX_FROM = 1e8  # later times are dates; no input runs for three years
 CHI_95 = {axes: sqrt(CHI_SQUARED_95[axes]) for axes in (2, 3)}  # the 95 % region's half-axes, in standard errors
 ROUGH = 0.1  # of its range: a sound whose region is longer is told by its bearing
 LEAST_WIDTH, WHERE_WIDTH = 80, 37
+TRACK_S, STILL = 1.0, 0.1  # a track is told when it is so old, and its velocity known; and stands under so many m/s
+HEADINGS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 INDENT = " " * 6
 
 
@@ -62,7 +66,7 @@ def _is_geographic(place: Place) -> bool:
     return "lat" in place and "lon" in place
 
 
-def _where(sound: Sound) -> str:
+def _where(sound: SpotFields) -> str:
     bearing, half_axis = sound.get("bearing"), long_half_axis(sound["covariance"])
     if bearing and is_rough(sound["covariance"], sound["position"], bearing["origin"]):
         away = dist(sound["position"], bearing["origin"])
@@ -92,6 +96,16 @@ def _remarks(sound: Sound) -> str:
     return "  ".join(filter(None, remarks))
 
 
+def _motion(point: TrackMessage) -> str:
+    """Return the speed and the heading of a track's source. Where its range is unknown, so is its speed."""
+    (east, north, up), bearing = point["velocity"], point.get("bearing")
+    if (speed := hypot(east, north, up)) < STILL:
+        return "  stands"
+    if bearing and is_rough(point["covariance"], point["position"], bearing["origin"]):
+        return "  moves"
+    return f" {speed:4.1f} m/s {HEADINGS[round(degrees(atan2(east, north)) / 45) % 8]}"
+
+
 class TerminalTable:
     """Unless `echoes` are wanted, those in a row are counted, and told before whatever comes next."""
 
@@ -99,12 +113,15 @@ class TerminalTable:
         self._stream = self._day = ""
         self._faults: dict[str, str] = {}
         self._headed, self._width = False, max(width, LEAST_WIDTH)
+        self._begun: dict[int, float | None] = {}  # when each open track began, until it has been told
         self._echoes, self._folded = echoes, Counter[int]()
 
     def lines(self, message: Message) -> list[str]:
         """None of them is wider than the terminal or holds a control character, whatever the message does."""
         if message["type"] == "echo" and not self._echoes:
             self._folded[message["of"]] += 1
+            return []
+        if message["type"] == "track" and not self._is_due(message):
             return []
         lines = ["".join(c if c.isprintable() else "?" for c in line) for line in self._raw(message)]
         return self.folded() + [part for line in lines for part in self._wrapped(line)]
@@ -118,7 +135,9 @@ class TerminalTable:
 
     def _raw(self, message: Message) -> list[str]:
         if is_sound(message):
-            return self._event(message)
+            return self._row(message, f" {len(message['arrivals']):4} {message['score']:z5.1f}", _remarks(message))
+        if message["type"] == "track":
+            return self._row(message, _motion(message), "")
         if message["type"] == "array":
             return self._array(message)
         if message["type"] == "wall":
@@ -134,9 +153,19 @@ class TerminalTable:
         if message["stream"] == self._stream:
             return []
         self._stream, self._headed, self._day = message["stream"], False, ""
+        self._begun.clear()
         return [f"{len(message['sensors'])} sensors, {message['dimensions']} dimensions, {message['speed']:.1f} m/s"]
 
-    def _event(self, message: Sound) -> list[str]:
+    def _is_due(self, point: TrackMessage) -> bool:
+        """Return whether this is the one point of its track that gets a line."""
+        begun = self._begun.setdefault(point["id"], point["time"])
+        if due := begun is not None and (point.get("ended", False) or point["time"] >= begun + TRACK_S):
+            self._begun[point["id"]] = None
+        if point.get("ended"):
+            del self._begun[point["id"]]
+        return due
+
+    def _row(self, message: Sound | TrackMessage, ending: str, remarks: str) -> list[str]:
         stamp, lines = clock(message["time"]), []
         day, time = stamp.rstrip("Z").split() if stamp.endswith("Z") else ("", stamp)
         if day and day != self._day:
@@ -145,9 +174,8 @@ class TerminalTable:
             plan = f"{'lat':>10} {'lon':>11}" if _is_geographic(message) else f"{'x m':>10} {'y m':>11}"
             lines.append(f"{'id':>11} {'time':>12} {plan} {'z m':>7}  95% m mics score")
         self._headed, self._day = True, day
-        row = f"{message['type']:5} {message['id']:5} {time:>12} {_where(message):>{WHERE_WIDTH}}"
-        row += f" {len(message['arrivals']):4} {message['score']:z5.1f}"
-        if not (remarks := _remarks(message)):
+        row = f"{message['type']:5} {message['id']:5} {time:>12} {_where(message):>{WHERE_WIDTH}}{ending}"
+        if not remarks:
             return [*lines, row]
         return [*lines, *([joined] if len(joined := f"{row}  {remarks}") <= self._width else [row, INDENT + remarks])]
 

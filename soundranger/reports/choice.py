@@ -75,7 +75,12 @@ class Choice:
                 log.warning("%s: messages of the unknown type %r are passed over", path, kind[:40])
             if not message["stream"].startswith(self.stream):
                 continue
-            if not is_sound(message):
+            if message["type"] == "track":
+                if seen[message["stream"], kind].add(message["seq"]) and self.takes(
+                    message["stream"], message["time"], inf
+                ):
+                    yield message
+            elif not is_sound(message):
                 yield message
             elif seen[message["stream"], kind].add(message["seq"]):
                 sounds += 1

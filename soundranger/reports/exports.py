@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from soundranger.errors import Failure, InputError
-from soundranger.messages.schema import Message, Sound, checked, is_sound
+from soundranger.messages.schema import Message, Sound, TrackMessage, checked, is_sound
 from soundranger.publishing.terminal import UNIX_FROM, direction, long_half_axis
 from soundranger.text.writing import as_text
 from soundranger.tracking.incidents import with_incidents
@@ -23,28 +23,38 @@ _BEARING = {
 }
 _INCIDENT = ("incident", "round", "rounds")
 _COLUMNS += [*_BEARING, "duration", "low_hz", "high_hz", "label", *_INCIDENT]
+_VELOCITY = ("vx", "vy", "vz")
+_COLUMNS += ["track", *_VELOCITY, "ended"]
 Label = tuple[float, float, str, float, float]  # start, end, text and band
 RAVEN_BAND_HZ = (0, 4000)  # of an impulse: a log does not know the sample rate, and nearly every recording reaches this
 
 
-def properties(sound: Sound) -> dict[str, object]:
+def properties(sound: Sound | TrackMessage) -> dict[str, object]:
     dated, fields, bearing = sound["time"] > UNIX_FROM, dict(sound), dict(sound.get("bearing") or {})
     return {
-        **{key: fields[key] for key in ("stream", "type", "id", "time", "score")},
+        **{key: fields[key] for key in ("stream", "type", "id", "time", "score") if key in fields},
         "of": sound["of"] if sound["type"] == "echo" else None,
         "utc": datetime.fromtimestamp(sound["time"], UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ") if dated else None,
         **dict(zip("xyz", sound["position"])),
         "radius_95_m": long_half_axis(sound["covariance"]),
-        "alternatives": len(sound["alternatives"]),
+        "alternatives": len(sound.get("alternatives", ())),
+        **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
+        **{key: fields[key] for key in ("duration", "label", *_INCIDENT, "track") if key in fields},
+        **_own_properties(sound),
+    }
+
+
+def _own_properties(sound: Sound | TrackMessage) -> dict[str, object]:
+    if sound["type"] == "track":
+        return {"track": sound["id"], **dict(zip(_VELOCITY, sound["velocity"])), "ended": sound.get("ended", False)}
+    return {
         "heard_by": len(sound["arrivals"]),
         "sensors": ", ".join(arrival["sensor"] for arrival in sound["arrivals"]),
-        **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
-        **{key: fields[key] for key in ("duration", "label", *_INCIDENT) if key in fields},
         **dict(zip(("low_hz", "high_hz"), sound.get("band_hz") or ())),
     }
 
 
-def _row(sound: Sound) -> dict[str, object]:
+def _row(sound: Sound | TrackMessage) -> dict[str, object]:
     return properties(sound) | {"lat": sound.get("lat"), "lon": sound.get("lon")}
 
 
@@ -68,11 +78,10 @@ def write_csv(messages: Iterable[Message], file: TextIO) -> None:
     file.write("\ufeff")  # tells a spreadsheet that it is UTF-8
     table = csv.writer(file)
     table.writerow(_COLUMNS)
-    for sound in filter(is_sound, messages):
-        row = _row(sound)
-        row["stream"], row["sensors"] = as_text(sound["stream"]), as_text(str(row["sensors"]))
-        row["label"] = as_text(sound.get("label", ""))
-        table.writerow([row.get(key) for key in _COLUMNS])
+    for message in messages:
+        if is_sound(message) or message["type"] == "track":
+            cells = map(_row(message).get, _COLUMNS)
+            table.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in cells])
 
 
 def _spans(messages: Iterable[Message], start: float | None) -> Iterator[Label]:

@@ -17,6 +17,7 @@ from soundranger.text.writing import replacing
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False})
 
 SENSOR, EVENT, ECHO, WALL = "#1f5fa8", "#d9480f", "#8a7fb5", "#39434d"
+TRACK = "#0b7a75"
 EXPECTED = "#cfe8d3"
 AXIS_NAMES = ("x east (m)", "y north (m)", "z up (m)")
 NAMED_SENSORS, RINGS = 100, 20

@@ -1,7 +1,7 @@
 """A log as GeoJSON (RFC 7946), some hundred features at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from math import copysign
 from typing import TextIO
 
@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from soundranger.errors import InputError
-from soundranger.messages.schema import Message, Place, Sound, is_sound
+from soundranger.messages.schema import Message, Place, Sound, TrackMessage, is_sound
 from soundranger.numeric import Floats
 from soundranger.reports.exports import properties
 from soundranger.reports.shapes import region_offsets
@@ -17,6 +17,7 @@ from soundranger.reports.shapes import region_offsets
 Feature = dict[str, object]
 
 BATCH = 256
+LINE_POINTS = 5000
 DECIMALS = 8  # a millimetre
 
 
@@ -77,7 +78,36 @@ def _bearing(event: Sound) -> Feature:
     )
 
 
-def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Feature]:
+class _Lines:
+    """Gathers each track's points into a line. A long one is cut into several, as is one across the antimeridian."""
+
+    def __init__(self) -> None:
+        self._open: dict[tuple[str, int], list[TrackMessage]] = {}
+
+    def add(self, point: TrackMessage) -> Iterator[Feature]:
+        points = self._open.setdefault(key := (point["stream"], point["id"]), [])
+        if points and abs(_lon_lat(point)[0] - _lon_lat(points[-1])[0]) > 180:
+            yield from self._line(points)
+            points.clear()
+        points += [point] * (not point.get("ended"))
+        if point.get("ended") or len(points) >= LINE_POINTS:
+            yield from self._line(self._open.pop(key))
+            if not point.get("ended"):
+                self._open[key] = [point]
+
+    def rest(self) -> Iterator[Feature]:
+        for points in self._open.values():
+            yield from self._line(points)
+
+    def _line(self, points: list[TrackMessage]) -> Iterator[Feature]:
+        if len(points) > 1:
+            about = {"stream": points[0]["stream"], "type": "path", "track": points[0]["id"]}
+            yield _feature(
+                "LineString", [*map(_lon_lat, points)], about | {"time": points[0]["time"], "until": points[-1]["time"]}
+            )
+
+
+def _features(messages: Sequence[Message], described: set[str], lines: _Lines) -> Iterator[Feature]:
     events = [message for message in messages if message["type"] == "event"]
     rings = iter(_rings(events) if events else ())
     for message in messages:
@@ -87,6 +117,9 @@ def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Feat
             yield _region(message, next(rings))
             if message.get("bearing"):
                 yield _bearing(message)
+        elif message["type"] == "track":
+            yield _feature("Point", _lon_lat(message), properties(message))
+            yield from lines.add(message)
         elif message["type"] == "array" and message["stream"] not in described:
             described.add(message["stream"])
             for sensor in message["sensors"]:
@@ -97,9 +130,10 @@ def _features(messages: Sequence[Message], described: set[str]) -> Iterator[Feat
 
 def write_geojson(messages: Iterable[Message], file: TextIO) -> None:
     file.write('{"type":"FeatureCollection","features":[')
-    rest, described, comma = iter(messages), set[str](), ""
-    while batch := list(islice(rest, BATCH)):
-        if features := list(_features(batch, described)):
+    rest, described, lines, comma = iter(messages), set[str](), _Lines(), ""
+    batches = (_features(batch, described, lines) for batch in iter(lambda: list(islice(rest, BATCH)), []))
+    for some in chain(batches, [lines.rest()]):
+        if features := list(some):
             file.write(comma + msgspec.json.encode(features)[1:-1].decode())
             comma = ",\n"
     file.write("]}\n")

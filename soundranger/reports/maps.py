@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from soundranger.messages.schema import ArrayMessage, Sound, WallMessage
 from soundranger.numeric import Floats
 from soundranger.publishing.terminal import clock, long_half_axis
-from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, WALL, draw_sensors
+from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, TRACK, WALL, draw_sensors
 from soundranger.reports.run import Dots
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import Trace
 
-MOST_TRACES = 64
+MOST_TRACES, NAMED_TRACKS = 64, 30
 MOST_DOTS, CELLS = 20_000, 150
 
 
@@ -27,6 +27,18 @@ def _draw_density(plot: Axes, events: Floats, sensors: Floats) -> None:
     )
     mesh = plot.pcolormesh(across, up, np.ma.masked_equal(counts.T, 0), norm="log", cmap="YlOrRd", rasterized=True)
     plot.figure.colorbar(mesh, ax=plot, label=f"of {len(events):,} events, in a square of {size:.2g} m")
+
+
+def _draw_tracks(plot: Axes, dots: Dots, axes: tuple[int, int]) -> None:
+    """Draw each track as a line that ends in a dot. A few have their ids, and an arrow for their heading."""
+    ways = {number: np.asarray(way).reshape(-1, 3)[:, list(axes)] for number, way in dots.tracks.items()}
+    plot.add_collection(LineCollection([*ways.values()], color=TRACK, linewidth=1.5, label="track", zorder=5))
+    lasts = np.array([way[-1] for way in ways.values()])
+    plot.scatter(lasts[:, 0], lasts[:, 1], color=TRACK, s=22, zorder=5)
+    for (_, number), way in ways.items() if len(ways) <= NAMED_TRACKS else ():
+        arrow = {"arrowstyle": "-|>", "color": TRACK, "shrinkA": 0, "shrinkB": 2, "linewidth": 0}
+        plot.annotate("", tuple(way[-1]), tuple(way[max(len(way) - 4, 0)]), arrowprops=arrow, zorder=5)
+        plot.annotate(f"track {number}", tuple(way[-1]), (6, 6), textcoords="offset points", color=TRACK, zorder=6)
 
 
 def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMessage], axes: tuple[int, int]) -> None:
@@ -54,6 +66,8 @@ def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMess
             plot.scatter(*others.T, label="fits as well", color=EVENT, marker="x")
         if 0 < len(echoes) <= MOST_DOTS and not walls:  # with walls drawn, their echoes would only shrink the room
             plot.scatter(echoes[:, 0], echoes[:, 1], label="echo", color=ECHO, s=10)
+    if dots.tracks:
+        _draw_tracks(plot, dots, axes)
     middle, label = positions.mean(axis=0), "wall"
     reach = 1.5 * max((float(np.linalg.norm(wall["point"] - middle)) for wall in walls), default=0.0)
     for wall in walls:

@@ -17,6 +17,7 @@ class Dots:
     others: "array[float]" = field(default_factory=lambda: array("d"))  # the events' alternatives
     echoes: "array[float]" = field(default_factory=lambda: array("d"))
     regions: list[Region] = field(default_factory=list)  # of all events, or of none
+    tracks: dict[tuple[str, int], "array[float]"] = field(default_factory=dict)  # by stream and id
 
     @classmethod
     def of(cls, event: Sound) -> "Dots":
@@ -31,6 +32,7 @@ class Dots:
             whole.others += part.others
             whole.echoes += part.echoes
             whole.regions += part.regions
+            whole.tracks |= part.tracks
         whole.regions *= 3 * len(whole.regions) == len(whole.events)
         return whole
 
@@ -67,6 +69,8 @@ def read_runs(messages: Iterable[Message], event_id: int | None = None) -> list[
             run.walls[message["id"]] = message
         elif message["type"] == "event" and message["id"] == event_id:
             run.event = message
+        elif message["type"] == "track" and event_id is None and not message.get("ended"):
+            run.dots.tracks.setdefault((stream, message["id"]), array("d")).extend(message["position"])
         elif is_sound(message) and event_id is None:
             events += message["type"] == "event"
             run.dots.add(message, events <= MOST_REGIONS)

@@ -6,14 +6,14 @@ It works on the fields of messages and in plain Python, so that it serves a log 
 from collections.abc import Sequence
 from math import cos, hypot, radians
 
-from soundranger.messages.schema import BearingFields, BriefFields, Region
+from soundranger.messages.schema import BearingFields, BriefFields, Region, TrackFields
 from soundranger.thresholds import FULL_TURN, GATE
 
 
-def regions_of(sound: BriefFields) -> list[Region]:
-    """Return the region of an event or echo, and those of its alternatives."""
+def regions_of(sound: BriefFields | TrackFields) -> list[Region]:
+    """Return the region of an event, an echo or a track's point, and those of its alternatives."""
     regions: list[Region] = [sound]
-    for other in sound["alternatives"]:
+    for other in sound.get("alternatives", ()):
         regions.append({"position": other["position"], "covariance": other.get("covariance", sound["covariance"])})
         if "bearing" in other:
             regions[-1]["bearing"] = other["bearing"]

@@ -10,7 +10,8 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.dsp.buffer import AudioBuffer, Excerpt
-from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, join
+from soundranger.flow.chunks import Chunk
 from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
 from soundranger.messages.announcer import Announcer
@@ -45,11 +46,11 @@ class WallStage(Follower):
         search.images(3)
         search.refit(np.ones(3), 0)
 
-    def hear(self, listed: Arrivals, forget_before: float) -> None:
+    def hear(self, chunk: Chunk, forget_before: float) -> None:
         """Keep the listed arrivals, which stand in for echo peaks where there is no audio."""
         if len(self._listed):
             self._listed = self._listed[self._listed["time"] >= forget_before]
-        if len(listed):
+        if len(listed := chunk.arrivals):
             self._listed = join([self._listed, listed[listed["kind"] == ONSET]])
 
     def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:

@@ -66,6 +66,7 @@ def _messages(feed: Feed, wanted: Filter, end: int) -> Iterator[Message]:
         if message is None:
             raise InputError("a chosen line is damaged, or has left since; `soundranger export` passes such lines over")
         yield message
+    yield from feed.chosen_points(wanted)
 
 
 async def send(request: web.Request, response: web.StreamResponse, feed: Feed, wanted: Filter, end: int) -> None:

@@ -5,6 +5,7 @@ import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from math import inf
 
 import msgspec
 
@@ -23,6 +24,7 @@ from soundranger.messages.schema import (
 from soundranger.publishing.log import parse_line
 from soundranger.reports.choice import Choice, Seen
 from soundranger.web.line_store import FileLineStore, MemoryLineStore
+from soundranger.web.points import Points
 from soundranger.web.rows import Filter, Rows, chosen
 
 MOST_NOTICES = 200
@@ -38,8 +40,10 @@ class Feed:
         self.failure = ""  # why the rest of it cannot be
         self.array: ArrayMessage | None = None
         self._choice, self._store, self._rows = choice or Choice(), store or MemoryLineStore(), Rows()
+        self._points = Points(self._store.another())
         self._lock, self._heard = threading.Lock(), -1.0
         self._seen, self._left_out = defaultdict[tuple[str, str], Seen](Seen), Counter[str]()
+        self._seen_points = defaultdict[str, Seen](Seen)
         self._status: Status | None = None
         self._misfit: Notice | None = None  # while it holds
         self._walls: dict[int, WallMessage] = {}
@@ -68,7 +72,7 @@ class Feed:
                         raise ValueError
                 except (ValueError, msgspec.DecodeError, RecursionError):
                     try:
-                        sound = self._take_other(line)
+                        sound = self._take_other(line, start)
                     except InputError as error:
                         faults.append((number, str(error)))
                         continue
@@ -85,7 +89,7 @@ class Feed:
                 store.drop(excess)
         return faults
 
-    def _take_other(self, line: bytes) -> Brief | None:
+    def _take_other(self, line: bytes, offset: int) -> Brief | None:
         """Any line but a plain event or echo."""
         if not (message := parse_line(line.decode(errors="replace"))):
             return None
@@ -95,6 +99,10 @@ class Feed:
             return None
         if message["type"] == "array":
             self._take_array(message)
+        elif message["type"] == "track":
+            new = self._seen_points[message["stream"]].add(message["seq"])
+            if new and self._choice.takes(message["stream"], message["time"], inf):
+                self._points.add(message, line, offset)
         elif message["type"] == "status":
             self._status = message
         elif message["type"] == "wall":
@@ -125,6 +133,8 @@ class Feed:
             return {
                 "first": self._rows.first,
                 "count": self._rows.count,
+                "firstPoint": self._points.first,
+                "points": self._points.count,
                 "limit": self._store.limit,
                 "progress": self.progress,
                 "failure": self.failure,
@@ -147,6 +157,21 @@ class Feed:
         """With the row at which they begin."""
         with self._lock:
             return max(start, self._rows.first), self._rows.records(start, end)
+
+    def points(self, start: int, end: int) -> tuple[int, bytearray]:
+        """Return the records of some points of tracks, with the number of the first."""
+        with self._lock:
+            return max(start, self._points.first), self._points.records(start, end)
+
+    def chosen_points(self, wanted: Filter) -> Iterator[Message]:
+        """Yield the points of tracks within a filter's times."""
+        for row in range(self._points.first, self._points.count):
+            point = None
+            with suppress(InputError, OSError), self._lock:
+                at = row - self._points.first
+                point = parse_line(self._points.store.line(at).decode(errors="replace")) if at >= 0 else None
+            if point and point["type"] == "track" and wanted.since <= point["time"] < wanted.until:
+                yield point
 
     def message(self, row: int) -> Sound | None:
         """None if it has left, or its line is no longer what it was."""

@@ -24,6 +24,9 @@ class MemoryLineStore:
     def drop(self, count: int) -> None:
         del self._lines[:count]
 
+    def another(self) -> "MemoryLineStore":
+        return MemoryLineStore()
+
 
 class FileLineStore:
     """For a log, whose lines stay on disk."""
@@ -48,3 +51,9 @@ class FileLineStore:
 
     def drop(self, count: int) -> None:
         del self._offsets[:count]
+
+    def another(self) -> "FileLineStore":
+        """Return a store for other lines of the same file."""
+        other = FileLineStore(self._file)
+        other._lock = self._lock
+        return other

@@ -53,7 +53,7 @@ class Site:
         return [
             web.get("/", self._file),
             web.get("/messages", self._state),
-            web.get(f"/rows/{{start:{row}}}/{{end:{row}}}", self._rows),
+            web.get(f"/{{kind:rows|points}}/{{start:{row}}}/{{end:{row}}}", self._rows),
             web.get(f"/sounds/{{rows:{row}(,{row})*}}", self._sounds),
             web.get(f"/channels/{{row:{row}}}", self._channels),
             web.get(f"/clip/{{row:{row}}}/{{arrival:{row}}}", self._clip),
@@ -93,7 +93,8 @@ class Site:
 
     async def _rows(self, request: web.Request) -> web.Response:
         start = int(request.match_info["start"])
-        first, records = self._feed.records(start, min(int(request.match_info["end"]), start + MOST_ROWS))
+        source = self._feed.records if request.match_info["kind"] == "rows" else self._feed.points
+        first, records = source(start, min(int(request.match_info["end"]), start + MOST_ROWS))
         return web.Response(body=records, headers={"First-Row": str(first)})
 
     async def _sounds(self, request: web.Request) -> web.Response:

@@ -38,16 +38,16 @@ class _Plan:
     rows: Integers  # of sensor, hops, partner; one more hop at each end shows the noise
 
 
-def _spread(array: Array, reference: int, near: Indexes) -> Indexes:
+def spread_out(array: Array, reference: int, near: Indexes, most: int = MOST_PARTNERS) -> Indexes:
     """Return the near sensors, or of too many those that lie farthest from each other, the nearest first.
 
     Sensors that stand together share their false peaks and span little, so only one of them is taken.
     """
-    if len(near) <= MOST_PARTNERS:
+    if len(near) <= most:
         return near
     places, chosen = array.places[near], list[int]()
     gaps = np.linalg.norm(places - array.places[reference], axis=1)
-    while len(chosen) < MOST_PARTNERS and (gaps.max() > array.together_m or len(chosen) < PARTNERS // 2):
+    while len(chosen) < most and (gaps.max() > array.together_m or len(chosen) < PARTNERS // 2):
         chosen.append(int(gaps.argmax()))
         gaps = np.minimum(gaps, np.linalg.norm(places - places[chosen[-1]], axis=1))
     return near[sorted(chosen)]
@@ -71,7 +71,7 @@ class Correlator:
         self._parts = array.automatic and not array.enclosed  # a room's slices are too short to hold several sounds
         self._doppler = DopplerSearch(array, spectrogram, audio)
         near = nearest(array, PARTNERS, ALIKE_M, len(array.ids))
-        self._plans = [self._plan(sensor, _spread(array, sensor, partners)) for sensor, partners in enumerate(near)]
+        self._plans = [self._plan(sensor, spread_out(array, sensor, partners)) for sensor, partners in enumerate(near)]
         self.reach = max(int(plan.rows[:, 1].max()) for plan in self._plans)  # frames beyond a patch
 
     def _plan(self, sensor: int, partners: Integers) -> _Plan:
@@ -89,19 +89,19 @@ class Correlator:
 
     def all_in(self, patch: Patch) -> Iterator[TdoaCandidates]:
         """Yield a patch's candidates, and then those of what its clearest source leaves."""
-        if moving := self.stretched(patch):
+        if moving := self.stretched(patch, first := self.candidates(patch)):
             yield moving
             return
-        yield (first := self.candidates(patch))
+        yield first
         if not isinstance(parts := first.own_part, OwnParts):
             return
         if len(clear := first.clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
             yield self.candidates(rest)
 
-    def stretched(self, patch: Patch) -> TdoaCandidates | None:
+    def stretched(self, patch: Patch, still: TdoaCandidates) -> TdoaCandidates | None:
         """Return a patch's candidates if its source moves so fast that each sensor hears another pitch."""
         plan = self._plans[patch.segment.reference]
-        return self._doppler.candidates(patch, plan.partners, plan.bounds, plan.rows)
+        return self._doppler.candidates(patch, still, plan.partners, plan.bounds, plan.rows)
 
     def candidates(self, patch: Patch, scattered: bool = False) -> TdoaCandidates:
         """Return the patch's start at its reference, and the times at which that may fall at each partner.

@@ -19,13 +19,15 @@ from soundranger.detection.tdoa.spectrogram import Spectrogram
 from soundranger.dsp.ambiguity import Ambiguity, cross_ambiguity, independent_cells
 from soundranger.dsp.baseband import Band, band_spectra, baseband
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import make_arrivals
+from soundranger.flow.arrivals import Arrivals, make_arrivals
 from soundranger.flow.tdoa import Doppler, Segment, TdoaCandidates
 from soundranger.numeric import Flags, Floats, Integers
 
 FASTEST_INDOORS, FASTEST_OUTDOORS = 8.0, 25.0  # m/s: a bat in a barn; and a drone, a swift or a car in town
 STRAIGHT_HOPS = 12  # for so many half frames a delay changes evenly, to within a cycle
 SHARPER = 2.0  # times the power without a stretch: less is gained by chance along a sweep's ridge
+CLEAN, SHARPER_IF_CLEAN = 0.72, 1.25  # with so high a squared coherence there are no echoes to give such a gain
+PERCHES = 48  # that are remembered
 FEWEST = 2  # sensors at which it must be so
 NEAR_FRAMES, PROMISING = (
     2,
@@ -83,19 +85,28 @@ class DopplerSearch:
     def __init__(self, array: Array, spectrogram: Spectrogram, audio: AudioBuffer) -> None:
         self._array, self._spectrogram, self._audio, self._largest = array, spectrogram, audio, largest_stretch(array)
         self._fewest = array.min_per_event - 1  # partners
+        self._earlier = np.full((PERCHES, len(array.ids)), np.nan)  # the clear peaks of recent sounds
         self._gap = spectrogram.register.sustained.gap_hz * spectrogram.frame_s
         self._strong = 10 ** (array.detection.threshold_db / 10) / 2
 
-    def candidates(self, patch: Patch, partners: Integers, bounds: Floats, rows: Integers) -> TdoaCandidates | None:
+    def candidates(
+        self, patch: Patch, still: TdoaCandidates, partners: Integers, bounds: Floats, rows: Integers
+    ) -> TdoaCandidates | None:
         """Return the candidates of a patch's loudest part, or None if it stands still as far as that shows.
 
-        `bounds` are the partners' longest lags in hops, and `rows` of (sensor, hops, partner) list those lags.
+        `bounds` are the partners' longest lags in hops, and `rows` of (sensor, hops, partner) list those lags. `still`
+        are its candidates without a stretch.
         """
         spectrogram, delays = self._spectrogram, self._array.delays
         shifts = int(self._largest * (spectrogram.first_bin + patch.bin + patch.weights.shape[1]))
-        if not shifts or len(shifted := shifted_partners(patch, spectrogram, rows, shifts, self._fewest)) < FEWEST:
+        if not shifts or self._is_perched(clear := still.clear):
             return None
-        if not self._probe(note := self._loudest_note(patch), shifted[:FEWEST]):
+        if (
+            len(shifted := shifted_partners(patch, spectrogram, rows, shifts, self._fewest, len(clear) > self._fewest))
+            < FEWEST
+        ):
+            return None
+        if not self._probe(note := self._loudest_note(patch), shifted[:FEWEST], shifts):
             return None
         ambiguity = self._ambiguity(note, partners, 0 * partners, ceil(bounds.max() / 2), shifts)
         found = stretched_candidates(note.segment, ambiguity, partners, bounds * spectrogram.hop_s, delays)
@@ -103,6 +114,19 @@ class DopplerSearch:
         if likely.sum() < self._fewest or (likely & _is_sharper(ambiguity)).sum() < FEWEST:
             return None
         return replace(found, own_part=lambda _: patch.segment)
+
+    def _is_perched(self, clear: Arrivals) -> bool:
+        """Return whether some clear peaks have the delays of an earlier sound, so that their source has not moved."""
+        if len(clear) < self._array.min_to_solve:
+            return False
+        changes = clear["time"] - self._earlier[:, clear["sensor"]]
+        later = np.sort(changes, axis=1)[np.arange(PERCHES), np.isfinite(changes).sum(axis=1) // 2, None]  # the median
+        same = (np.abs(changes - later) < self._array.errors.timing_s / 3).sum(axis=1) >= self._array.min_to_solve
+        if (same & (later[:, 0] > STRAIGHT_HOPS * self._spectrogram.hop_s)).any():
+            return True
+        self._earlier = np.roll(self._earlier, 1, axis=0)
+        self._earlier[0], self._earlier[0, clear["sensor"]] = np.nan, clear["time"]
+        return False
 
     def _loudest_note(self, patch: Patch) -> _Note:
         """Return the loudest part of a patch that is short enough for one stretch, with the whole of its band.
@@ -126,14 +150,15 @@ class DopplerSearch:
             independent_cells(tf_bins),
         )
 
-    def _probe(self, note: _Note, shifted: Integers) -> bool:
+    def _probe(self, note: _Note, shifted: Integers, shifts: int) -> bool:
         """Return whether a stretch correlates clearly better than none at some rows of `shifted_partners`."""
         sensors, hops, bins, still_hops = shifted.T
-        moved = self._ambiguity(note, sensors, hops, NEAR_FRAMES, int(np.abs(bins).max()) + 1)
+        moved = self._ambiguity(note, sensors, hops, NEAR_FRAMES, max(int(np.abs(bins).max()) + 1, shifts // 3))
         if (powers := moved.powers.max(axis=1) * _is_sharper(moved)).max() < PROMISING:
             return False
         still = self._ambiguity(note, sensors, still_hops, NEAR_FRAMES, 0).still.max(axis=1)
-        return bool((powers > np.maximum(SHARPER * still, PROMISING)).any())
+        better = replace(moved, still=np.maximum(moved.still.max(axis=1), still)[:, None])
+        return bool((_is_sharper(better) & (powers > PROMISING)).any())
 
     def _ambiguity(self, note: _Note, sensors: Integers, hops: Integers, reach: int, shifts: int) -> Ambiguity:
         """Return a note's CAF with each of some sensors.
@@ -152,4 +177,6 @@ class DopplerSearch:
 
 
 def _is_sharper(ambiguity: Ambiguity) -> Flags:
-    return ambiguity.powers.max(axis=1) > SHARPER * ambiguity.still.max(axis=1)
+    """Return which signals correlate clearly better with a stretch than without."""
+    needed = np.where(ambiguity.coherences.max(axis=1) > CLEAN, SHARPER_IF_CLEAN, SHARPER)
+    return ambiguity.powers.max(axis=1) > needed * ambiguity.still.max(axis=1)

@@ -121,6 +121,8 @@ class WindowFrontEnd(_Correlating):
         for wider_s, scattered in ((0.0, False), (self.array.crossing_s / 3, False), (0.0, True)):
             cut = [(one, patches) for one in self._listeners if (patches := one.in_window(window, wider_s))]
             for listener, patches in sorted(cut, key=lambda pair: -pair[1][0].segment.weight):
-                if not scattered and (moving := listener.correlator.stretched(patches[0])):
-                    yield moving
-                yield from (listener.correlator.candidates(patch, scattered) for patch in patches)
+                for patch in patches:
+                    still = listener.correlator.candidates(patch, scattered)
+                    if not scattered and (moving := listener.correlator.stretched(patch, still)):
+                        yield moving
+                    yield still

@@ -9,15 +9,19 @@ from soundranger.numeric import Integers, Samples
 
 LOUDEST_BINS = 48  # of a patch, by which its pitch is compared
 CLEARER = 1.15  # times the overlap of levels at the same pitch
+CLEAN = 0.8  # where overlaps are this share of the reference's own, any gain will do, since a plain sweep shows little
 ALIKE = 0.65  # an overlap is within this factor of the reference's own, or it is another sound's
 
 
-def shifted_partners(patch: Patch, spectrogram: Spectrogram, rows: Integers, shifts: int, fewest: int) -> Integers:
+def shifted_partners(
+    patch: Patch, spectrogram: Spectrogram, rows: Integers, shifts: int, fewest: int, keen: bool
+) -> Integers:
     """Return a row for each partner that hears the patch's loudest bins best at another pitch.
 
     It holds the sensor, the lag in hops and the shift in bins that fit best, and the lag that does without a shift.
     `rows` of (sensor, hops, partner) are the lags to try, each with up to so many `shifts` of a bin. The clearest
-    partner comes first. There are none unless the `fewest` partners hear the patch well.
+    partner comes first. There are none unless the `fewest` partners hear the patch well. If
+    it is `keen`, a clean sound needs only the least gain.
     """
     weights = patch.weights.ravel()
     loudest = np.argpartition(-weights, min(LOUDEST_BINS, len(weights) - 1))[:LOUDEST_BINS]
@@ -28,7 +32,8 @@ def shifted_partners(patch: Patch, spectrogram: Spectrogram, rows: Integers, shi
     highest, unshifted = np.maximum.reduceat(each, starts), np.maximum.reduceat(overlaps[:, shifts], starts)
     own = weights @ np.abs(patch.tf_bins.ravel()[loudest]) ** 2
     alike = (highest > ALIKE * own) & (highest * ALIKE < own)
-    shifted = np.flatnonzero(alike & (highest > CLEARER * unshifted) & (alike.sum() >= fewest))
+    clearer = 1.0 if keen and (alike & (highest > CLEAN * own)).sum() >= fewest else CLEARER
+    shifted = np.flatnonzero(alike & (highest > clearer * unshifted) & (alike.sum() >= fewest))
     clearest = shifted[np.argsort((unshifted - highest)[shifted], kind="stable")]
     best, still = ((one * (rows[:, 2] == clearest[:, None])).argmax(axis=1) for one in (each, overlaps[:, shifts]))
     return np.column_stack([rows[best, :2], overlaps[best].argmax(axis=1) - shifts, rows[still, 1]])

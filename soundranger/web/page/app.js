@@ -9,6 +9,7 @@ import { counted, grouped } from "./format.js";
 import { showHealth } from "./health.js";
 import { Link } from "./link.js";
 import { MapView } from "./map.js";
+import { Replay } from "./replay.js";
 import { showRoom } from "./room.js";
 import { Store } from "./store.js";
 import { Table } from "./table.js";
@@ -36,6 +37,7 @@ const plan = new MapView($("plan"), 1, store, changed, choose, backdrop), elevat
 const table = new Table($("list"), store, changed, choose);
 const parts = [
   new Details($("details"), store), // first, so that the chosen message is asked for before others
+  new Replay(store, changed),
   plan,
   elevation,
   new Compass($("compass"), store, choose),
@@ -48,7 +50,7 @@ function arrange() {
   const { array, columns } = store, sensors = array?.sensors ?? [];
   const compact = sensors.length > 0 && sensors.every(({ position }) => Math.hypot(...position.map((value, k) => value - sensors[0].position[k])) < COMPACT_M);
   $("views").className = compact ? "compact" : "";
-  $("dial").hidden = !compact && !columns.bearings;
+  $("dial").hidden = !compact && !columns.bearings && !store.shown.tracks.some(({ points }) => points.at(-1).rough);
   $("side").hidden = array?.dimensions !== 3 || compact;
   $("beside").hidden = $("dial").hidden && $("side").hidden;
 }
@@ -64,6 +66,7 @@ function showHeader() {
     (shown.events.length < columns.events ? `${grouped(shown.events.length)} of ` : "") + counted(columns.events, "event"),
     shown.incidents && `${counted(shown.incidents, "incident")} of several rounds`,
     echoes && counted(echoes, "echo", "echoes"),
+    shown.tracks.length && counted(shown.tracks.length, "track"),
     state.walls.length && counted(state.walls.length, "wall"),
   ].filter(Boolean).join(", "));
 }
@@ -76,7 +79,7 @@ function draw() {
   showHealth(store);
   for (const part of parts) part.draw();
   fill($("alerts"), ...alerts(store, backdrop.faults()).map(([tone, text]) => element("p", tone, text)));
-  for (const kind of ["fault", "event", "wedge", "other", "echo", "wall"]) $(`key-${kind}`).hidden = !plan.drawn[kind];
+  for (const kind of ["fault", "event", "wedge", "other", "echo", "track", "wall"]) $(`key-${kind}`).hidden = !plan.drawn[kind];
   fill($("drawn"), plan.notes.join(" "));
   fill($("credit"), backdrop.credit);
 }

@@ -4,6 +4,7 @@ import { colour, disc, line, surface, write } from "./dom.js";
 import { grouped } from "./format.js";
 import { drawCross, sector } from "./marks.js";
 import { DEGREE, sectors } from "./shapes.js";
+import { drawTracks } from "./tracks.js";
 
 const MARKED = 50; // of the newest
 const PETALS = 72; // of the rose that counts all, once they are more
@@ -51,6 +52,8 @@ export class Compass {
     }
     for (const sound of store.whole(newest)) if (sound) this.mark(pen, sound, "event", count > MARKED ? 0 : 0.2);
     if (store.chosenMessage?.bearing) this.mark(pen, store.chosenMessage, "ink", 0.25);
+    const pixel = ({ azimuth, elevation }) => (azimuth >= 0 ? this.pixel(azimuth, elevation) : null);
+    drawTracks(pen, store, pixel, (points) => pixel(points.at(-1)).map((value, k) => value - pixel(points.at(-6) ?? points[0])[k]));
     const caption = count > MARKED ? `Rose: all ${grouped(count)}. Dots: the newest ${MARKED}.` : "The rim is the horizon; hollow is below it.";
     Object.assign(pen, { fillStyle: colour("faint"), textAlign: "left", globalAlpha: 1 });
     pen.fillText(caption, 6, height - 5);

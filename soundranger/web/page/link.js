@@ -40,11 +40,22 @@ export class Link {
     });
   }
 
+  async fetchPoints() {
+    const { store } = this, { tracks, state } = store, answer = await fetch(`points/${Math.max(tracks.end, state.firstPoint)}/${state.points}`);
+    const records = await answer.arrayBuffer();
+    if (answer.ok && tracks === store.tracks) store.addPoints(Number(answer.headers.get("First-Row")), records);
+    this.changed();
+    await pause(PAUSE_MS);
+    return answer.ok;
+  }
+
   async fetchRows() {
     const { store } = this;
     this.fetching = true;
     try {
-      while (store.columns.end < store.state.count) {
+      while (store.columns.end < store.state.count || store.tracks.end < store.state.points) {
+        if (store.tracks.end < store.state.points && !(await this.fetchPoints())) break;
+        if (store.columns.end >= store.state.count) continue;
         const { columns, state } = store, answer = await fetch(`rows/${Math.max(columns.end, state.first)}/${state.count}`);
         const records = await answer.arrayBuffer();
         if (!answer.ok) break;

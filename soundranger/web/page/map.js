@@ -8,6 +8,7 @@ import { counted, fixed, grouped, rough, roundStep } from "./format.js";
 import { drawBearing, drawCross, drawRegion } from "./marks.js";
 import { drawSensors } from "./names.js";
 import { DEGREE, wallSections } from "./shapes.js";
+import { drawTracks } from "./tracks.js";
 
 const PICK = 16; // pixels
 const DOTS = 5000; // in view; more are a density
@@ -76,13 +77,18 @@ export class MapView {
       if (y < low[1]) low[1] = y;
       if (y > high[1]) high[1] = y;
     }
-    return shown.all.length ? [low, high] : [];
+    for (const { points } of shown.tracks) {
+      for (const { position, rough: onlyBearing } of points) {
+        if (!onlyBearing) [0, this.up].forEach((axis, k) => ([low[k], high[k]] = [Math.min(low[k], position[axis]), Math.max(high[k], position[axis])]));
+      }
+    }
+    return low[0] <= high[0] ? [low, high] : [];
   }
 
   extent(sections) {
     const { store, up } = this, { shown, columns } = store, box = ((shown.bounds ??= {})[up] ??= this.bounds());
     if (this.closeUp && box.length) {
-      const size = columns.reach(shown.all.at(-1));
+      const size = shown.all.length ? columns.reach(shown.all.at(-1)) : 1;
       return box.map((corner, side) => corner.map((value) => value + (side ? size : -size)));
     }
     const picture = this.backdrop && !this.backdrop.astray ? this.backdrop.corners : [];
@@ -100,6 +106,8 @@ export class MapView {
     this.walls(pen, sections);
     this.bearings(pen);
     this.sounds(pen);
+    const heading = (points) => [points.at(-1).velocity[0], -points.at(-1).velocity[this.up]];
+    this.drawn.track = drawTracks(pen, store, (point) => (point.rough ? null : this.pixel(point.position)), heading);
     if (store.chosenMessage) this.chosen(pen, store.chosenMessage);
     const sensors = store.array.sensors.map(({ id, position }) => ({ id, at: this.pixel(position), fault: faults.get(id) }));
     const unnamed = drawSensors(pen, sensors, width, height);

@@ -1,6 +1,7 @@
 // What the server has told, what the filter leaves of it, and what is chosen.
 
 import { Columns, ECHO, ROUGH } from "./columns.js";
+import { Tracks } from "./tracks.js";
 
 const KEPT_MESSAGES = 3000;
 const ASKED_AT_ONCE = 400;
@@ -16,8 +17,9 @@ export class Store {
   }
 
   clear() {
-    this.state = { first: 0, count: 0, leftOut: {}, walls: [], notices: [] };
+    this.state = { first: 0, count: 0, firstPoint: 0, points: 0, leftOut: {}, walls: [], notices: [] };
     this.columns = new Columns();
+    [this.tracks, this.moment] = [new Tracks(), null]; // and the time at which they are shown, unless that is the newest
     [this.labels, this.streams] = [[], []];
     this.messages = new Map();
     this.chosen = this.selection = null; // a row, and what `shown` made last
@@ -40,6 +42,17 @@ export class Store {
     columns.append(buffer, state.progress ? Math.min(Math.ceil((1.05 * state.count) / state.progress), state.limit) : 0);
     if (this.chosen !== null && this.chosen < columns.first) this.chosen = null;
     this.selection = null;
+  }
+
+  addPoints(first, buffer) {
+    this.tracks.append(first, buffer, this.state.firstPoint);
+    if (this.selection) Object.assign(this.selection, this.selectTracks(this.selection.eventSpan), { bounds: null, timeline: null });
+  }
+
+  selectTracks([earliest, latest]) {
+    const tracks = this.tracks.between(this.filter.since, this.filter.until);
+    for (const { points } of tracks) [earliest, latest] = [Math.min(earliest, points[0].time), Math.max(latest, points.at(-1).time)];
+    return { tracks, earliest, latest };
   }
 
   setFilter(filter) {
@@ -69,7 +82,7 @@ export class Store {
       if (time[k] > latest) latest = time[k];
       if (round[k] && this.columns.rounds(k) > 1 && !counted[this.columns.opener(k)]) incidents += counted[this.columns.opener(k)] = 1;
     }
-    return { all: all.subarray(0, a), events: events.subarray(0, e), placed: placed.subarray(0, p), incidents, earliest, latest };
+    return { all: all.subarray(0, a), events: events.subarray(0, e), placed: placed.subarray(0, p), incidents, eventSpan: [earliest, latest], ...this.selectTracks([earliest, latest]) };
   }
 
   // The whole messages of these indices: undefined until one has come, and null if it cannot be read.

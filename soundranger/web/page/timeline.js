@@ -1,4 +1,4 @@
-// The shown events along time. A click chooses the nearest, and a drag filters.
+// The shown events and tracks along time. A click chooses the nearest, and a drag filters.
 
 import { colour, surface } from "./dom.js";
 import { clock, counted } from "./format.js";
@@ -6,6 +6,7 @@ import { clock, counted } from "./format.js";
 const MARGIN = 10;
 const COLUMN = 2; // pixels
 const CLICK = 4;
+const LANES = 5; // for the bars of tracks
 
 export class Timeline {
   drag = null; // its two ends, in pixels
@@ -13,7 +14,7 @@ export class Timeline {
   constructor(canvas, store, changed, choose, filter) {
     Object.assign(this, { canvas, store });
     canvas.addEventListener("pointerdown", ({ offsetX, pointerId }) => {
-      this.drag = store.shown.events.length ? [offsetX, offsetX] : null;
+      this.drag = store.shown.earliest < Infinity ? [offsetX, offsetX] : null;
       canvas.setPointerCapture(pointerId);
     });
     canvas.addEventListener("pointermove", ({ offsetX }) => {
@@ -25,10 +26,10 @@ export class Timeline {
     canvas.addEventListener("pointerup", () => {
       const { drag } = this, { time } = store.columns;
       this.drag = null;
-      if (!drag || !store.shown.events.length) return;
+      if (!drag) return;
       const [from, to] = drag.map((x) => this.time(x)).sort((a, b) => a - b);
       if (Math.abs(drag[0] - drag[1]) > CLICK) filter.setSpan(from, to);
-      else choose(store.shown.events.reduce((a, b) => (Math.abs(time[a] - from) < Math.abs(time[b] - from) ? a : b)));
+      else if (store.shown.events.length) choose(store.shown.events.reduce((a, b) => (Math.abs(time[a] - from) < Math.abs(time[b] - from) ? a : b)));
     });
   }
 
@@ -43,7 +44,7 @@ export class Timeline {
   draw() {
     const { shown, columns, chosenIndex } = this.store, { pen, width, height } = surface(this.canvas);
     Object.assign(this.canvas, { role: "img", ariaLabel: "No events" });
-    if (!shown.events.length) return;
+    if (shown.earliest === Infinity) return;
     Object.assign(this, { width, first: shown.earliest, last: shown.latest });
     if (shown.timeline?.width !== width) {
       shown.timeline = { width, counts: new Uint32Array(Math.ceil(width / COLUMN) + 1) };
@@ -54,6 +55,9 @@ export class Timeline {
     if (this.drag) pen.fillRect(this.drag[0], 0, this.drag[1] - this.drag[0], height);
     pen.fillStyle = colour("event");
     counts.forEach((count, k) => count && pen.fillRect(COLUMN * k - 1, base, COLUMN, -Math.max(3, count * unit)));
+    pen.fillStyle = colour("track");
+    for (const { id, points } of shown.tracks) pen.fillRect(this.x(points[0].time), 19 + 4 * (id % LANES), Math.max(this.x(points.at(-1).time) - this.x(points[0].time), 2), 3);
+    if (this.store.moment !== null) pen.fillRect(this.x(this.store.moment) - 1, 16, 2, base - 12);
     pen.fillStyle = colour("ink");
     if (chosenIndex >= 0) pen.fillRect(this.x(columns.time[chosenIndex]) - 1.5, 18, 3, base - 14);
     pen.fillStyle = colour("faint");

@@ -62,6 +62,7 @@ function leftOut({ hello, state }) {
   const { before, unchosen, unknown } = state.leftOut, sounds = (n) => counted(n, "event or echo", "events and echoes");
   return [
     state.first && `the oldest ${sounds(state.first)}, since the page holds ${grouped(state.limit)}`,
+    state.firstPoint && `the oldest ${counted(state.firstPoint, "point")} of tracks`,
     unchosen && `${sounds(unchosen)}, by --from, --until, --min-score or --stream`,
     before && `${sounds(before)} from before ${hello.live ? "this page's server listened" : "the log begins"}`,
     unknown && `${counted(unknown, "message")} of an unknown type`,
