@@ -24,6 +24,7 @@ from soundranger.flow.tdoa import Doppler, Segment, TdoaCandidates
 from soundranger.numeric import Flags, Floats, Integers
 
 FASTEST_INDOORS, FASTEST_OUTDOORS = 8.0, 25.0  # m/s: a bat in a barn; and a drone, a swift or a car in town
+ACROSS = 1.4  # of that speed: by how much it differs toward two sensors that lie at a right angle from the source
 STRAIGHT_HOPS = 12  # for so many half frames a delay changes evenly, to within a cycle
 SHARPER = 2.0  # times the power without a stretch: less is gained by chance along a sweep's ridge
 CLEAN, SHARPER_IF_CLEAN = 0.72, 1.25  # with so high a squared coherence there are no echoes to give such a gain
@@ -51,7 +52,7 @@ def largest_stretch(array: Array) -> float:
 
     A small array sees a source from one side, so that all its sensors hear much the same pitch.
     """
-    across = min(diameter(array.places) / array.closest_m, 2.0) if array.closest_m else 2.0
+    across = min(diameter(array.places) / array.closest_m, ACROSS)
     return across * (FASTEST_INDOORS if array.enclosed else FASTEST_OUTDOORS) / array.speed
 
 
@@ -99,12 +100,10 @@ class DopplerSearch:
         """
         spectrogram, delays = self._spectrogram, self._array.delays
         shifts = int(self._largest * (spectrogram.first_bin + patch.bin + patch.weights.shape[1]))
-        if not shifts or self._is_perched(clear := still.clear):
+        if not shifts or self._is_perched(still.clear):
             return None
-        if (
-            len(shifted := shifted_partners(patch, spectrogram, rows, shifts, self._fewest, len(clear) > self._fewest))
-            < FEWEST
-        ):
+        keen = int((still.prob_detect(0) > 0.5).sum()) > self._fewest  # it would be placed as it is
+        if len(shifted := shifted_partners(patch, spectrogram, rows, shifts, self._fewest, keen)) < FEWEST:
             return None
         if not self._probe(note := self._loudest_note(patch), shifted[:FEWEST], shifts):
             return None
