@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from soundranger import limits
 from soundranger.acquisition.inputs import open_inputs
+from soundranger.config.extras import Extras
 from soundranger.config.loader import ArraySource, as_array
 from soundranger.errors import InputError
 from soundranger.followers import refuse_tracks
@@ -65,6 +66,6 @@ def locate(
             raise InputError("walls need one unbroken run, and cannot go with jobs or a scheduler")
         from soundranger.archive.runner import SpanRunner
 
-        return SpanRunner(opened, jobs, scheduler, tracks).messages()
+        return SpanRunner(opened, jobs, scheduler, Extras(tracks)).messages()
     pipeline = Pipeline(settings, windows=bool(marked), tables=opened.recordings is None, walls=walls, tracks=tracks)
     return pipeline.messages(opened.chunks())

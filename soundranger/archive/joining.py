@@ -13,6 +13,7 @@ from soundranger.messages.schema import Message, Notice, Region, Sound, first_he
 from soundranger.messages.stamping import Stamper
 from soundranger.thresholds import GATE
 from soundranger.tracking.gate import regions_of, same_source
+from soundranger.tracking.incidents import Incidents
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Joiner(Stamper):
         self.found, self.windows_done = Counter[str](), 0
         self._plan, self._recent, self._standing = plan, list[_Told](), set[tuple[str, tuple[str, ...]]]()
         self.tracks = TrackJoiner(3 * plan.span_s)
+        self._incidents = Incidents()
         self._same_s = GATE * plan.array.errors.timing_s
 
     def recall(self, message: Message) -> None:
@@ -44,6 +46,7 @@ class Joiner(Stamper):
         self.stream, self.sent[kind] = message["stream"], max(self.sent[kind], message["seq"])
         self.windows_done += kind == "event" or message.get("code") == "window"
         if is_sound(message):
+            self._incidents.mark([message])  # each span has counted from its own start
             self.found[kind] = max(self.found[kind], message["id"])
             insort(self._recent, _told(message), key=attrgetter("first"))
             if self._recent[-1].first - self._recent[0].first > 3 * self._plan.span_s:

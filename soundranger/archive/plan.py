@@ -12,6 +12,7 @@ from soundranger.acquisition.inputs import Inputs
 from soundranger.acquisition.recordings import Recording
 from soundranger.acquisition.spans import RecordingIndex
 from soundranger.config.array import Array
+from soundranger.config.extras import PLAIN, Extras
 from soundranger.flow.arrivals import NO_ARRIVALS, ONSET, Arrivals, join
 from soundranger.flow.chunks import Window
 
@@ -36,15 +37,15 @@ class Span:
     arrivals: Arrivals = field(default_factory=lambda: NO_ARRIVALS)
     windows: list[Window] = field(default_factory=list)
     lead_windows: int = 0  # the first so many only teach
-    tracks: bool = False  # their points are told from the lead on, so that they can be joined
+    extras: Extras = PLAIN  # the points of tracks are told from the lead on, so that they can be joined
 
 
 class Plan:
-    def __init__(self, inputs: Inputs, tracks: bool = False) -> None:
-        self.inputs, self.array, self.tracks = inputs, (array := inputs.array), tracks
+    def __init__(self, inputs: Inputs, extras: Extras = PLAIN) -> None:
+        self.inputs, self.array, self.extras = inputs, (array := inputs.array), extras
         self.lead_s = max(LEAD_S, LEAD_CROSSINGS * array.crossing_s)
         self.tail_s = 5 * array.crossing_s + array.echo_s + SONG_S
-        if tracks and inputs.recordings is None:
+        if extras.tracks and inputs.recordings is None:
             self.lead_s, self.tail_s = self.lead_s + PINGS_S, self.tail_s + PINGS_S
         self.seam_s = array.crossing_s + 1.0  # two spans both report what is first heard so near to their seam
         self.recordings = [_from_anywhere(one) for one in inputs.recordings or ()]
@@ -60,7 +61,7 @@ class Plan:
         if self.inputs.windows is not None:
             return self._of_windows(self.inputs.windows, windows_done)
         spans = (span for span in (self._of_sound() if self.recordings else self._of_tables()) if span.end > since)
-        return (replace(span, tracks=self.tracks) for span in spans)
+        return (replace(span, extras=self.extras) for span in spans)
 
     def _of_sound(self) -> Iterator[Span]:
         index, count = RecordingIndex(self.recordings), int(np.ceil(self.seconds / self.span_s - 1e-9))

@@ -1,6 +1,5 @@
 """Going on from a log: whether it is of the same work, and how far that had come."""
 
-import hashlib
 import os
 from collections import deque
 from contextlib import suppress
@@ -14,6 +13,8 @@ import numpy as np
 
 from soundranger import limits
 from soundranger.acquisition.inputs import Inputs
+from soundranger.archive.extending import added_from, count_files, digest, input_digests
+from soundranger.config.extras import Extras
 from soundranger.errors import InputError, reason
 from soundranger.messages.schema import ArrayMessage
 from soundranger.publishing.log import read_log
@@ -21,16 +22,7 @@ from soundranger.publishing.log import read_log
 EVERY_S = 2.0
 
 
-def _digest(*things: object) -> str:
-    return hashlib.sha256(repr(things).encode(errors="replace")).hexdigest()[:16]
-
-
-def _about(path: Path) -> tuple[str, int, int]:
-    status = path.stat()
-    return path.name, status.st_size, status.st_mtime_ns
-
-
-def fingerprints(inputs: Inputs, tracks: bool = False) -> dict[str, str]:
+def fingerprints(inputs: Inputs, extras: Extras) -> dict[str, str]:
     """Return digests of the array and the inputs. The array counts by what it means, and files by name, size and date.
 
     A log of an earlier release must keep its digests, so a field that is added to the array needs `repr=False`
@@ -39,12 +31,11 @@ def fingerprints(inputs: Inputs, tracks: bool = False) -> dict[str, str]:
     array = inputs.array
     values = [getattr(array, one.name) for one in fields(array) if one.repr and one.name not in ("name", "projection")]
     origin = array.projection and (array.projection.lat, array.projection.lon)
-    recordings = [(_about(one.file.path), one.sensors, one.start, one.rate) for one in inputs.recordings or ()]
-    tables = [] if inputs.recordings is not None else [(_about(path), str(inputs.zone)) for path in inputs.paths]
     return {
-        "array": _digest([value.tolist() if isinstance(value, np.ndarray) else value for value in values], origin),
-        "inputs": _digest(recordings, tables, inputs.windows),
-        **({"tracks": "on"} if tracks else {}),
+        "array": digest([value.tolist() if isinstance(value, np.ndarray) else value for value in values], origin),
+        "inputs": next(input_digests(inputs, [count_files(inputs)])),
+        "files": str(count_files(inputs)),
+        **extras.words,
     }
 
 
@@ -72,8 +63,11 @@ class Bookmark:
             self._path.unlink()
 
 
-def last_run(log: Path, inputs: Inputs, tracks: bool = False) -> ArrayMessage | None:
-    """Its `array` message; None if there is no log yet. Takes off a line that a crash has torn."""
+def last_run(log: Path, inputs: Inputs, extras: Extras) -> tuple[ArrayMessage, float] | None:
+    """Return its `array` message, and from when on files have been added since; or None if there is no log yet.
+
+    Takes off a line that a crash has torn.
+    """
     if not log.is_file() or not log.stat().st_size:
         return None
     _mend(log)
@@ -82,13 +76,21 @@ def last_run(log: Path, inputs: Inputs, tracks: bool = False) -> ArrayMessage | 
     last = next(iter(deque((message for message in read_log(log) if message["type"] == "array"), 1)), None)
     if not last or not isinstance(theirs := last.get("fingerprints"), dict):
         raise InputError(f"{log}: its last run is no `locate --output` that can be resumed; name another file")
-    if ("tracks" in theirs) != tracks:
-        raise InputError(f"{log}: it was begun {'without' if tracks else 'with'} --tracks, and can be resumed only so")
-    for name, ours in fingerprints(inputs).items():
-        if theirs.get(name) != ours:
-            what = f"{inputs.array.name} has" if name == "array" else "the inputs have"
-            raise InputError(f"{log}: {what} changed since it was begun, so it cannot be resumed; name another file")
-    return last
+    ours = fingerprints(inputs, extras)
+    for flag in sorted((theirs.keys() | ours.keys()) - {"array", "inputs", "files"}):
+        if theirs.get(flag) != ours.get(flag):
+            how = "without" if flag not in theirs else "with" if flag not in ours else "with another"
+            raise InputError(f"{log}: it was begun {how} --{flag[:40]}, and can be resumed only so")
+    if theirs.get("array") != ours["array"]:
+        raise InputError(
+            f"{log}: {inputs.array.name} has changed since it was begun, so it cannot be resumed; name another file"
+        )
+    if (added := added_from(inputs, theirs)) is None:
+        raise InputError(
+            f"{log}: the inputs have changed since it was begun, other than by files after its end, so it cannot be "
+            "resumed; name another file"
+        )
+    return last, added
 
 
 def _mend(log: Path) -> None:

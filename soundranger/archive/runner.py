@@ -14,6 +14,8 @@ from soundranger.archive.joining import Joiner
 from soundranger.archive.plan import Plan
 from soundranger.archive.resuming import Bookmark
 from soundranger.archive.worker import Result, identity, work
+from soundranger.config.extras import PLAIN, Extras
+from soundranger.errors import InputError
 from soundranger.messages.fields import array_fields
 from soundranger.messages.schema import ArrayMessage, Message
 from soundranger.publishing.log import read_log
@@ -24,18 +26,22 @@ FILES_TRIED = 2000  # on each worker, evenly among all
 
 
 class SpanRunner:
-    def __init__(self, inputs: Inputs, jobs: int | None, scheduler: str | None, tracks: bool = False) -> None:
-        self.plan, self._jobs, self._scheduler = Plan(inputs, tracks), jobs, scheduler
+    def __init__(self, inputs: Inputs, jobs: int | None, scheduler: str | None, extras: Extras = PLAIN) -> None:
+        self.plan, self._jobs, self._scheduler = Plan(inputs, extras), jobs, scheduler
         self.joiner, self._since, self._busiest = Joiner(self.plan), -inf, (-1, list[str]())
         self.until, self.progress = -inf, 0.0  # of what has been told
 
-    def go_on_from(self, path: Path, stream: str) -> None:
+    def go_on_from(self, path: Path, stream: str, added_from: float = inf) -> None:
+        """Take up a log. Files that it lacks may have been added, of which the first sounds at this time."""
         for message in read_log(path):
             if message["stream"] == stream:
                 self.joiner.recall(message)
         self._since = max(
             max(self.joiner.latest, self.joiner.tracks.latest) - self.plan.tail_s, Bookmark(path, stream).read()
         )
+        if added_from < self._since - self.plan.span_s:
+            raise InputError(f"{path}: a file has been added that lies long before its end, so it cannot be resumed")
+        self._since = min(self._since, added_from - self.plan.tail_s)
 
     def describe(self) -> ArrayMessage:
         return self.joiner.stamp("array", array_fields(self.plan.array))
@@ -68,7 +74,7 @@ class SpanRunner:
         """With the closing lines of the span that had the most arrivals."""
         events, echoes = self.joiner.found["event"], self.joiner.found["echo"]
         first = f"{events} event{'s' * (events != 1)}" + f", {echoes} echo{'es' * (echoes != 1)}" * bool(echoes)
-        first += f", {(tracks := self.joiner.tracks.count)} track{'s' * (tracks != 1)}" * self.plan.tracks
+        first += f", {(tracks := self.joiner.tracks.count)} track{'s' * (tracks != 1)}" * self.plan.extras.tracks
         return [first, *(f"in the busiest span, {line}" for line in self._busiest[1])]
 
     def _files(self) -> dict[str, int]:

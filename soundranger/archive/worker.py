@@ -50,7 +50,7 @@ def identity() -> str:
 
 def _mark(span: Span) -> Path | None:
     folder = cache_folder()
-    kind = "windows" if span.windows else span.array.detection.sounds + " tracks" * span.tracks
+    kind = "windows" if span.windows else span.array.detection.sounds + " tracks" * span.extras.tracks
     return folder / f"{kind} {identity()}" if folder else None
 
 
@@ -59,7 +59,7 @@ def compile_for(span: Span) -> None:
     if (mark := _mark(span)) and not mark.exists():
         from soundranger.pipeline.assembly import Pipeline
 
-        Pipeline(span.array, windows=bool(span.windows), tracks=span.tracks).warm_up()
+        Pipeline(span.array, windows=bool(span.windows), tracks=span.extras.tracks).warm_up()
         mark.touch()
 
 
@@ -92,7 +92,9 @@ def work(span: Span, expected: str) -> Result:
     logger, warnings = logging.getLogger("soundranger.acquisition"), _Warnings()
     logger.addHandler(warnings)
     try:
-        pipeline = Pipeline(span.array, windows=bool(span.windows), tables=not span.recordings, tracks=span.tracks)
+        pipeline = Pipeline(
+            span.array, windows=bool(span.windows), tables=not span.recordings, tracks=span.extras.tracks
+        )
         lines = b"".join(to_json_lines([message]) for message in _own(span, pipeline.messages(_chunks(span))))
     finally:
         logger.removeHandler(warnings)

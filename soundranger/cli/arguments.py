@@ -33,6 +33,10 @@ def _array(command: Parser) -> None:
 
 def _inputs(command: Parser, count: str = "+") -> None:
     command.add_argument("inputs", metavar="INPUT", nargs=count, type=Path, help="audio, a folder of it, or a table")
+    _file_times(command)
+
+
+def _file_times(command: Parser) -> None:
     command.add_argument("--timezone", metavar="ZONE", help="of times that state none: UTC, UTC-5, Europe/Berlin")
     command.add_argument("--name-format", metavar="PATTERN", help="of the start in files' names: %%y%%m%%d_%%H%%M%%S")
 
@@ -178,13 +182,37 @@ def _keys(command: Parser) -> None:
 
 def _clips(command: Parser) -> None:
     command.add_argument("--clips", metavar="FOLDER", type=Path, help="where the clips are, if they have moved")
+    command.add_argument("--array", metavar="ARRAY", type=Path, help="with --recordings: the array file")
+    command.add_argument(
+        "--recordings", metavar="INPUT", nargs="+", type=Path, help="cut clips from these, as given to `locate`"
+    )
+    _file_times(command)
 
 
-def _choice(command: Parser) -> None:
+def _choice(command: Parser, reviewed: bool = True) -> None:
     command.add_argument("--stream", metavar="ID", help="of a log with several runs, this one alone")
     command.add_argument("--from", dest="since", metavar="TIME", help="seconds, or as in 2026-12-18T21:05:00Z")
     command.add_argument("--until", metavar="TIME", help="leave out sounds from this time on")
     command.add_argument("--min-score", metavar="SCORE", type=_between(-1e9, 1e9), help="leave out sounds under it")
+    command.add_argument("--label", metavar="TEXT", help="only sounds whose label holds this")
+    if reviewed:
+        command.add_argument(
+            "--review", choices=("right", "wrong", "not-wrong", "none"), help="only sounds with this verdict"
+        )
+
+
+def _forward(command: Parser) -> None:
+    command.add_argument(
+        "endpoint", metavar="ENDPOINT", nargs="?", default=DEFAULT_ENDPOINT, help="default: %(default)s"
+    )
+    command.add_argument("--mqtt", metavar="URL", help="send every message to this broker: mqtt://HOST or mqtts://HOST")
+    command.add_argument("--webhook", metavar="URL", help="POST incidents and notices here")
+    command.add_argument("--credentials", metavar="FILE", type=Path, help="lines such as SOUNDRANGER_MQTT_PASSWORD=...")
+    command.add_argument(
+        "--ca", metavar="FILE", type=Path, help="trust this certificate authority, and not the system's"
+    )
+    _choice(command, reviewed=False)
+    _client_keys(command)
 
 
 def _view(command: Parser) -> None:
@@ -223,6 +251,7 @@ _COMMANDS: dict[str, tuple[str, Callable[[Parser], None]]] = {
     "run": ("capture live, locate and publish", _run),
     "locate": ("locate the events in files", _locate),
     "listen": ("print what a running system publishes", _listen),
+    "forward": ("pass it on to an MQTT broker or a webhook", _forward),
     "devices": ("list the input devices", lambda command: None),
     "detect": ("turn audio into an arrival table", _detect),
     "check": ("judge an array's geometry, and its channels", _check),

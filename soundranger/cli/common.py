@@ -61,7 +61,7 @@ def open_outlets(stack: ExitStack, options: Namespace) -> Outlets:
     if options.output:
         from soundranger.publishing.log import LogWriter
 
-        outlets.log = stack.enter_context(closing(LogWriter(options.output)))
+        outlets.log = stack.enter_context(closing(LogWriter(options.output, options.resume)))
     if outlets.publisher and not outlets.publisher.has_newcomer(SUBSCRIBER_WAIT_S):
         log.warning("nobody subscribed within %g s; a later subscriber misses the start", SUBSCRIBER_WAIT_S)
     return outlets

@@ -128,6 +128,7 @@ def _compare_walls(scene: RoomScene, messages: list[Message]) -> list[str]:
 
 
 def _show(scene: Scene, options: Namespace) -> None:
+    from soundranger.reports.clip_sources import ClipSources
     from soundranger.web.feed import Feed
     from soundranger.web.server import serve
     from soundranger.web.site import Showing
@@ -157,4 +158,4 @@ def _show(scene: Scene, options: Namespace) -> None:
                     feed.add([pipeline.status({"time": time.time(), "overflows": 0, "lag": 0.0})])
             feed.add(pipeline.finish())
 
-        serve(Showing("demo", False, [Path(clips)]), feed, play, options.port, not options.no_browser)
+        serve(Showing("demo", False, ClipSources([Path(clips)])), feed, play, options.port, not options.no_browser)

@@ -16,6 +16,7 @@ from soundranger.cli.common import (
     with_progress,
 )
 from soundranger.cli.stopping import Stop
+from soundranger.config.extras import Extras
 from soundranger.config.loader import load_array
 
 
@@ -34,16 +35,16 @@ def main(options: Namespace) -> None:
         from soundranger.followers import refuse_walls
 
         refuse_walls(array, bool(options.windows))
-    inputs = inputs_of(options, array)
+    extras, inputs = Extras(options.tracks), inputs_of(options, array)
     if in_spans:
         from soundranger.cli.spans import locate_in_spans
 
-        locate_in_spans(options, inputs)
+        locate_in_spans(options, inputs, extras)
     else:
-        _locate(options, inputs)
+        _locate(options, inputs, extras)
 
 
-def _locate(options: Namespace, inputs: Inputs) -> None:
+def _locate(options: Namespace, inputs: Inputs, extras: Extras) -> None:
     from soundranger.pipeline.assembly import Pipeline
 
     array, marked, bookmark = inputs.array, inputs.windows is not None, None
@@ -62,7 +63,7 @@ def _locate(options: Namespace, inputs: Inputs) -> None:
         from soundranger.archive.resuming import Bookmark, fingerprints
 
         described["fingerprints"], bookmark = (
-            fingerprints(inputs, options.tracks),
+            fingerprints(inputs, extras),
             Bookmark(options.output, described["stream"]),
         )
     with ExitStack() as stack:

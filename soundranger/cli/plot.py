@@ -2,8 +2,9 @@
 
 import logging
 from argparse import Namespace
-from pathlib import Path
+from contextlib import ExitStack
 
+from soundranger.cli.clip_sources import clip_sources
 from soundranger.errors import InputError
 from soundranger.reports.choice import Choice
 from soundranger.reports.figures import save
@@ -35,8 +36,11 @@ def main(options: Namespace) -> None:
     if (event := runs[0].event) is None:
         figure = draw_map(array, Dots.joined([run.dots for run in alike]), walls)
     else:
-        waves = traces(event, [folder for folder in (options.clips, Path(), options.log.parent) if folder])
-        if event.get("clip") and not waves:
+        with ExitStack() as stack:
+            waves = traces(*clip_sources(stack, options, options.log).of(event))
+        if options.recordings and not waves:
+            log.warning("the recordings do not hold event %d; is --timezone the same as for `locate`?", event["id"])
+        elif event.get("clip") and not waves:
             log.warning("%s: not found; --clips names its folder", event["clip"]["file"])
         figure = draw_event(array, event, walls, waves)
     save(figure, options.output, [options.log])

@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from contextlib import ExitStack, closing
+from math import inf
 
 from tqdm import tqdm
 
@@ -11,23 +12,22 @@ from soundranger.archive.resuming import Bookmark, fingerprints, last_run
 from soundranger.archive.runner import SpanRunner
 from soundranger.cli.common import open_outlets, sum_up
 from soundranger.cli.stopping import Stop
+from soundranger.config.extras import Extras
 
 GRACE_S = 20.0  # for the cluster to close
 
 
-def locate_in_spans(options: Namespace, inputs: Inputs) -> None:
-    runner, begun = SpanRunner(inputs, options.jobs, options.scheduler, options.tracks), None
-    if options.resume and (begun := last_run(options.output, inputs, options.tracks)):
-        runner.go_on_from(options.output, begun["stream"])
+def locate_in_spans(options: Namespace, inputs: Inputs, extras: Extras) -> None:
+    runner, begun = SpanRunner(inputs, options.jobs, options.scheduler, extras), None
+    if options.resume and (begun := last_run(options.output, inputs, extras)):
+        runner.go_on_from(options.output, begun[0]["stream"], begun[1])
     stop, bookmark = Stop(GRACE_S), options.output and Bookmark(options.output, runner.joiner.stream)
     with ExitStack() as stack:
         next(batches := stack.enter_context(closing(runner.batches(stop))))
         outlets = open_outlets(stack, options)
-        if not begun:
+        if not begun or begun[1] < inf:  # the log's last `array` message says which files it has
             described = runner.describe()
-            outlets.send(
-                [{**described, "fingerprints": fingerprints(inputs, options.tracks)} if options.output else described]
-            )
+            outlets.send([{**described, "fingerprints": fingerprints(inputs, extras)} if options.output else described])
         hours, bar = runner.plan.seconds / 3600 if inputs.windows is None else 0, None
         for batch in batches:
             outlets.repeat(runner.describe)

@@ -2,9 +2,10 @@
 
 import re
 from argparse import Namespace
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
+from soundranger.cli.clip_sources import clip_sources
 from soundranger.publishing.subscriber import Subscriber
 from soundranger.reports.choice import Choice
 from soundranger.web import logs
@@ -17,20 +18,30 @@ from soundranger.web.site import Showing
 def main(options: Namespace) -> None:
     source, path, choice = options.source, Path(options.source), Choice.of(options)
     backdrop = Backdrop.of(options.picture, options.corners, options.tiles, options.credit)
-    folders, browse = [options.clips, Path()] if options.clips else [Path()], not options.no_browser
-    if "://" in source or (re.fullmatch(r"(.*:)?\d+", source) and not path.exists()):
-        with closing(Subscriber(source, options.key, options.server_key)) as subscriber:
-            feed = Feed(choice)
+    with ExitStack() as stack:
+        if "://" in source or (re.fullmatch(r"(.*:)?\d+", source) and not path.exists()):
+            subscriber = stack.enter_context(closing(Subscriber(source, options.key, options.server_key)))
+            feed, showing = (
+                Feed(choice),
+                Showing(subscriber.endpoint, True, clip_sources(stack, options, None), backdrop),
+            )
 
-            def relay() -> None:
+            def fill() -> None:
                 while not feed.closed:
                     if message := subscriber.receive():
                         feed.add([message])
 
-            serve(Showing(subscriber.endpoint, True, folders, backdrop), feed, relay, options.port, browse)
-    else:
-        with logs.opened(path, choice) as reader:
+            serve(showing, feed, fill, options.port, not options.no_browser)
+        else:
+            reader, clips = stack.enter_context(logs.opened(path, choice)), clip_sources(stack, options, path)
             if reader.feed.array:
                 backdrop.check(reader.feed.array, path)
-            showing = Showing(path.name, False, [*folders, path.parent], backdrop)
-            serve(showing, reader.feed, reader.read_all, options.port, browse)
+                if clips.cutter:
+                    clips.cutter.check(reader.feed.array, path)
+            serve(
+                Showing(path.name, False, clips, backdrop),
+                reader.feed,
+                reader.follow,
+                options.port,
+                not options.no_browser,
+            )

@@ -97,11 +97,17 @@ class ClipFields(TypedDict):
 
 
 class Round(TypedDict, total=False):
-    """Only in exports."""
-
     incident: int
     round: int
-    rounds: int
+    rounds: int  # only in exports
+
+
+class Reviewed(TypedDict, total=False):
+    """Only in exports, and on the page."""
+
+    review: str
+    note: str
+    original_label: str
 
 
 class BriefFields(SpotFields):
@@ -110,13 +116,15 @@ class BriefFields(SpotFields):
     alternatives: list[Alternative]
     duration: NotRequired[Annotated[float, Meta(ge=0, le=limits.TIME_S)]]
     label: NotRequired[str]
+    labels: NotRequired[list[str]]
 
 
-class EvidenceFields(Round):
+class EvidenceFields(Round, Reviewed):
     arrivals: Annotated[list[ArrivalFields], Meta(min_length=1)]
     timing_error: NotRequired[Number]
     band_hz: NotRequired[Annotated[list[Number], Meta(min_length=2, max_length=2)]]
     clip: NotRequired[ClipFields]
+    label_confidence: NotRequired[Annotated[float, Meta(ge=0, le=1)]]
     of: NotRequired[int]
     track: NotRequired[int]
 
@@ -131,6 +139,14 @@ class TrackFields(SpotFields):
     alternatives: NotRequired[list[Alternative]]
     ended: NotRequired[bool]
     clip: NotRequired[ClipFields]
+
+
+class IncidentFields(SpotFields):
+    id: int
+    alternatives: list[Alternative]
+    rounds: int
+    ended: bool
+    text: str
 
 
 class WallFields(TypedDict):
@@ -236,6 +252,10 @@ class TrackMessage(_Stamp, TrackFields):
     type: Literal["track"]
 
 
+class IncidentMessage(_Stamp, IncidentFields):
+    type: Literal["incident"]
+
+
 class WallMessage(_Stamp, WallFields):
     type: Literal["wall"]
 
@@ -255,12 +275,13 @@ class _Header(TypedDict):
     seq: int
 
 
-Message = ArrayMessage | Sound | TrackMessage | WallMessage | Notice | Status
+Message = ArrayMessage | Sound | TrackMessage | IncidentMessage | WallMessage | Notice | Status
 TYPES: dict[str, type] = {
     "array": ArrayMessage,
     "event": Sound,
     "echo": Sound,
     "track": TrackMessage,
+    "incident": IncidentMessage,
     "wall": WallMessage,
     "notice": Notice,
     "status": Status,
@@ -271,6 +292,11 @@ to_json_lines = msgspec.json.Encoder().encode_lines
 
 def is_sound(message: Message) -> TypeGuard[Sound]:
     return message["type"] in ("event", "echo")
+
+
+def label_of(sound: BriefFields) -> str:
+    """Return a sound's label, or the candidates for it."""
+    return sound.get("label") or " or ".join(sound.get("labels", ()))
 
 
 def first_heard(sound: Sound) -> float:

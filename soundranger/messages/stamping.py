@@ -9,6 +9,8 @@ from soundranger.messages.schema import (
     VERSION,
     ArrayFields,
     ArrayMessage,
+    IncidentFields,
+    IncidentMessage,
     Notice,
     NoticeFields,
     Sound,
@@ -38,6 +40,8 @@ class Stamper:
     def stamp(self, kind: SoundKind, fields: SoundFields) -> Sound: ...
     @overload
     def stamp(self, kind: Literal["track"], fields: TrackFields) -> TrackMessage: ...
+    @overload
+    def stamp(self, kind: Literal["incident"], fields: IncidentFields) -> IncidentMessage: ...
     @overload
     def stamp(self, kind: Literal["wall"], fields: WallFields) -> WallMessage: ...
     @overload

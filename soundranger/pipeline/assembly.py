@@ -28,6 +28,7 @@ from soundranger.messages.fields import array_fields
 from soundranger.messages.schema import ArrayMessage, Message, NoticeFields, SourceStatus, Status, StatusFields
 from soundranger.pipeline.solver import Solver
 from soundranger.tracking.echoes import EchoFinder
+from soundranger.tracking.incidents import Incidents
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -99,7 +100,7 @@ class Pipeline:
 
             self._followers.append(TrackStage(array, self._audio, self.solver, clips))
         self._announcer, self._echoes = Announcer(array), EchoFinder(array)
-        self._heard = HeardSounds()
+        self._heard, self._incidents = HeardSounds(), Incidents()
         self._tells_echoes = not any(one.tells_echoes for one in self._followers)
 
     def warm_up(self) -> None:
@@ -173,6 +174,7 @@ class Pipeline:
             messages += self._announce(found) if isinstance(found, Fix) else self.notices([found])
         for follower in self._followers:
             messages += follower.due(heard_until, wait, self._audio, self._announcer)
+        self._incidents.mark(messages)
         return messages
 
     def _announce(self, fix: Fix) -> list[Message]:

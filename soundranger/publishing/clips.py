@@ -5,13 +5,12 @@ import logging
 from collections import deque
 from pathlib import Path
 
-import numpy as np
 import soundfile
 
 from soundranger.config.array import Array
 from soundranger.dsp.buffer import AudioBuffer, on_one_grid
 from soundranger.errors import InputError, reason
-from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.arrivals import times_by_sensor
 from soundranger.flow.sounds import Fix
 from soundranger.followers import Follower
 from soundranger.messages.announcer import Announcer
@@ -23,6 +22,25 @@ BEFORE, AFTER = 3.0, 10.0  # backgrounds before the first arrival and after the 
 MOST_CHANNELS = 64
 
 
+def plan_clip(file: Path, array: Array, heard: dict[int, float], duration: float) -> tuple[ClipFields, float]:
+    """Return the field `clip` of a sound that each of some sensors has `heard` at its time, and when the clip ends."""
+    before, after = (count * array.detection.background_s for count in (BEFORE, AFTER))
+    names = [array.ids[sensor] for sensor in sorted(sorted(heard, key=heard.__getitem__)[:MOST_CHANNELS])]
+    clip: ClipFields = {"file": file.as_posix(), "start": min(heard.values()) - before, "sensors": names}
+    return clip, max(heard.values()) + after + duration
+
+
+def write_clip(clip: ClipFields, array: Array, heard: dict[int, float], end: float, audio: AudioBuffer) -> None:
+    """Write one channel for each of the clip's sensors, on one time axis at the highest of their rates."""
+    start, sensors = clip["start"], [array.index(name) for name in clip["sensors"]]
+    excerpts = [audio.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
+    fastest = max(filter(None, excerpts), key=lambda one: one.rate, default=None)
+    rate, start = (round(fastest.rate), fastest.start) if fastest else (1, start)
+    sound = on_one_grid(excerpts, [start] * len(sensors), rate, round((end - clip["start"]) * rate)).T
+    soundfile.write(encoded := io.BytesIO(), sound, rate, subtype="FLOAT", format="WAV")
+    Path(clip["file"]).write_bytes(encoded.getbuffer())  # Python tells why it fails, and libsndfile does not
+
+
 class Clips(Follower):
     def __init__(self, folder: Path, array: Array) -> None:
         try:
@@ -30,8 +48,7 @@ class Clips(Follower):
         except OSError as error:
             raise InputError(f"{folder}: cannot hold clips: {reason(error)}") from None
         self._folder, self._array = folder, array
-        self._before, self._after = (count * array.detection.background_s for count in (BEFORE, AFTER))
-        self._unsaved: deque[tuple[ClipFields, Arrivals, float]] = deque()
+        self._unsaved: deque[tuple[ClipFields, dict[int, float], float]] = deque()
         self._failing = self._warned = False
 
     def follow(self, event: Sound, fix: Fix, audio: AudioBuffer) -> None:
@@ -41,37 +58,21 @@ class Clips(Follower):
                 log.warning("no clips are saved, since the input holds no audio")
             self._warned = True
             return
-        arrivals = fix.arrivals
-        if audio.excerpt(int(arrivals["sensor"][0]), float(arrivals["time"][0]), 0.0, 0.0) is None:
+        heard = times_by_sensor(fix.arrivals)
+        if audio.excerpt(*next(iter(heard.items())), 0.0, 0.0) is None:
             return  # it was placed only once the array had been amended, and its sound is gone
-        end = float(arrivals["time"].max()) + self._after + (fix.extent.duration if fix.extent else 0.0)
-        nearest = np.sort(arrivals["sensor"][np.argsort(arrivals["time"])[:MOST_CHANNELS]])
-        event["clip"] = {
-            "file": (self._folder / f"{event['stream']}-{event['id']}.wav").as_posix(),
-            "start": float(arrivals["time"].min()) - self._before,
-            "sensors": [self._array.ids[sensor] for sensor in nearest],
-        }
-        self._unsaved.append((event["clip"], arrivals, end))
+        file = self._folder / f"{event['stream']}-{event['id']}.wav"
+        event["clip"], end = plan_clip(file, self._array, heard, fix.extent.duration if fix.extent else 0.0)
+        self._unsaved.append((event["clip"], heard, end))
 
     def due(self, heard_until: float, wait: bool, audio: AudioBuffer, announcer: Announcer) -> list[Message]:
         while self._unsaved and self._unsaved[0][2] <= heard_until:
-            self._write(*self._unsaved.popleft(), audio)
+            clip, heard, end = self._unsaved.popleft()
+            try:
+                write_clip(clip, self._array, heard, end, audio)
+                self._failing = False
+            except OSError as error:
+                if not self._failing:
+                    log.warning("%s: cannot be written: %s", clip["file"], reason(error))
+                self._failing = True
         return []
-
-    def _write(self, clip: ClipFields, arrivals: Arrivals, end: float, audio: AudioBuffer) -> None:
-        """One channel for each of the clip's sensors, on one time axis at the highest of their rates."""
-        start = clip["start"]
-        heard = dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))
-        sensors = [self._array.index(name) for name in clip["sensors"]]
-        excerpts = [audio.excerpt(k, heard[k], heard[k] - start, end - heard[k], raw=True) for k in sensors]
-        fastest = max(filter(None, excerpts), key=lambda one: one.rate, default=None)
-        rate, start = (round(fastest.rate), fastest.start) if fastest else (1, start)
-        sound = on_one_grid(excerpts, [start] * len(sensors), rate, round((end - clip["start"]) * rate)).T
-        try:
-            soundfile.write(encoded := io.BytesIO(), sound, rate, subtype="FLOAT", format="WAV")
-            Path(clip["file"]).write_bytes(encoded.getbuffer())  # Python tells why it fails, and libsndfile does not
-            self._failing = False
-        except OSError as error:
-            if not self._failing:
-                log.warning("%s: cannot be written: %s", clip["file"], reason(error))
-            self._failing = True

@@ -4,7 +4,9 @@ import logging
 import os
 import stat
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from time import monotonic
 from typing import TextIO
 
 import msgspec
@@ -18,19 +20,24 @@ log = logging.getLogger(__name__)
 
 BACKLOG_BYTES = 32 << 20  # kept in memory while the disk is full
 WARNINGS = 5
+LOOK_S = 0.5  # between two looks at whether it has been rotated
 
 
 class LogWriter:
     """Writes straight to the system, so that what `write` has taken survives the process."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, resuming: bool = False) -> None:
         self._path, self._backlog, self._lost = path, bytearray(), 0
+        self.header = b""  # the stream's `array` message, with which the log begins anew after a rotation
+        self._size, self._look_at = 0, 0.0
         self.error: str | None = None
         try:
             self._file = path.open("ab", buffering=0)
             status = os.fstat(self._file.fileno())
             if stat.S_ISREG(status.st_mode) and status.st_size:
                 self._continue()
+                if not resuming:
+                    log.warning("%s: holds an earlier run, and this one is added to it; --stream chooses one", path)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {reason(error)}") from None
 
@@ -43,14 +50,30 @@ class LogWriter:
             if file.read(1) != b"\n":
                 self._backlog += b"\n"  # a torn line stays one bad line
 
+    def _follow_rotation(self) -> None:
+        """Where the log has been emptied or moved away, begin it anew."""
+        self._look_at = monotonic() + LOOK_S
+        with suppress(OSError):
+            if not stat.S_ISREG((status := os.fstat(self._file.fileno())).st_mode):
+                return
+            if moved := not self._path.exists() or not os.path.samestat(status, self._path.stat()):
+                old, self._file = self._file, self._path.open("ab", buffering=0)
+                old.close()
+            if moved or status.st_size < self._size:
+                self._backlog += self.header
+            self._size = 0 if moved else status.st_size
+
     def write(self, lines: bytes) -> None:
+        if monotonic() > self._look_at and not self._backlog:
+            self._follow_rotation()
         if len(self._backlog) < BACKLOG_BYTES:
             self._backlog += lines
         else:
             self._lost += lines.count(b"\n")
         try:
             while self._backlog:
-                del self._backlog[: self._file.write(self._backlog) or 0]
+                del self._backlog[: (written := self._file.write(self._backlog) or 0)]
+                self._size += written
         except OSError as error:
             if self.error is None:
                 log.warning("%s: %s; messages wait in memory until it can be written", self._path, reason(error))

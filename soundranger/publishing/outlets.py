@@ -33,6 +33,8 @@ class Outlets:
         lines = to_json_lines(messages)
         if self.log:
             self.log.write(lines)
+            if messages[0]["type"] == "array":
+                self.log.header = to_json_lines(messages[:1])
         if self.publisher:
             for message in messages:
                 self.publisher.send(message)

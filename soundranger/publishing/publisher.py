@@ -41,7 +41,7 @@ class Publisher:
             if not self._socket.poll(wait_ms):
                 break
             joined |= self._socket.recv()[:1] == b"\x01"
-            wait_ms = min(wait_ms, 50)  # its other topics follow at once
+            wait_ms = min(wait_ms, 50) if joined else wait_ms  # its other topics follow at once
         return joined
 
     def send(self, message: Message) -> None:

@@ -35,7 +35,7 @@ class Subscriber:
         self.endpoint = endpoint_of(endpoint)
         self._socket = new_socket(zmq.SUB, limits.MESSAGE_BYTES)
         self._seen: dict[str, tuple[str, int]] = {}  # for each type, the last stream and seq
-        self._quiet = 0
+        self._quiet = self.missed = 0
         try:
             secure_client(self._socket, key, server_key)
             self._socket.subscribe(b"")
@@ -59,6 +59,7 @@ class Subscriber:
             return None
         kind, (stream, seq) = message["type"], self._seen.get(message["type"], ("", 0))
         if stream == message["stream"] and message["seq"] > seq + 1:
+            self.missed += message["seq"] - seq - 1
             log.warning("missed %d %r messages", message["seq"] - seq - 1, kind[:20])
         if len(self._seen) < 100 or kind in self._seen:
             self._seen[kind] = message["stream"], message["seq"]

@@ -18,6 +18,7 @@ from soundranger.messages.schema import (
     TrackMessage,
     WallMessage,
     is_sound,
+    label_of,
 )
 from soundranger.thresholds import CHI_SQUARED_95, Z_95
 
@@ -89,7 +90,7 @@ def _remarks(sound: Sound) -> str:
     """What has no column."""
     remarks = [
         f"{sound['duration']:.1f} s" if "duration" in sound else "",
-        sound.get("label", "")[:40],
+        label_of(sound)[:40],
         f"of {sound['of']}" if "of" in sound else "",
         *map(_or_else, sound["alternatives"]),
     ]

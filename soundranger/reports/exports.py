@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import TextIO
 
 from soundranger.errors import Failure, InputError
-from soundranger.messages.schema import Message, Sound, TrackMessage, checked, is_sound
+from soundranger.messages.schema import Message, Sound, TrackMessage, checked, is_sound, label_of
 from soundranger.publishing.terminal import UNIX_FROM, direction, long_half_axis
 from soundranger.text.writing import as_text
 from soundranger.tracking.incidents import with_incidents
@@ -23,8 +23,9 @@ _BEARING = {
 }
 _INCIDENT = ("incident", "round", "rounds")
 _COLUMNS += [*_BEARING, "duration", "low_hz", "high_hz", "label", *_INCIDENT]
+_REVIEW = ("review", "note", "original_label")
 _VELOCITY = ("vx", "vy", "vz")
-_COLUMNS += ["track", *_VELOCITY, "ended"]
+_COLUMNS += ["track", *_VELOCITY, "ended", "label_confidence", "labels", *_REVIEW]
 Label = tuple[float, float, str, float, float]  # start, end, text and band
 RAVEN_BAND_HZ = (0, 4000)  # of an impulse: a log does not know the sample rate, and nearly every recording reaches this
 
@@ -39,7 +40,11 @@ def properties(sound: Sound | TrackMessage) -> dict[str, object]:
         "radius_95_m": long_half_axis(sound["covariance"]),
         "alternatives": len(sound.get("alternatives", ())),
         **{column: bearing[key] for column, key in _BEARING.items() if key in bearing},
-        **{key: fields[key] for key in ("duration", "label", *_INCIDENT, "track") if key in fields},
+        **{
+            key: fields[key]
+            for key in ("duration", "label", *_INCIDENT, "track", "label_confidence", *_REVIEW)
+            if key in fields
+        },
         **_own_properties(sound),
     }
 
@@ -50,6 +55,7 @@ def _own_properties(sound: Sound | TrackMessage) -> dict[str, object]:
     return {
         "heard_by": len(sound["arrivals"]),
         "sensors": ", ".join(arrival["sensor"] for arrival in sound["arrivals"]),
+        **({"labels": " or ".join(sound["labels"])} if "labels" in sound else {}),
         **dict(zip(("low_hz", "high_hz"), sound.get("band_hz") or ())),
     }
 
@@ -93,10 +99,12 @@ def _spans(messages: Iterable[Message], start: float | None) -> Iterator[Label]:
         if (end := max(times) + event.get("duration", 0.0)) >= 0:
             place = ", ".join(f"{value:z.2f}" for value in event["position"])
             toward = f", {direction(event['bearing'])}" if event.get("bearing") else ""
-            label = "".join(c if c.isprintable() else " " for c in event.get("label", ""))
+            label = label_of(event)
             text = as_text(f"{label}: " * bool(label)) + f"event {event['id']} at ({place}) m{toward}"
             if event.get("rounds", 1) != 1:
                 text += ", round {round} of {rounds} in incident {incident}".format_map(event)
+            text += "".join(f"; {words}" for words in (event.get("review"), event.get("note")) if words)
+            text = "".join(c if c.isprintable() else " " for c in text)
             low, high = event.get("band_hz") or RAVEN_BAND_HZ
             yield max(min(times), 0.0), end, text, low, high
 

@@ -60,6 +60,12 @@ class Incidents:
         known.insert(0, incident)
         return incident
 
+    def mark(self, messages: Iterable[Message]) -> None:
+        """Give each round among these messages its `incident` and its `round`."""
+        for message in messages:
+            if is_sound(message) and (incident := self.join(message)):
+                message["incident"], message["round"] = incident.id, incident.rounds
+
     def may_grow(self, incident: Incident) -> bool:
         """Return whether a later sound could still join this incident."""
         return self._sounds - incident.opened < LONGEST and incident in self._open

@@ -1,10 +1,9 @@
 """Where the whole line of each row waits until the page asks for it."""
 
-import threading
 from array import array
-from typing import IO
 
 from soundranger import limits
+from soundranger.web.log_files import LogFiles
 
 
 class MemoryLineStore:
@@ -33,27 +32,18 @@ class FileLineStore:
 
     limit = limits.LOG_ROWS
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._offsets, self._lock = file, array("q"), threading.Lock()
+    def __init__(self, files: LogFiles) -> None:
+        self._files, self._offsets = files, array("q")
 
     def keep(self, line: bytes, offset: int) -> None:
         self._offsets.append(offset)
 
     def line(self, index: int) -> bytes:
-        with self._lock:
-            self._file.seek(self._offsets[index])
-            return self._file.readline(limits.MESSAGE_BYTES)
-
-    def block(self, offset: int, size: int) -> bytes:
-        with self._lock:
-            self._file.seek(offset)
-            return self._file.read(size)
+        return self._files.line(self._offsets[index])
 
     def drop(self, count: int) -> None:
         del self._offsets[:count]
 
     def another(self) -> "FileLineStore":
-        """Return a store for other lines of the same file."""
-        other = FileLineStore(self._file)
-        other._lock = self._lock
-        return other
+        """Return a store for other lines of the same log."""
+        return FileLineStore(self._files)

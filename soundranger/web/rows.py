@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from math import inf, nan
 from struct import Struct
 
-from soundranger.messages.schema import Brief, Round
+from soundranger.messages.schema import Brief, Round, label_of
 from soundranger.publishing.terminal import is_rough
+from soundranger.reports.choice import VERDICTS
+from soundranger.reports.reviews import Review
 from soundranger.tracking.incidents import Incidents
 
 # time, score, id, incident, x, y, z, lat, lon; the covariance's xx, xy, xz, yy, yz, zz;
@@ -15,7 +17,9 @@ from soundranger.tracking.incidents import Incidents
 # the round in its incident, or 0, how many rows before it that opened, and flags
 RECORD = Struct("<9d10f2I2HB3x")
 _CHOSEN_BY = Struct("<2d8xd80xI4x2HB3x")  # time, score, incident, label, round, rows back, flags
-ECHO, AMBIGUOUS, ROUGH, FLAT = 1, 2, 4, 8
+ECHO, AMBIGUOUS, ROUGH, FLAT, RIGHT, WRONG, NOTED = 1, 2, 4, 8, 16, 32, 64
+_LABEL_AT, _FLAGS_AT = 112, 124  # bytes into a record
+_VERDICTS = {0: "", RIGHT: "right", WRONG: "wrong"}
 LABEL_CHARACTERS = 200
 _NO_BEARING = (nan, nan, nan, nan)
 
@@ -29,6 +33,11 @@ class Filter:
     min_score: float = -inf
     label: str = ""  # any part of it, in any case
     echoes: bool = False
+    review: str = ""  # a key of `VERDICTS`
+
+
+def _review_flags(review: Review) -> int:
+    return RIGHT * (review.verdict == "right") + WRONG * (review.verdict == "wrong") + NOTED * bool(review.note)
 
 
 class Rows:
@@ -37,10 +46,11 @@ class Rows:
     def __init__(self) -> None:
         self.first = self.count = 0
         self.labels, self.streams = [""], list[str]()
+        self.amended: list[tuple[int, int, int]] = []  # a row, its label and its flags
         self._labels, self._streams = {"": 0}, dict[str, int]()
         self._records, self._incidents = bytearray(), Incidents()
 
-    def add(self, sound: Brief) -> None:
+    def add(self, sound: Brief, review: Review | None) -> None:
         flags, angles = (sound["type"] == "echo") + AMBIGUOUS * bool(sound["alternatives"]), _NO_BEARING
         if len(covariance := sound["covariance"]) == 2:
             ((xx, xy), (_, yy)), xz, yz, zz, flags = covariance, 0.0, 0.0, 0.0, flags + FLAT
@@ -54,9 +64,8 @@ class Rows:
             )
             angles = (to["azimuth_deg"], to["elevation_deg"], *cone)
             flags += ROUGH * is_rough(covariance, sound["position"], to["origin"])
-        if (label := self._labels.get(text := sound.get("label", "")[:LABEL_CHARACTERS])) is None:
-            self._labels[text] = label = len(self.labels)
-            self.labels.append(text)
+        label = self._number_of(sound, review) if review or "label" in sound or "labels" in sound else 0
+        flags += _review_flags(review) if review else 0
         if (stream := self._streams.get(sound["stream"])) is None:
             self._streams[sound["stream"]] = stream = len(self.streams)
             self.streams.append(sound["stream"])
@@ -69,6 +78,23 @@ class Rows:
             azimuth, elevation, angle, sigma, label, stream, rounds, back, flags,
         )  # fmt: skip
         self.count += 1
+
+    def amend(self, row: int, sound: Brief, review: Review) -> None:
+        """Give a row a new review, and note that in `amended`."""
+        at, label = (row - self.first) * RECORD.size, self._number_of(sound, review)
+        flags = self._records[at + _FLAGS_AT] & ~(RIGHT | WRONG | NOTED) | _review_flags(review)
+        self._records[at + _LABEL_AT : at + _LABEL_AT + 4], self._records[at + _FLAGS_AT] = (
+            label.to_bytes(4, "little"),
+            flags,
+        )
+        self.amended.append((row, label, flags))
+
+    def _number_of(self, sound: Brief, review: Review | None) -> int:
+        text = ((review and review.label) or label_of(sound))[:LABEL_CHARACTERS]
+        if (label := self._labels.get(text)) is None:
+            self._labels[text] = label = len(self.labels)
+            self.labels.append(text)
+        return label
 
     def drop(self, count: int) -> None:
         del self._records[: count * RECORD.size]
@@ -85,6 +111,6 @@ def chosen(records: bytearray, first: int, labels: list[str], wanted: Filter) ->
         if number > 1:
             rounds[row - back] = number
     for row, (time, score, incident, label, number, back, flags) in enumerate(_CHOSEN_BY.iter_unpack(records), first):
-        in_time = wanted.since <= time < wanted.until
+        in_time = wanted.since <= time < wanted.until and _VERDICTS[flags & (RIGHT | WRONG)] in VERDICTS[wanted.review]
         if in_time and score >= wanted.min_score and fits[label] and (wanted.echoes or not flags & ECHO):
             yield row, {"incident": int(incident), "round": number, "rounds": rounds[row - back] or 1} if number else {}

@@ -56,3 +56,9 @@ def column(page, title):
         }""",
         title,
     )
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name).click()
+    return started.value.path().read_text(encoding="utf-8-sig")

@@ -14,6 +14,7 @@ from tests.support.logs import messages, town, write_log
 from tests.support.streams import from_arrivals, heard
 
 ARRAY, EVENT = messages(1)
+del EVENT["incident"], EVENT["round"]  # as a release wrote it
 
 
 def grouped(*shots, **fields):

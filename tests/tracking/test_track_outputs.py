@@ -12,6 +12,7 @@ from soundranger.acquisition.inputs import open_inputs
 from soundranger.archive import plan
 from soundranger.archive.runner import SpanRunner
 from soundranger.cli.main import main
+from soundranger.config.extras import Extras
 from soundranger.flow.arrivals import join
 from soundranger.publishing.terminal import TerminalTable
 from tests.support.browser import spots
@@ -80,7 +81,7 @@ def test_tracks_are_joined_across_seams(tmp_path, monkeypatch):
     (table := tmp_path / "a.csv").write_text(
         "sensor,time\n" + "".join(f"m{one['sensor']},{one['time']}\n" for one in arrivals)
     )
-    runner = SpanRunner(open_inputs([table], array, None), None, None, tracks=True)
+    runner = SpanRunner(open_inputs([table], array, None), None, None, Extras(tracks=True))
     assert len(list(runner.plan.spans())) >= 4
     messages = list(runner.messages())
     points = of_type("track", messages)

@@ -10,19 +10,13 @@ import soundfile
 from playwright.sync_api import expect
 
 from soundranger.simulation.voices import birds_in_a_wood
-from tests.support.browser import EVENT, MARKUP, address_of, column, pixels, spots
+from tests.support.browser import EVENT, MARKUP, address_of, column, download, pixels, spots
 from tests.support.commands import free_endpoint, soundranger, wait_until
 from tests.support.logs import messages, town, write_log
 from tests.support.streams import from_sound
 
 NIGHT = 1_797_600_000.0  # 2026-12-18 13:20:00 UTC
 LABELS = ("Wren", "=1+1", MARKUP, "Winter wren")
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=name).click()
-    return started.value.path().read_text(encoding="utf-8-sig")
 
 
 def rises(page):

@@ -1,15 +1,18 @@
 // Joins the parts of the page.
 
+import { Address } from "./address.js";
 import { Backdrop } from "./backdrop.js";
 import { Compass } from "./compass.js";
 import { Details } from "./details.js";
 import { $, element, fill } from "./dom.js";
 import { Filter } from "./filter.js";
-import { counted, grouped } from "./format.js";
+import { clock, counted, grouped } from "./format.js";
 import { showHealth } from "./health.js";
+import { Legend } from "./labels.js";
 import { Link } from "./link.js";
 import { MapView } from "./map.js";
 import { Replay } from "./replay.js";
+import { Review } from "./review.js";
 import { showRoom } from "./room.js";
 import { Store } from "./store.js";
 import { Table } from "./table.js";
@@ -35,8 +38,11 @@ function choose(index) {
 const store = new Store(changed), backdrop = new Backdrop(store, changed), filter = new Filter($("filter"), store, changed);
 const plan = new MapView($("plan"), 1, store, changed, choose, backdrop), elevation = new MapView($("elevation"), 2, store, changed, choose);
 const table = new Table($("list"), store, changed, choose);
+const address = new Address($("filter"), store, filter, choose);
 const parts = [
   new Details($("details"), store), // first, so that the chosen message is asked for before others
+  new Review($("review"), store, changed),
+  new Legend(store, filter),
   new Replay(store, changed),
   plan,
   elevation,
@@ -44,6 +50,7 @@ const parts = [
   new Timeline($("timeline"), store, changed, choose, filter),
   table,
   filter,
+  address,
 ];
 
 function arrange() {
@@ -58,6 +65,7 @@ function arrange() {
 function showHeader() {
   const { columns, shown, state } = store, echoes = columns.length - columns.events, [tone, text] = badge(store);
   fill($("source"), store.hello.title ?? "");
+  fill($("since"), store.hello.live && state.since ? `listening since ${clock(state.since).slice(0, 19)} UTC; view its log for what came before` : "");
   fill($("connection"), text);
   $("connection").className = tone;
   document.body.className = staleness(store) ? "stale" : "";
@@ -95,4 +103,7 @@ $("zoom-out").addEventListener("click", () => plan.camera.zoom(0.5));
 for (const panel of document.querySelectorAll("details")) panel.addEventListener("toggle", changed);
 new ResizeObserver(changed).observe($("views"));
 setInterval(() => document.hidden && showHeader(), 1000); // a hidden tab gets no frames, but its title is seen
-new Link(store, changed, () => backdrop.clear());
+new Link(store, changed, () => {
+  backdrop.clear();
+  address.restart();
+});

@@ -10,8 +10,8 @@ const LOUDNESS = ramp([255, 255, 255], [170, 200, 230], [31, 95, 168], [10, 20, 
 
 const player = Object.assign(element("audio"), { controls: true });
 
-async function fetchChannels(box, row) {
-  for (let attempt = 0; attempt < RETRIES && box.isConnected; attempt++) {
+async function fetchChannels(box, row, attempts) {
+  for (let attempt = 0; attempt < attempts && box.isConnected; attempt++) {
     const channels = await fetch(`channels/${row}`).then((answer) => answer.json()).catch(() => []);
     if (channels.length) return channels;
     await new Promise((resume) => setTimeout(resume, RETRY_MS));
@@ -49,9 +49,9 @@ function drawWave(canvas, { times, low, high }, residual) {
 }
 
 export async function showClip(box, sound, row) {
-  const channels = await fetchChannels(box, row);
+  const channels = await fetchChannels(box, row, sound.clip ? RETRIES : 1);
   if (!box.isConnected) return;
-  if (!channels.length) return box.append(element("p", "hint", "Its clip was not found; see --clips."));
+  if (!channels.length) return box.append(element("p", "hint", sound.clip ? "Its clip was not found; see --clips." : "The recordings do not hold it; see --recordings and --timezone."));
   const canvases = channels.map(() => [element("canvas", "spectrogram"), element("canvas")]), scales = [element("canvas"), element("canvas")];
   const [first] = channels, rows = channels.map(({ arrival }, k) => {
     const { sensor } = sound.arrivals[arrival], button = Object.assign(element("button", "", "▶"), { ariaLabel: `Play ${sensor}` });

@@ -2,7 +2,7 @@
 
 import { longHalfAxis } from "./shapes.js";
 
-export const [ECHO, AMBIGUOUS, ROUGH, FLAT] = [1, 2, 4, 8];
+export const [ECHO, AMBIGUOUS, ROUGH, FLAT, RIGHT, WRONG, NOTED] = [1, 2, 4, 8, 16, 32, 64];
 const RECORD = 128; // bytes
 const LAYOUT = [
   [Float64Array, "time score id incident x y z lat lon"],

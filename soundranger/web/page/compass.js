@@ -2,6 +2,7 @@
 
 import { colour, disc, line, surface, write } from "./dom.js";
 import { grouped } from "./format.js";
+import { labelColour } from "./labels.js";
 import { drawCross, sector } from "./marks.js";
 import { DEGREE, sectors } from "./shapes.js";
 import { drawTracks } from "./tracks.js";
@@ -50,8 +51,8 @@ export class Compass {
       sector(pen, this.middle, this.radius * Math.sqrt(petals[k] / most || 0), [((k + 0.5) * 2 * Math.PI) / PETALS, Math.PI / PETALS]);
       pen.fill();
     }
-    for (const sound of store.whole(newest)) if (sound) this.mark(pen, sound, "event", count > MARKED ? 0 : 0.2);
-    if (store.chosenMessage?.bearing) this.mark(pen, store.chosenMessage, "ink", 0.25);
+    store.whole(newest).forEach((sound, n) => sound && this.mark(pen, sound, labelColour(store.columns.label[newest[n]]), count > MARKED ? 0 : 0.2));
+    if (store.chosenMessage?.bearing) this.mark(pen, store.chosenMessage, colour("ink"), 0.25);
     const pixel = ({ azimuth, elevation }) => (azimuth >= 0 ? this.pixel(azimuth, elevation) : null);
     drawTracks(pen, store, pixel, (points) => pixel(points.at(-1)).map((value, k) => value - pixel(points.at(-6) ?? points[0])[k]));
     const caption = count > MARKED ? `Rose: all ${grouped(count)}. Dots: the newest ${MARKED}.` : "The rim is the horizon; hollow is below it.";
@@ -75,7 +76,7 @@ export class Compass {
   }
 
   mark(pen, sound, ink, wedge) {
-    pen.fillStyle = pen.strokeStyle = colour(ink);
+    pen.fillStyle = pen.strokeStyle = ink;
     for (const spot of [sound, ...sound.alternatives]) {
       const { bearing } = spot;
       if (!bearing) continue;

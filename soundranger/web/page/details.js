@@ -44,14 +44,16 @@ export class Details {
     const residuals = element("div"), clip = element("div");
     box.replaceChildren(facts, clip, residuals);
     showResiduals(residuals, sound, sound.timing_error || store.state.status?.timing_error);
-    if (sound.clip) showClip(clip, sound, store.chosen);
+    if (sound.clip || store.hello.cuts) showClip(clip, sound, store.chosen);
   }
 
   describe(sound, k) {
     const { columns } = this.store, band = sound.band_hz?.map((hertz) => rough(hertz / 1000)).join(" to ");
     fill(this.facts, ...[
       element("h2", "", sound.type === "echo" ? `Echo ${sound.id} of event ${sound.of}` : `Event ${sound.id}`),
-      sound.label && said(sound.label),
+      sound.label && said(sound.label + ("label_confidence" in sound ? `, confidence ${fixed(sound.label_confidence, 2)}` : "")),
+      sound.labels && said(`One of: ${sound.labels.join(", ")}`),
+      sound.original_label && said(`Corrected from ${sound.original_label}`, "hint"),
       said(clock(sound.time) + (sound.duration ? `, for ${rough(sound.duration)} s` : "") + (band ? `, ${band} kHz` : "")),
       columns.rounds(k) > 1 && said(`Round ${columns.round[k]} of ${columns.rounds(k)} in incident ${columns.incident[k]}`),
       ...whereabouts(sound, columns.reach(k), columns.flags[k] & ROUGH),

@@ -1,6 +1,6 @@
 // The table's columns. Each has a `text` for an index, and `keys` to sort by, where NaN comes last.
 
-import { AMBIGUOUS, ECHO, ROUGH } from "./columns.js";
+import { AMBIGUOUS, ECHO, NOTED, RIGHT, ROUGH, WRONG } from "./columns.js";
 import { clock, counted, fixed, isDated, rough } from "./format.js";
 
 export function direction(azimuth, elevation, angle, sigma) {
@@ -8,7 +8,7 @@ export function direction(azimuth, elevation, angle, sigma) {
   return angle >= 0 ? `${fixed(angle, 1)}° ${within} from the line` : `${fixed(azimuth, 1)}°, ${fixed(elevation, 1)}° ${within}`;
 }
 
-export function fields({ columns: c, array, labels, streams, filter, shown }) {
+export function fields({ columns: c, array, labels, streams, filter, shown, hello }) {
   const made = (key) => () => Float64Array.from({ length: c.length }, (_, k) => key(k));
   const placed = (k) => !(c.flags[k] & ROUGH);
   const place = (name, title, decimals) => ({
@@ -28,6 +28,11 @@ export function fields({ columns: c, array, labels, streams, filter, shown }) {
     { title: "time", unit: isDated(c.time[0]) ? ", UTC" : "", text: (k) => clock(c.time[k], ""), keys: () => c.time },
     { title: "score", text: (k) => fixed(c.score[k], 1), keys: () => c.score },
     labels.length > 1 && { title: "label", text: (k) => labels[c.label[k]], keys: labelRanks },
+    hello.reviewToken && {
+      title: "review",
+      text: (k) => [c.flags[k] & RIGHT && "right", c.flags[k] & WRONG && "wrong", c.flags[k] & NOTED && "note"].filter(Boolean).join(", "),
+      keys: made((k) => c.flags[k] & (RIGHT | WRONG | NOTED) || NaN),
+    },
     shown.incidents && { title: "incident", text: (k) => (c.rounds(k) > 1 ? incident(k) : ""), keys: made((k) => c.rounds(k) || NaN) },
     c.bearings && {
       title: "azimuth, elevation",

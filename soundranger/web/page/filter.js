@@ -29,16 +29,22 @@ export class Filter {
   }
 
   read() {
-    const { label, echoes, incidents } = this.fields, advice = "Seconds, or as in 2026-12-18 21:05:00";
+    const { label, review, echoes, incidents } = this.fields, advice = "Seconds, or as in 2026-12-18 21:05:00";
     this.store.setFilter({
       since: this.number("since", timeOf, -Infinity, advice),
       until: this.number("until", timeOf, Infinity, advice),
       score: this.number("score", Number, -Infinity, "A number"),
       label: label.value.trim(),
+      review: review.value,
       echoes: echoes.checked,
       incidents: incidents.checked,
     });
     this.changed();
+  }
+
+  setLabel(label) {
+    this.fields.label.value = label;
+    this.read();
   }
 
   setSpan(since, until) {
@@ -50,10 +56,12 @@ export class Filter {
     const { store, fields } = this, { filter, columns, labels } = store;
     fields.since.placeholder = fields.until.placeholder = isDated(columns.time[0]) ? "YYYY-MM-DD hh:mm:ss" : "seconds";
     fields.label.parentElement.hidden = labels.length < 2 && !filter.label;
+    fields.review.parentElement.hidden = !store.hello.reviewToken && !filter.review;
     fields.echoes.parentElement.hidden = columns.events === columns.length;
     fields.incidents.parentElement.hidden = !store.shown.incidents && !filter.incidents;
     fill($("labels"), ...labels.slice(1, SUGGESTED).sort().map((label) => element("option", "", label)));
     const query = new URLSearchParams({ since: filter.since, until: filter.until, min_score: filter.score, label: filter.label });
+    if (filter.review) query.set("review", filter.review);
     if (filter.echoes) query.set("echoes", "");
     for (const link of $("downloads").children) {
       link.href = `download/${columns.end}/events.${link.dataset.ending}?${query}`;

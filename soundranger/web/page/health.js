@@ -9,7 +9,7 @@ const GRAVE = ["misfit", "unplaced", "node_dead", "node_refused", "node_clock"];
 
 const cell = (className, text) => element("td", className, text);
 
-const since = (store) => (staleness(store) || !store.hello.live ? " when last heard" : "");
+const since = (store) => (staleness(store) || !store.live ? " when last heard" : "");
 
 function panel(box, heading, className, body) {
   const [summary, inside] = box.children;

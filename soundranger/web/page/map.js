@@ -1,10 +1,11 @@
 // The plan or the elevation.
 
 import { Camera } from "./camera.js";
-import { ECHO, ROUGH } from "./columns.js";
+import { ECHO, ROUGH, WRONG } from "./columns.js";
 import { drawDensity, survey } from "./density.js";
 import { colour, disc, line, surface, write } from "./dom.js";
 import { counted, fixed, grouped, rough, roundStep } from "./format.js";
+import { labelColour } from "./labels.js";
 import { drawBearing, drawCross, drawRegion } from "./marks.js";
 import { drawSensors } from "./names.js";
 import { DEGREE, wallSections } from "./shapes.js";
@@ -47,6 +48,10 @@ export class MapView {
 
   pixel(position) {
     return [this.camera.x(position[0]), this.camera.y(position[this.up])];
+  }
+
+  colourOf(sound) {
+    return labelColour(sound.label ? Math.max(this.store.labels.indexOf(sound.label), 0) : 0);
   }
 
   // The nearest dot, or else the nearest wedge.
@@ -150,7 +155,10 @@ export class MapView {
     const { store } = this, { all, placed } = store.shown, sounds = store.whole(newestRough(store)).filter(Boolean);
     pen.save();
     Object.assign(pen, { fillStyle: colour("event"), strokeStyle: colour("event"), globalAlpha: sounds.length > 10 ? 0.25 : 0.4 });
-    for (const sound of sounds) for (const spot of [sound, ...sound.alternatives]) if (spot.bearing) drawBearing(this, pen, spot);
+    for (const sound of sounds) {
+      pen.fillStyle = pen.strokeStyle = this.colourOf(sound);
+      for (const spot of [sound, ...sound.alternatives]) if (spot.bearing) drawBearing(this, pen, spot);
+    }
     pen.restore();
     this.drawn.wedge = sounds.length;
     if (all.length - placed.length > WEDGES) this.notes.push(`Wedges: the newest ${WEDGES} of ${grouped(all.length - placed.length)} bearings.`);
@@ -168,15 +176,15 @@ export class MapView {
     this.regions(pen, store.whole(events.slice(-REGIONS)).filter(Boolean));
     if (events.length > REGIONS) this.notes.push(`Regions and alternatives: of the newest ${REGIONS} in view.`);
     for (const [kind, flag] of [["echo", ECHO], ["event", 0]]) {
-      pen.fillStyle = colour(kind);
       for (const k of few) {
         if ((columns.flags[k] & ECHO) !== flag) continue;
+        pen.fillStyle = pen.strokeStyle = flag ? colour(kind) : labelColour(columns.label[k]);
         const at = this.pixel(columns.position(k));
         this.drawn[kind] = true;
         if (total > REGIONS) pen.fillRect(at[0] - 1, at[1] - 1, 2.5, 2.5);
         else {
-          disc(pen, at, 3);
-          pen.fill();
+          disc(pen, at, columns.label[k] ? 4 : 3);
+          pen[columns.flags[k] & WRONG ? "stroke" : "fill"]();
         }
       }
     }
@@ -184,7 +192,11 @@ export class MapView {
 
   regions(pen, sounds) {
     Object.assign(pen, { lineWidth: 1, strokeStyle: colour("event"), fillStyle: colour("event"), globalAlpha: sounds.length > 20 ? 0.2 : 0.5 });
-    for (const sound of sounds) drawRegion(this, pen, sound);
+    for (const sound of sounds) {
+      pen.strokeStyle = this.colourOf(sound);
+      drawRegion(this, pen, sound);
+    }
+    pen.strokeStyle = colour("event");
     pen.globalAlpha = 1;
     for (const other of sounds.flatMap((sound) => sound.alternatives)) {
       drawCross(pen, this.pixel(other.position), 3);

@@ -1,13 +1,14 @@
 // What the server has told, what the filter leaves of it, and what is chosen.
 
-import { Columns, ECHO, ROUGH } from "./columns.js";
+import { Columns, ECHO, RIGHT, ROUGH, WRONG } from "./columns.js";
 import { Tracks } from "./tracks.js";
 
 const KEPT_MESSAGES = 3000;
 const ASKED_AT_ONCE = 400;
+const VERDICTS = { "": [0, RIGHT, WRONG], none: [0], right: [RIGHT], wrong: [WRONG], "not-wrong": [0, RIGHT] };
 
 export class Store {
-  filter = { since: -Infinity, until: Infinity, score: -Infinity, label: "", echoes: false, incidents: false };
+  filter = { since: -Infinity, until: Infinity, score: -Infinity, label: "", review: "", echoes: false, incidents: false };
   hello = {};
   connected = false;
 
@@ -20,7 +21,7 @@ export class Store {
     this.state = { first: 0, count: 0, firstPoint: 0, points: 0, leftOut: {}, walls: [], notices: [] };
     this.columns = new Columns();
     [this.tracks, this.moment] = [new Tracks(), null]; // and the time at which they are shown, unless that is the newest
-    [this.labels, this.streams] = [[], []];
+    [this.labels, this.streams, this.amended] = [[], [], []];
     this.messages = new Map();
     this.chosen = this.selection = null; // a row, and what `shown` made last
     this.asking = false;
@@ -30,10 +31,28 @@ export class Store {
     return this.state.array;
   }
 
-  update({ labels, streams, ...state }) {
+  // Whether a publisher is expected to keep talking, directly or through its log.
+  get live() {
+    return Boolean(this.hello.live || this.state.running);
+  }
+
+  // A row that has not come yet brings its review along.
+  amend() {
+    const { columns } = this;
+    for (const [row, label, flags] of this.amended) {
+      if (row >= columns.first && row < columns.end) [columns.label[row - columns.first], columns.flags[row - columns.first]] = [label, flags];
+    }
+    this.amended = this.amended.filter(([row]) => row >= columns.end);
+    this.selection = null;
+  }
+
+  update({ labels, streams, amended, ...state }) {
     if (labels.length) this.labels = this.labels.concat(labels);
     if (streams.length) this.streams = this.streams.concat(streams);
     Object.assign(this.state, state);
+    for (const [row] of amended) if (row !== this.chosen) this.messages.delete(row);
+    this.amended = this.amended.concat(amended);
+    if (amended.length) this.amend();
   }
 
   addRows(first, buffer) {
@@ -41,7 +60,7 @@ export class Store {
     if (first > columns.end || state.first > columns.first) columns.dropBefore(first > columns.end ? first : Math.min(state.first, first));
     columns.append(buffer, state.progress ? Math.min(Math.ceil((1.05 * state.count) / state.progress), state.limit) : 0);
     if (this.chosen !== null && this.chosen < columns.first) this.chosen = null;
-    this.selection = null;
+    this.amend();
   }
 
   addPoints(first, buffer) {
@@ -69,11 +88,13 @@ export class Store {
   select() {
     const { time, score, label, flags, round, length } = this.columns, { since, until, score: least, echoes } = this.filter;
     const wanted = this.filter.label.toLowerCase(), fits = this.labels.map((text) => text.toLowerCase().includes(wanted));
+    const refused = [0, RIGHT, WRONG].reduce((bits, verdict, k) => bits | (!VERDICTS[this.filter.review].includes(verdict) << k), 0);
     const [all, events, placed] = [0, 1, 2].map(() => new Uint32Array(length));
     let a = 0, e = 0, p = 0, incidents = 0, earliest = Infinity, latest = -Infinity;
     const counted = new Uint8Array(length);
     for (let k = 0; k < length; k++) {
       if (!(time[k] >= since && time[k] < until && score[k] >= least && fits[label[k]]) || (flags[k] & ECHO && !echoes)) continue;
+      if (refused >> ((flags[k] & (RIGHT | WRONG)) / RIGHT) & 1) continue;
       all[a++] = k;
       if (!(flags[k] & ROUGH)) placed[p++] = k;
       if (flags[k] & ECHO) continue;

@@ -8,9 +8,9 @@ const DEAF = ["absent", "silent", "damaged", "dead"];
 export const isMisfit = ({ status, misfit }) => Boolean(misfit || status?.misfit);
 
 // Why what is shown may be long out of date, if so.
-export function staleness({ connected, hello, state }) {
+export function staleness({ connected, hello, state, live }) {
   if (!connected) return hello.title ? "disconnected" : "";
-  return hello.live && state.quiet > QUIET_S ? `no data for ${lapse(state.quiet)}` : "";
+  return live && state.quiet > QUIET_S ? `no data for ${lapse(state.quiet)}` : "";
 }
 
 // Losses since the publisher started, in words.
@@ -53,7 +53,7 @@ export function badge(store) {
   const { connected, hello, state, columns } = store;
   if (staleness(store)) return ["bad", staleness(store)];
   if (!connected) return ["", "connecting"];
-  if (hello.live) return state.quiet === null ? ["doubt", "waiting for the publisher"] : liveBadge(store);
+  if (hello.live || (store.live && state.progress === null)) return state.quiet === null ? ["doubt", "waiting for the publisher"] : liveBadge(store);
   if (state.progress !== null || columns.end < state.count) return ["doubt", `reading: ${Math.floor(100 * (state.progress ?? 0.99))} %`];
   return state.failure ? ["bad", "read in part"] : ["", "not live"];
 }
