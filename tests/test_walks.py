@@ -23,7 +23,8 @@ from soundranger.simulation.sound import RATE, add_sound, clap, noise
 from soundranger.simulation.voices import song
 from tests.support import wild
 from tests.support.browser import address_of, column
-from tests.support.commands import PATIENCE_S, free_endpoint, of_type
+from tests.support.commands import PATIENCE_S, free_endpoint, of_type, wait_until
+from tests.support.receivers import Hook
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,14 +46,16 @@ class Walk:
         self.rest, self._start, self._page = commands_in(text), start, page
         self._options = {"cwd": folder, "env": card and card.environment, "stdout": subprocess.PIPE}
         self._published, hub = free_endpoint(), free_endpoint()
-        self._ours = {"USB": "pulse", "tcp://*:5557": hub, "tcp://hub.example:5557": hub}
+        self.ours = {"USB": "pulse", "tcp://*:5557": hub, "tcp://hub.example:5557": hub}
 
     def begin(self, name, words=None, **options):
-        words = [self._ours.get(word, word) for word in words or self.rest.pop(0)]
+        words = [self.ours.get(word, word) for word in words or self.rest.pop(0)]
         assert words[0] == name
         if name == "run":
             words += ["--publish", self._published]
             options["stdout"] = subprocess.DEVNULL
+        if name == "forward":
+            words.append(self._published)
         if name == "view":
             words += [self._published] * (len(words) == 1) + ["--port", 0]
         return self._start(*words, **self._options | options)
@@ -183,9 +186,14 @@ def test_a_network_for_gunshots(card, page, start, tmp_path):
         shutil.move(tmp_path / "allowed" / f"{name}.key_secret", roof)
         (roof / "town.csv").write_text((tmp_path / "town.csv").read_text().replace(",1\n", f",{channel}\n"))
         walk.begin("sensor", [word.replace("library", name) for word in on_the_library], cwd=roof)
-    walk.view()
-    expect(page.locator("#nodes")).to_contain_text("5 nodes: 5 well")
-    play_until(lambda: "incident" in page.locator("#counts").inner_text(), card, samples, tmp_path)
+    with Hook() as phone:
+        walk.ours["https://alerts.example/shots"] = phone.url
+        walk.begin("forward")
+        walk.view()
+        expect(page.locator("#nodes")).to_contain_text("5 nodes: 5 well")
+        play_until(lambda: "incident" in page.locator("#counts").inner_text(), card, samples, tmp_path)
+        wait_until(lambda: of_type("incident", phone.taken))
+    assert any(one["text"].startswith("A sharp sound at 48.100") for one in of_type("incident", phone.taken))
     stop(hub)
     walk.do("export")
     rows = [row for row in csv.DictReader((tmp_path / "shots.csv").read_text().splitlines()) if row["rounds"] > "1"]
