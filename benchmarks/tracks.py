@@ -14,6 +14,7 @@ import numpy as np
 
 from benchmarks.common import peer_python, resident_megabytes
 from soundranger import Stream, locate
+from soundranger.config.extras import Extras
 from soundranger.dsp.beamforming import Beamformer
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.chunks import Block
@@ -96,7 +97,9 @@ def clips(folder):
             point.fix
         )
         messages = list(
-            Pipeline(scene.array, tracks=True, clips=folder).messages(sound_chunks(scene.samples, scene.rate, 8000))
+            Pipeline(scene.array, extras=Extras(tracks=True), clips=folder).messages(
+                sound_chunks(scene.samples, scene.rate, 8000)
+            )
         )
         track_clips.TrackClips.add = add
         for own, points in enumerate(score_tracks(messages, scene).points):

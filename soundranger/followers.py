@@ -3,6 +3,7 @@
 from math import inf
 
 from soundranger.config.array import Array
+from soundranger.config.extras import Extras
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.errors import InputError
 from soundranger.flow.chunks import Chunk
@@ -35,8 +36,10 @@ class Follower:
         return []
 
 
-def refuse_tracks(windows: bool) -> None:
-    if windows:
+def refuse_extras(extras: Extras, windows: bool, tables: bool) -> None:
+    if extras.classifier and tables:
+        raise InputError("--label needs the sound of each event, and arrivals hold none")
+    if extras.tracks and windows:
         raise InputError("--tracks follows sources through all of the sound, and cannot go with --windows")
 
 

@@ -8,7 +8,12 @@ COORDINATE_M = 1e8  # holds UTM and Earth-centred coordinates
 TIME_S = 1e11  # the year 5138; a Unix time in milliseconds lies above it
 ARRAY_FILE_BYTES = 4 << 20
 TABLE_LINE_CHARACTERS = 64 << 10
-WINDOWS, WINDOW_S, LABEL_CHARACTERS = 1_000_000, 20.0, 1000  # in a table of windows; a longer window gives a notice
+WINDOWS, LABEL_CHARACTERS = 2_000_000, 1000  # in all tables of detections together; of one label
+WINDOW_S, ROW_S = (
+    20.0,
+    3600.0,
+)  # a longer row is cut into windows of the first length; one over the second gives a notice
+SPECIES_CHARACTERS = 1 << 20  # of the list of species to expect
 CLOCK_OFFSET_S = 1e6
 CALIBRATION_ARRIVALS = 2_000_000
 JOBS = 512

@@ -42,7 +42,7 @@ def test_only_the_pipeline_builds_a_front_end_or_a_solver():
         for path in SOURCE.rglob("*.py")
         if any(
             word in path.read_text(encoding="utf-8")
-            for word in ("AnyFrontEnd(array", "WindowFrontEnd(array", " Solver(array")
+            for word in ("AnyFrontEnd(array", "TdoaFrontEnd(array, audio)", " Solver(array")
         )
     }
     assert users == {"pipeline"}

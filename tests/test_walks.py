@@ -20,11 +20,11 @@ from soundranger.publishing.log import read_log
 from soundranger.simulation.room import ATTIC
 from soundranger.simulation.scenes import SPEED, claps_at_a_board, claps_in_a_room
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
-from soundranger.simulation.voices import song
 from tests.support import wild
 from tests.support.browser import address_of, column
 from tests.support.commands import PATIENCE_S, free_endpoint, of_type, wait_until
 from tests.support.receivers import Hook
+from tests.support.woods import needs_birdnet, real_songs
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -140,33 +140,33 @@ def test_a_board_or_a_room(card, page, start, tmp_path):
     expect(badge).not_to_have_text("live")
 
 
+@needs_birdnet
 def test_recorders_in_the_field(page, start, tmp_path):
     walk, rng, rate = Walk("Recorders in the field", tmp_path, start, page), np.random.default_rng(1), 24_000
-    array, perches = load_array(tmp_path / "wood.toml"), {2: (10, 14, 30), 5: (31, 27, 33), 8: (14, 30, 28)}
+    array, perches = load_array(tmp_path / "wood.toml"), {2: (10, 14, 30), 7: (31, 27, 33)}
     samples = noise(rng, 11, 5, rate, 5e-4)
-    for time, perch in perches.items():
+    for (time, perch), song in zip(perches.items(), real_songs()):
         metres = np.linalg.norm(array.positions - perch, axis=1)
-        add_sound(samples, song(rng, 4000), [(k, time + m / array.speed, 0.5 / m) for k, m in enumerate(metres)], rate)
+        add_sound(samples, song, [(k, time + m / array.speed, 0.5 / m) for k, m in enumerate(metres)], rate)
     for name, channel in zip(array.ids, samples.T):
         (tmp_path / "cards" / name).mkdir(parents=True)
         soundfile.write(tmp_path / "cards" / name / "20260514_050000_SYNC.WAV", channel, rate)
-    (tmp_path / "BirdNET.csv").write_text(
-        "Start (s),End (s),Scientific name,Common name,Confidence,File\n"
-        "3.0,6.0,Troglodytes troglodytes,Eurasian Wren,0.9,cards/oak/20260514_050000_SYNC.WAV\n"
-    )
     assert "2026-05-14" in walk.do("check")
     walk.do("locate")
     walk.view()
     page.locator("#list tbody tr").first.click()
     expect(page.locator(".spectrogram")).to_have_count(5)
+    expect(page.locator("#legend button")).to_have_count(2)
     walk.do("export")
     features = json.loads((tmp_path / "songs.geojson").read_text())["features"]
-    assert len(of_type("event", [feature["properties"] for feature in features])) == 3
-    walk.do("locate")
-    assert [event["label"] for event in of_type("event", read_log(tmp_path / "species.jsonl"))] == ["Eurasian Wren"]
+    assert len(of_type("event", [feature["properties"] for feature in features])) == 2
+    walk.do("export")
+    assert "Red-eyed Vireo,1,1," in (tmp_path / "counts.csv").read_text()
     walk.do("locate")
     for name in ("songs.jsonl", "season.jsonl"):
-        places = [event["position"] for event in of_type("event", read_log(tmp_path / name))]
+        events = of_type("event", read_log(tmp_path / name))
+        assert [event["label"] for event in events] == ["Red-eyed Vireo", "Clay-colored Sparrow"]
+        places = [event["position"] for event in events]
         assert np.array(places) == pytest.approx(np.array([*perches.values()]), abs=1)
     assert not walk.rest
 

@@ -1,14 +1,13 @@
 """Audio files and folders of them, as recorders leave them, to recordings."""
 
 import logging
-import os
-import re
 from collections.abc import Iterator
 from datetime import tzinfo
 from pathlib import Path
 
 from soundranger.acquisition import recordings
 from soundranger.acquisition.audio_file import AudioFile
+from soundranger.acquisition.folders import files_in
 from soundranger.acquisition.formats import AUDIO_ENDINGS
 from soundranger.acquisition.ownership import owners
 from soundranger.acquisition.recorders import describe
@@ -19,25 +18,6 @@ from soundranger.errors import InputError
 from soundranger.progress import counted
 
 log = logging.getLogger(__name__)
-
-
-def _natural(path: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), path)
-
-
-def _audio_in(folder: Path) -> list[Path]:
-    """Hidden files and folders, such as a card's waste basket, are none of it."""
-    found = []
-    for parent, folders, names in os.walk(
-        folder, onerror=lambda error: log.warning("%s: cannot be listed", error.filename)
-    ):
-        folders[:] = [name for name in folders if name[0] != "." and name.upper() != "$RECYCLE.BIN"]
-        found += [
-            os.path.join(parent, n) for n in names if n[0] != "." and os.path.splitext(n)[1].lower() in AUDIO_ENDINGS
-        ]
-    if not found:
-        raise InputError(f"{folder}: holds no audio files")
-    return [Path(path) for path in sorted(found, key=_natural)]
 
 
 def _opened(paths: list[Path], named: set[Path], array: Array, name_format: NameFormat | None) -> Iterator[Described]:
@@ -70,7 +50,7 @@ def gather(kinds: dict[Path, str], array: Array, zone: tzinfo | None, name_forma
     paths = [
         one
         for path, kind in kinds.items()
-        for one in (_audio_in(path) if kind == "folder" else [path] * (kind == "audio"))
+        for one in (files_in(path, AUDIO_ENDINGS, "audio files") if kind == "folder" else [path] * (kind == "audio"))
     ]
     files = list(_opened(paths, named, array, NameFormat(name_format) if name_format else None))
     if name_format and not any("--name-format" in said.source for _, said in files):

@@ -20,6 +20,7 @@ from soundranger.text.table import open_table
 
 if TYPE_CHECKING:
     from soundranger.acquisition.recordings import Recording
+    from soundranger.acquisition.tables.listing import Tables
 
 
 def _kind(path: Path, array: Array) -> str:
@@ -95,7 +96,7 @@ def open_inputs(
     zone: tzinfo | None = None,
     audio_only: bool = False,
     name_format: str | None = None,
-    windows: Path | None = None,
+    windows: "Tables | None" = None,
     as_recorded: bool = False,
 ) -> Inputs:
     """Headers are checked now; the rest as it is read.
@@ -106,7 +107,7 @@ def open_inputs(
     if recordings is not None and not as_recorded:
         recordings = corrected_recordings(recordings, array)
     if recordings is not None and windows:
-        from soundranger.acquisition.windows import list_windows
+        from soundranger.acquisition.tables.listing import list_windows
 
         marked = list_windows(windows, recordings)
     return Inputs(array, list(dict.fromkeys(paths)), zone, recordings, marked, as_recorded)

@@ -1,58 +1,53 @@
-"""The audio of each marked window, cut from blocks that come only once."""
+"""The audio around windows, cut from blocks that come only once."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from math import ceil, floor, inf
-from pathlib import Path
+from math import inf
 
-from soundranger.acquisition.window_table import read_windows
-from soundranger.acquisition.windows import span_of
+from soundranger.acquisition.tables.listing import Tables, windows_of
+from soundranger.acquisition.windows import Stretch, stretches
 from soundranger.config.array import Array
 from soundranger.errors import InputError
-from soundranger.flow.chunks import Block, Chunk, Window
+from soundranger.flow.chunks import Block, Chunk
 
 
 class WindowCutter:
-    """Holds only the blocks that the next window needs. The table's times count from the first frame."""
+    """Holds only the blocks that a later stretch may need. The tables' times count from the first frame."""
 
-    def __init__(self, path: Path, array: Array) -> None:
-        rows = sorted(read_windows(path), key=lambda row: row.start)
-        if other := next((row for row in rows if row.file != rows[0].file), None):
-            raise InputError(f"{path}, line {other.line}: names a second recording, and samples in memory are one")
-        self._array, self._rows, self._blocks, self._start = array, deque(rows), deque[Block](), inf
+    def __init__(self, tables: Tables, array: Array) -> None:
+        self._rows = [(str(path), row) for path, rows in tables.read() for row in rows]
+        for table, row in self._rows:
+            if row.file != self._rows[0][1].file:
+                raise InputError(f"{table}, line {row.line}: names a second recording, and samples in memory are one")
+        self._array, self._stretches, self._blocks, self._begun = array, deque[Stretch](), deque[Block](), False
 
     def push(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
-        """Yield the chunks of each window whose audio has now all come."""
+        """Yield what these chunks hold of the stretches."""
         for chunk in chunks:
+            self._place(chunk.blocks[0].start)
             self._blocks += chunk.blocks
-            self._start = chunk.blocks[0].start if self._start == inf else self._start
-            yield from self._due(chunk.watermark)
+            yield from self._due(chunk.watermark, chunk.blocks)
 
     def finish(self) -> Iterator[Chunk]:
-        """Yield the chunks of the windows that reach past the end."""
-        self._start = 0.0 if self._start == inf else self._start
-        return self._due(inf)
+        """Yield the stretches that reach past the end."""
+        self._place(0.0)
+        return self._due(inf, ())
 
-    def _due(self, watermark: float) -> Iterator[Chunk]:
-        while self._rows:
-            row = self._rows[0]
-            window = Window(self._start + row.start, self._start + row.end, row.band_hz, row.label, row.line)
-            start, end = span_of(window, self._array)
-            while self._blocks and self._blocks[0].end <= start:
-                self._blocks.popleft()
-            if end > watermark:
-                return
-            self._rows.popleft()
-            yield Chunk(window.start, gap=True)
-            parts = [part for block in self._blocks if len((part := _between(block, start, end)).samples)]
-            yield Chunk(end, parts, window=window)
-        self._blocks.clear()
+    def _place(self, origin: float) -> None:
+        windows = [window for table, row in self._rows for window in windows_of(row, table, origin)]
+        self._stretches += stretches(sorted(windows, key=lambda window: window.start), self._array)
+        self._rows = []
 
-
-def _between(block: Block, start: float, end: float) -> Block:
-    """Return the part of a block within these times, counted from the first frame of the span."""
-    base = max(floor((start - block.origin) * block.rate), 0)
-    first, last = max(base - block.offset, 0), max(ceil((end - block.origin) * block.rate) - block.offset, 0)
-    origin, offset = block.origin + base / block.rate, block.offset + first - base
-    return replace(block, samples=block.samples[first:last], origin=origin, offset=offset)
+    def _due(self, watermark: float, new: Iterable[Block]) -> Iterator[Chunk]:
+        while self._stretches and (stretch := self._stretches[0]).start < watermark:
+            if not self._begun:
+                yield Chunk(stretch.start, gap=True, windows=stretch.windows)
+                new = self._blocks
+            parts = [part for block in new if len((part := block.between(stretch.start, stretch.end)).samples)]
+            yield Chunk(min(stretch.end, watermark), parts)
+            self._begun = stretch.end > watermark
+            if self._begun:
+                break
+            self._stretches.popleft()
+        while self._blocks and self._blocks[0].end <= watermark:
+            self._blocks.popleft()

@@ -7,6 +7,7 @@ from math import inf
 from operator import attrgetter
 from statistics import median
 
+from soundranger.acquisition.file_marks import FileMarks
 from soundranger.archive.plan import Plan
 from soundranger.archive.track_joining import TrackJoiner
 from soundranger.messages.schema import Message, Notice, Region, Sound, first_heard, is_sound
@@ -34,7 +35,8 @@ def _told(sound: Sound) -> _Told:
 class Joiner(Stamper):
     def __init__(self, plan: Plan) -> None:
         super().__init__()
-        self.found, self.windows_done = Counter[str](), 0
+        self.found, self._files = Counter[str](), FileMarks(plan.inputs.recordings)
+        self._empty: dict[tuple[object, ...], float] = {}  # the times of the latest windows that have had a notice
         self._plan, self._recent, self._standing = plan, list[_Told](), set[tuple[str, tuple[str, ...]]]()
         self.tracks = TrackJoiner(3 * plan.span_s)
         self._incidents = Incidents()
@@ -44,7 +46,6 @@ class Joiner(Stamper):
         """Take note of a message that has been told, in this run or in the log that it goes on from."""
         kind = message["type"]
         self.stream, self.sent[kind] = message["stream"], max(self.sent[kind], message["seq"])
-        self.windows_done += kind == "event" or message.get("code") == "window"
         if is_sound(message):
             self._incidents.mark([message])  # each span has counted from its own start
             self.found[kind] = max(self.found[kind], message["id"])
@@ -57,7 +58,13 @@ class Joiner(Stamper):
             self.tracks.recall(message)
         elif message["type"] == "notice" and message.get("code") == "fits_again":
             self._standing = {one for one in self._standing if one != ("misfit", _concerns(message)[1])}
-        elif message["type"] == "notice" and message.get("code") != "window":
+        elif message["type"] == "notice" and message.get("code") == "window":
+            self._empty[_window_of(message)] = message["time"]
+            while (
+                min(self.latest, message["time"]) - self._empty[oldest := next(iter(self._empty))] > self._plan.span_s
+            ):
+                del self._empty[oldest]
+        elif message["type"] == "notice":
             self._standing.add(_concerns(message))
 
     @property
@@ -70,7 +77,7 @@ class Joiner(Stamper):
         joined, ids, found = list[Message](), dict[int, int](), self.found.copy()
         for message in self.tracks.join(messages, end):
             if is_sound(message):
-                kind, before = message["type"], None if self._plan.inputs.windows else self._told_before(_told(message))
+                kind, before = message["type"], self._told_before(_told(message))
                 found[kind] += before is None
                 if kind == "event":
                     ids[message["id"]] = before or found[kind]
@@ -85,11 +92,13 @@ class Joiner(Stamper):
                 joined.append(self.stamp("notice", message))
         for message in joined:
             self.recall(message)
-        return joined
+        return [*self._files.marked(joined)]
 
     def _is_untold(self, notice: Notice) -> bool:
         """Return whether a notice says something new. Each span finds a wrong array file anew."""
         code, sensors = _concerns(notice)
+        if code == "window":
+            return _window_of(notice) not in self._empty
         return ("misfit", sensors) in self._standing if code == "fits_again" else (code, sensors) not in self._standing
 
     def _told_before(self, sound: _Told) -> int | None:
@@ -106,6 +115,10 @@ class Joiner(Stamper):
         shared = min(later + one.duration, other.duration) - max(later, 0.0)
         meanwhile = 2 * shared >= min(one.duration, other.duration) if one.duration else abs(later) < self._same_s
         return meanwhile and same_source(one.regions, other.regions)
+
+
+def _window_of(notice: Notice) -> tuple[object, ...]:
+    return notice["time"], notice.get("line"), notice.get("label")
 
 
 def _concerns(notice: Notice) -> tuple[str, tuple[str, ...]]:

@@ -48,7 +48,11 @@ class SpanRunner:
 
     def batches(self, stopped: Callable[[], bool] = bool) -> Generator[list[Message], None, None]:
         """A span's messages at a time. The first batch is empty, and comes once the cluster has proved fit."""
-        spans, warned = self.plan.spans(self._since, self.joiner.windows_done), set[str]()
+        spans, warned = self.plan.spans(self._since), set[str]()
+        if classifier := self.plan.extras.classifier:
+            from soundranger.labelling.client import Client
+
+            Client(classifier).close()  # refuses one that cannot be loaded, before anything is written
         with ExitStack() as stack:
             results: Iterator[Result] = (work(span, identity()) for span in takewhile(lambda _: not stopped(), spans))
             if away := bool(self._scheduler or (self._jobs or 1) > 1):

@@ -14,6 +14,7 @@ from soundranger.acquisition.playback import recording_chunks
 from soundranger.acquisition.windows import window_chunks
 from soundranger.archive.plan import Span
 from soundranger.compile_cache import cache_folder
+from soundranger.config.extras import Extras
 from soundranger.errors import Failure
 from soundranger.flow.chunks import Chunk
 from soundranger.messages.schema import Message, first_heard, to_json_lines
@@ -50,7 +51,7 @@ def identity() -> str:
 
 def _mark(span: Span) -> Path | None:
     folder = cache_folder()
-    kind = "windows" if span.windows else span.array.detection.sounds + " tracks" * span.extras.tracks
+    kind = span.array.detection.sounds + " windows" * bool(span.windows) + " tracks" * span.extras.tracks
     return folder / f"{kind} {identity()}" if folder else None
 
 
@@ -59,7 +60,7 @@ def compile_for(span: Span) -> None:
     if (mark := _mark(span)) and not mark.exists():
         from soundranger.pipeline.assembly import Pipeline
 
-        Pipeline(span.array, windows=bool(span.windows), tracks=span.extras.tracks).warm_up()
+        Pipeline(span.array, windows=bool(span.windows), extras=Extras(span.extras.tracks)).warm_up()
         mark.touch()
 
 
@@ -71,10 +72,10 @@ def _chunks(span: Span) -> Iterator[Chunk]:
 
 def _own(span: Span, messages: Iterator[Message]) -> Iterator[Message]:
     """An echo goes with its event, wherever it is heard."""
-    kept, leading = set[int](), span.lead_windows
+    kept = set[int]()
     for message in messages:
-        if leading and (message["type"] == "event" or message.get("code") == "window"):
-            leading -= 1
+        if message["type"] == "notice" and message.get("code") == "window":
+            yield from [message] * (span.start <= message["time"] < span.end)
         elif message["type"] == "event" and span.start <= first_heard(message) < span.end:
             kept.add(message["id"])
             yield message
@@ -92,9 +93,7 @@ def work(span: Span, expected: str) -> Result:
     logger, warnings = logging.getLogger("soundranger.acquisition"), _Warnings()
     logger.addHandler(warnings)
     try:
-        pipeline = Pipeline(
-            span.array, windows=bool(span.windows), tables=not span.recordings, tracks=span.extras.tracks
-        )
+        pipeline = Pipeline(span.array, windows=bool(span.windows), tables=not span.recordings, extras=span.extras)
         lines = b"".join(to_json_lines([message]) for message in _own(span, pipeline.messages(_chunks(span))))
     finally:
         logger.removeHandler(warnings)

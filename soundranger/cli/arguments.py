@@ -51,6 +51,11 @@ def _device(command: Parser) -> None:
 def _results(command: Parser) -> None:
     command.add_argument("--walls", action="store_true", help="find walls from echoes")
     command.add_argument("--tracks", action="store_true", help="follow sources that move or never stop")
+    command.add_argument("--label", metavar="NAME", help="name each event by its sound: birdnet, or MODULE:FUNCTION")
+    command.add_argument("--species", metavar="FILE", type=Path, help="those that birdnet may name, one in each line")
+    command.add_argument(
+        "--min-confidence", metavar="SHARE", type=_between(0, 1), help="leave out names and rows under it"
+    )
     command.add_argument("--output", metavar="FILE", type=Path, help="append the messages to this JSON Lines log")
     command.add_argument("--clips", metavar="FOLDER", type=Path, help="save the audio of each event and track here")
     _echoes(command)
@@ -118,7 +123,13 @@ def _locate(command: Parser) -> None:
     _array(command)
     _inputs(command)
     _results(command)
-    command.add_argument("--windows", metavar="FILE", type=Path, help="only these: Raven, BirdNET or Audacity labels")
+    command.add_argument(
+        "--windows",
+        metavar="PATH",
+        type=Path,
+        action="append",
+        help="only the sounds in this table of detections, or folder of them; may be repeated",
+    )
     command.add_argument("--jobs", metavar="N", type=_between(1, limits.JOBS, int), help="share it among N workers")
     command.add_argument("--scheduler", metavar="ADDRESS", help="share it on a Dask cluster that runs")
     command.add_argument("--resume", action="store_true", help="go on where the log of --output ends")
@@ -241,6 +252,10 @@ def _export(command: Parser) -> None:
         "--output", metavar="FILE", type=Path, required=True,
         help=".csv, .geojson, .txt (Audacity) or .selections.txt (Raven)",
     )  # fmt: skip
+    command.add_argument("--count", action="store_true", help="as .csv: the events and distinct places of each label")
+    command.add_argument(
+        "--apart", metavar="METRES", type=_between(0.001, 1e6), help="with --count: nearer places are one"
+    )
     command.add_argument("--start", metavar="TIME", help="when the audio that labels are for begins")
     _choice(command)
 

@@ -16,6 +16,7 @@ from soundranger.acquisition.pacing import paced
 from soundranger.config.array import Array
 from soundranger.errors import InputError
 from soundranger.flow.chunks import Chunk
+from soundranger.pipeline.options import tables_of
 from soundranger.progress import PROGRESS_AFTER_S
 from soundranger.publishing.console import Console, Relay
 from soundranger.publishing.outlets import Outlets
@@ -35,7 +36,7 @@ def zone_of(options: Namespace) -> tzinfo | None:
 
 
 def inputs_of(options: Namespace, array: Array, audio_only: bool = False) -> Inputs:
-    windows = getattr(options, "windows", None)
+    windows = tables_of(options.windows, options.min_confidence, options.label) if "windows" in options else None
     as_recorded = options.command in ("detect", "sensor")  # clocks are corrected where the arrivals are matched
     return open_inputs(options.inputs, array, zone_of(options), audio_only, options.name_format, windows, as_recorded)
 

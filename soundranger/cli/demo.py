@@ -13,6 +13,7 @@ import numpy as np
 
 from soundranger.acquisition.pacing import paced
 from soundranger.cli.common import refuse_unless
+from soundranger.config.extras import Extras
 from soundranger.messages.schema import Message, Sound, to_json_lines
 from soundranger.numeric import Floats
 from soundranger.pipeline.assembly import Pipeline
@@ -45,7 +46,10 @@ def main(options: Namespace) -> None:
     if options.view:
         _show(scene, options)
         return
-    pipeline, console = Pipeline(scene.array, walls=options.walls, tracks=isinstance(scene, MovingScene)), Console()
+    pipeline, console = (
+        Pipeline(scene.array, walls=options.walls, extras=Extras(isinstance(scene, MovingScene))),
+        Console(),
+    )
     messages = list(pipeline.messages(sound_chunks(scene.samples, scene.rate, scene.rate // 2)))
     if not console.table:
         console.show(messages, to_json_lines(messages))
@@ -139,7 +143,7 @@ def _show(scene: Scene, options: Namespace) -> None:
             Pipeline(
                 scene.array,
                 walls=options.walls,
-                tracks=isinstance(scene, MovingScene),
+                extras=Extras(isinstance(scene, MovingScene)),
                 clips=Path(clips),
                 worker=worker,
             ),

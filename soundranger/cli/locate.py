@@ -5,6 +5,7 @@ from argparse import Namespace
 from contextlib import ExitStack
 from itertools import chain, islice
 
+from soundranger.acquisition.file_marks import FileMarks
 from soundranger.acquisition.inputs import Inputs
 from soundranger.cli.common import (
     chunks_of,
@@ -18,6 +19,7 @@ from soundranger.cli.common import (
 from soundranger.cli.stopping import Stop
 from soundranger.config.extras import Extras
 from soundranger.config.loader import load_array
+from soundranger.pipeline.options import extras_of
 
 
 def main(options: Namespace) -> None:
@@ -35,7 +37,8 @@ def main(options: Namespace) -> None:
         from soundranger.followers import refuse_walls
 
         refuse_walls(array, bool(options.windows))
-    extras, inputs = Extras(options.tracks), inputs_of(options, array)
+    extras = extras_of(options.tracks, options.label, options.species, options.min_confidence)
+    inputs = inputs_of(options, array)
     if in_spans:
         from soundranger.cli.spans import locate_in_spans
 
@@ -51,10 +54,16 @@ def _locate(options: Namespace, inputs: Inputs, extras: Extras) -> None:
     chunks = chunks_of(options, inputs)
     first = list(islice(chunks, 1))  # finds a bad table before anything is written
     tables = inputs.recordings is None
-    pipeline, stop = (
-        Pipeline(array, windows=marked, tables=tables, walls=options.walls, tracks=options.tracks, clips=options.clips),
-        Stop(),
+    pipeline = Pipeline(
+        array,
+        windows=marked,
+        tables=tables,
+        walls=options.walls,
+        extras=extras,
+        live=options.realtime,
+        clips=options.clips,
     )
+    stop, files = Stop(), FileMarks(inputs.recordings)
     if options.realtime:
         pipeline.warm_up()
     gc.freeze()  # what Numba has made lasts, and need not be walked by the collector
@@ -71,10 +80,10 @@ def _locate(options: Namespace, inputs: Inputs, extras: Extras) -> None:
         outlets.send([described])
         for chunk in with_progress(stop.until_asked(chain(first, chunks)), outlets.console):
             outlets.repeat(pipeline.describe)
-            outlets.send(pipeline.push(chunk))
+            outlets.send([*files.marked(pipeline.push(chunk))])
             if bookmark and outlets.log and not outlets.log.error:
-                bookmark.write(pipeline.solver.kept_from)
+                bookmark.write(pipeline.told_until)
             if outlets.unheard:
                 return
-        outlets.send(pipeline.finish())
+        outlets.send([*files.marked(pipeline.finish())])
     sum_up(stop(), bookmark, pipeline.summary())

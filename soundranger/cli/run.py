@@ -15,6 +15,7 @@ from soundranger.messages.schema import SourceStatus
 from soundranger.network.collector import Collector
 from soundranger.network.keys import ServerKeys
 from soundranger.pipeline.assembly import Pipeline
+from soundranger.pipeline.options import extras_of
 from soundranger.publishing.console import Console
 from soundranger.publishing.log import LogWriter
 from soundranger.publishing.outlets import Outlets
@@ -26,10 +27,14 @@ STATUS_S = 1.0
 
 
 def main(options: Namespace) -> None:
-    refuse_unless(not options.collect, options, "device rate clips", "needs sound, and --collect brings only arrivals")
+    refuse_unless(
+        not options.collect, options, "device rate clips label", "needs sound, and --collect brings only arrivals"
+    )
     refuse_unless(options.collect, options, "no_authentication", "goes with --collect")
     refuse_unless(options.key, options, "allow secure_publish", "needs --key")
+    refuse_unless(options.label, options, "min_confidence", "goes with --label")
     warn_of_log_name(options.output)
+    extras = extras_of(options.tracks, options.label, options.species, options.min_confidence)
     array, stop = load_array(options.array), Stop()
     if options.collect:
         refuse_sustained(array, "run --collect")
@@ -48,7 +53,8 @@ def main(options: Namespace) -> None:
             array,
             tables=bool(options.collect),
             walls=options.walls,
-            tracks=options.tracks,
+            extras=extras,
+            live=True,
             clips=options.clips,
             worker=worker,
         )

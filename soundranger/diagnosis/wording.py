@@ -96,8 +96,15 @@ def window_not_located(array: Array, window: Window, refusal: str, correlated: i
         cause = f"its sound is alike at only {correlated} of the {array.min_per_event} sensors that are needed"
     else:
         cause = "its delays fit no one place"
-    text = f"the window of line {window.line}{f' ({window.label!r})' * bool(window.label)} is not located: {cause}"
-    return {"code": "window", "text": text, "time": window.start, "label": window.label, "line": window.line}
+    text = f"{window.table}, line {window.line}{f' ({window.label!r})' * bool(window.label)} is not located: {cause}"
+    return {
+        "code": "window",
+        "text": text,
+        "time": window.start,
+        "label": window.label,
+        "line": window.line,
+        "table": window.table,
+    }
 
 
 def fits_again(array: Array, sensors: Sequence[int]) -> NoticeFields:

@@ -56,6 +56,15 @@ class Motion:
     covariance: Floats
 
 
+@dataclass(frozen=True)
+class Label:
+    """What a sound is, with a confidence from 0 to 1; or, without a name, what it may be."""
+
+    name: str | None
+    confidence: float | None = None
+    candidates: tuple[str, ...] = ()
+
+
 @dataclass(slots=True)
 class Spot:
     """Where and when a sound may have been made, in the user's frame."""
@@ -80,7 +89,7 @@ class Fix(Spot):
     )
     timing_error: float | None = None  # s: of one arrival, as the fit assumed
     extent: Extent | None = None
-    label: str | None = None
+    label: Label | None = None
     motion: Motion | None = None  # where Doppler stretches have shown it
     moment: float | None = None  # of a sustained sound: when the source was at this place, which is after `time`
 

@@ -104,3 +104,4 @@ class MarkedSound:
     window: Window
     attempts: Iterator[TdoaCandidates]
     refusal: str = ""  # why there are none, if that is known beforehand
+    seen: bool = False  # the free search has located a sound there

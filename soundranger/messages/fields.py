@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from math import isnan
 
 from soundranger.config.array import Array
-from soundranger.flow.sounds import Bearing, Fix, Spot, TrackPoint
+from soundranger.flow.sounds import Bearing, Fix, Label, Spot, TrackPoint
 from soundranger.messages.schema import (
     ArrayFields,
     BearingFields,
@@ -102,6 +102,19 @@ def sound_fields(number: int, fix: Fix, array: Array) -> SoundFields:
         fields["timing_error"] = round(fix.timing_error, 9)
     if fix.extent:
         fields["duration"], fields["band_hz"] = fix.extent.duration, list(fix.extent.band_hz)
-    if fix.label is not None:
-        fields["label"] = fix.label
+    if fix.label:
+        set_label(fields, fix.label)
     return fields
+
+
+def set_label(fields: SoundFields, label: Label) -> None:
+    """Give a sound the fields of a label, in place of any that it has."""
+    fields.pop("label", None)
+    fields.pop("labels", None)
+    fields.pop("label_confidence", None)
+    if label.name is not None:
+        fields["label"] = label.name
+    if label.confidence is not None:
+        fields["label_confidence"] = round(label.confidence, 4)
+    if label.candidates:
+        fields["labels"] = list(label.candidates)

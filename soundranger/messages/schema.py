@@ -96,6 +96,13 @@ class ClipFields(TypedDict):
     sensors: list[str]
 
 
+class RecordingFields(TypedDict):
+    file: str
+    start: Time
+    before: Number
+    first: Time
+
+
 class Round(TypedDict, total=False):
     incident: int
     round: int
@@ -124,6 +131,7 @@ class EvidenceFields(Round, Reviewed):
     timing_error: NotRequired[Number]
     band_hz: NotRequired[Annotated[list[Number], Meta(min_length=2, max_length=2)]]
     clip: NotRequired[ClipFields]
+    recording: NotRequired[RecordingFields]
     label_confidence: NotRequired[Annotated[float, Meta(ge=0, le=1)]]
     of: NotRequired[int]
     track: NotRequired[int]
@@ -173,6 +181,7 @@ class NoticeFields(Concerning):
     time: NotRequired[Time]
     label: NotRequired[str]
     line: NotRequired[int]
+    table: NotRequired[str]
 
 
 class SensorStatus(TypedDict):
@@ -295,8 +304,8 @@ def is_sound(message: Message) -> TypeGuard[Sound]:
 
 
 def label_of(sound: BriefFields) -> str:
-    """Return a sound's label, or the candidates for it."""
-    return sound.get("label") or " or ".join(sound.get("labels", ()))
+    """Return a sound's label, or the candidates for it. A single candidate gets a question mark."""
+    return sound.get("label") or " or ".join(names := sound.get("labels", ())) + "?" * (len(names) == 1)
 
 
 def first_heard(sound: Sound) -> float:

@@ -1,6 +1,6 @@
 """The pipeline: chunks of audio or arrivals in, messages out. It knows no socket and no wall clock.
 
-    chunk -> front end -> solver (match, fit, diagnose, join) -> echoes -> followers -> messages
+    chunk -> front end -> solver (match, fit, diagnose, join) -> windows -> echoes -> followers -> labels -> messages
 
 Every command, every worker and the public `Stream` get theirs here, by saying what they want and not how.
 """
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.config.chosen import HeardSounds
+from soundranger.config.extras import PLAIN, Extras
 from soundranger.config.scales import for_walls
 from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.levels import Level
@@ -22,7 +23,7 @@ from soundranger.diagnosis.status import sensor_status, summary
 from soundranger.dsp.buffer import AudioBuffer
 from soundranger.flow.chunks import Chunk
 from soundranger.flow.sounds import Fix
-from soundranger.followers import Follower, refuse_tracks, refuse_walls
+from soundranger.followers import Follower, refuse_extras, refuse_walls
 from soundranger.messages.announcer import Announcer
 from soundranger.messages.fields import array_fields
 from soundranger.messages.schema import ArrayMessage, Message, NoticeFields, SourceStatus, Status, StatusFields
@@ -33,16 +34,19 @@ from soundranger.tracking.incidents import Incidents
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from soundranger.labelling.stage import LabelStage
+    from soundranger.pipeline.marked import MarkedStage
+
 
 log = logging.getLogger(__name__)
 
 
-def _front_end(array: Array, audio: AudioBuffer, windows: bool, tables: bool) -> FrontEnd:
+def _front_end(array: Array, audio: AudioBuffer, tables: bool) -> FrontEnd:
     """Return the maker of arrivals that suits the array and the input. Each is imported only if it is chosen."""
-    if windows or (array.sustained and not tables):
-        from soundranger.detection.tdoa.front_ends import TdoaFrontEnd, WindowFrontEnd
+    if array.sustained and not tables:
+        from soundranger.detection.tdoa.front_ends import TdoaFrontEnd
 
-        return WindowFrontEnd(array, audio) if windows else TdoaFrontEnd(array, audio)
+        return TdoaFrontEnd(array, audio)
     if array.any_sound and not tables and len(array.ids) > limits.CORRELATED_SENSORS:
         log.warning("only impulses are sought, since at most %d sensors are correlated", limits.CORRELATED_SENSORS)
     elif array.any_sound and not tables:
@@ -69,9 +73,10 @@ def _followers(array: Array, walls: bool, clips: Path | None, worker: "Executor 
 class Pipeline:
     """One stream of messages.
 
-    With `windows`, only the marked sounds that come with the chunks are located. With `tables`, the chunks hold
+    With `windows`, only the sounds in the windows that come with the chunks are told. With `tables`, the chunks hold
     arrivals already, whatever the sounds were. `clips` is the folder for each event's audio. With a `worker`, events
-    never wait for the search for `walls`. With `tracks`, sources are also followed over time.
+    never wait for the search for `walls`. `extras` asks for tracks and for labels. A `live` stream never waits for a
+    label.
     """
 
     def __init__(
@@ -81,21 +86,30 @@ class Pipeline:
         windows: bool = False,
         tables: bool = False,
         walls: bool = False,
-        tracks: bool = False,
+        extras: Extras = PLAIN,
+        live: bool = False,
         clips: Path | None = None,
         worker: "Executor | None" = None,
     ) -> None:
         if walls:
             refuse_walls(array, windows)
             array = for_walls(array)
-        if tracks:
-            refuse_tracks(windows)
+        refuse_extras(extras, windows, tables)
         self.array, self._audio = array, AudioBuffer()
         self._followers = list(_followers(array, walls, clips, worker))
-        self._front_end = _front_end(array, self._audio, windows, tables)
-        both = array.any_sound and not windows
-        self.solver = Solver(array, self._audio, self._front_end.lag_s * both)
-        if tracks:
+        self._front_end = _front_end(array, self._audio, tables)
+        self.solver = Solver(array, self._audio, self._front_end.lag_s * array.any_sound)
+        self._marked: MarkedStage | None = None
+        self._labels: LabelStage | None = None
+        if windows:
+            from soundranger.pipeline import marked
+
+            self._marked = marked.MarkedStage(array, self.solver, self._front_end.lag_s)
+        if extras.classifier:
+            from soundranger.labelling import stage
+
+            self._labels = stage.LabelStage(array, extras.classifier, live, self._front_end.lag_s + 1.0)
+        if extras.tracks:
             from soundranger.pipeline.tracks import TrackStage
 
             self._followers.append(TrackStage(array, self._audio, self.solver, clips))
@@ -106,8 +120,13 @@ class Pipeline:
     def warm_up(self) -> None:
         """Compile or load everything now, not when the first sound comes."""
         self.solver.warm_up(self._front_end.warm_up())
-        for follower in self._followers:
-            follower.warm_up()
+        for stage in filter(None, (self._marked, *self._followers)):
+            stage.warm_up()
+
+    @property
+    def told_until(self) -> float:
+        """All that was first heard before this time has been told."""
+        return min(one.kept_from for one in (self.solver, self._marked, self._labels) if one)
 
     def messages(self, chunks: Iterable[Chunk]) -> Iterator[Message]:
         """Yield the messages of a whole stream."""
@@ -129,8 +148,10 @@ class Pipeline:
         for follower in self._followers:
             follower.hear(chunk, self.solver.kept_from)
         self.solver.kept_from = -inf if chunk.gap else self.solver.kept_from
-        messages += self._report(self._front_end.push(chunk), chunk.watermark, wait=False)
-        self._audio.forget(min([self.solver.kept_from, *(one.kept_from for one in self._followers)]))
+        for step in self._marked.steps(chunk) if self._marked else [chunk]:
+            messages += self._report(self._front_end.push(step), step.watermark, wait=False)
+        context_s = self._labels.CONTEXT_S if self._labels else 0.0
+        self._audio.forget(min([self.told_until - context_s, *(one.kept_from for one in self._followers)]))
         return messages
 
     def finish(self) -> list[Message]:
@@ -162,6 +183,8 @@ class Pipeline:
         diagnosis, found, damaged = self.solver.diagnosis, self._announcer.found, self._front_end.damaged()
         error_s, told = diagnosis.residuals.error_s, diagnosis.monitor.is_open or diagnosis.monitor.unplaced.told
         lines = summary(self.array, found, self.health(), self.solver.counts, damaged, error_s, told)
+        if self._labels and (failed := self._labels.failed):
+            lines.append(f"the classifier failed on {failed} event{'s' * (failed != 1)}")
         return lines + ([self._heard.settings(self.array, error_s)] if self.array.automatic else [])
 
     def notices(self, each: list[NoticeFields]) -> list[Message]:
@@ -170,11 +193,16 @@ class Pipeline:
 
     def _report(self, detections: Iterable[Detections], heard_until: float, wait: bool) -> list[Message]:
         messages = []
-        for found in (one for some in detections for one in self.solver.take(some)):
+        each = (one for some in detections for one in self.solver.take(some))
+        for found in self._marked.take(list(each), heard_until) if self._marked else each:
             messages += self._announce(found) if isinstance(found, Fix) else self.notices([found])
         for follower in self._followers:
             messages += follower.due(heard_until, wait, self._audio, self._announcer)
         self._incidents.mark(messages)
+        if self._labels:
+            told_until = self._marked.kept_from if self._marked else inf
+            messages, notices = self._labels.pass_on(messages, self._audio, told_until, heard_until, wait)
+            messages += self.notices(notices)
         return messages
 
     def _announce(self, fix: Fix) -> list[Message]:
@@ -186,4 +214,6 @@ class Pipeline:
             self._echoes.remember(event["id"], fix)
         for follower in self._followers:
             follower.follow(event, fix, self._audio)
+        if self._labels:
+            self._labels.follow(event, fix)
         return [event]

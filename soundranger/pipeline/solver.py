@@ -187,8 +187,7 @@ class Solver:
         """Return the first attempt's sound that can be located, or a notice with the cause."""
         found, correlated = Found(), None
         for candidates in marked.attempts:
-            if located := next(self._locate_segment(candidates, found), None):
-                located[1].label = marked.window.label
+            if located := next(self._locate_segment(candidates, found, marked.seen), None):
                 found.append(located[1])
                 break
             correlated = max(correlated or 0, int((candidates.probabilities > 0.5).sum()))
@@ -202,8 +201,13 @@ class Solver:
         self._tdoa_matcher = self._tdoa_matcher or TdoaMatcher(self._array, self._air)
         return self._tdoa_matcher.matches(candidates.without(self._monitor.amendment.excluded))
 
-    def _locate_segment(self, candidates: TdoaCandidates, notices: Found) -> Iterator[tuple[Segment, Fix]]:
-        """Yield each place of one segment with its own part of that, and let the diagnosis see its clear peaks."""
+    def _locate_segment(
+        self, candidates: TdoaCandidates, notices: Found, seen: bool = False
+    ) -> Iterator[tuple[Segment, Fix]]:
+        """Yield each place of one segment with its own part of that, and let the diagnosis see its clear peaks.
+
+        A sound that has been `seen` before teaches nothing new.
+        """
         array, clear, matched = self._array, candidates.clear, False
         self._tdoa_arrivals += np.bincount(candidates.arrivals["sensor"], minlength=len(array.ids))
         self._tdoa_counts.update(patches=1, correlated=len(clear) >= array.min_per_event, narrow=candidates.narrow)
@@ -215,14 +219,14 @@ class Solver:
                 continue
             # In a room, a sensor's clearest peak may well be an echo. That of a second singer is the first one's.
             told = NO_ARRIVALS if matched or (array.enclosed and len(strays) > 1) else strays
-            fixes, matched = self._locate(match, Surroundings(told), notices, call=True), True
+            fixes, matched = self._locate(match, Surroundings(told), notices, call=True, seen=seen), True
             for fix in fixes:
                 if array.automatic and not candidates.of_carrier:  # a named preset's own error covers it
                     allow_for_bias(fix, array, candidates.bias_s)
                 note_motion(fix, candidates, array)
                 part = candidates.own_part(fix.arrivals) if candidates.own_part else candidates.segment
                 yield part, lasting(fix, part.start - candidates.segment.start, part.extent)
-        unexplained = not matched and len(clear) >= array.min_per_event
+        unexplained = not (matched or seen) and len(clear) >= array.min_per_event
         if unexplained and not at_once(clear) and not self._calls.reverberates(candidates.segment):
             self._monitor.see_peaks(np.sort(clear, order="time"))
         elif not matched and candidates.on_envelope and not self._calls.sounding:
@@ -230,12 +234,18 @@ class Solver:
             self._lost_calls.add(candidates.segment, len(candidates.on_envelope().clear) >= array.min_per_event)
 
     def _locate(
-        self, match: Match, around: Surroundings, notices: Found, finer: Arrivals | None = None, call: bool = False
+        self,
+        match: Match,
+        around: Surroundings,
+        notices: Found,
+        finer: Arrivals | None = None,
+        call: bool = False,
+        seen: bool = False,
     ) -> list[Fix]:
         """Fit a match and learn from it. Return it as a list of one, or of none if it lies beyond the region."""
         fix = self._locator.locate(match, finer)
         # Sounds from one place, and the segments of one call, repeat their residuals and teach nothing new.
-        weight = float(not self._calls.goes_on(fix)) if call else 1 - match.repeat
+        weight = float(not (seen or self._calls.goes_on(fix))) if call else 1 - match.repeat
         self._locator.learn(fix, weight)
         notices += self.diagnosis.judge(fix, weight)
         if (extra := self._monitor.see_match(match, around, fix, call and not weight)) is not None:

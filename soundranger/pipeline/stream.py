@@ -1,10 +1,8 @@
 """`Stream`, the pipeline's public face: a Python program pushes samples or arrivals, and gets messages back."""
 
 import logging
-import os
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from pathlib import Path
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +17,7 @@ from soundranger.errors import InputError
 from soundranger.flow.chunks import Chunk
 from soundranger.messages.schema import Message
 from soundranger.pipeline.assembly import Pipeline
+from soundranger.pipeline.options import PathLike, Windows, extras_of, tables_of
 from soundranger.text.times import parse_zone
 
 log = logging.getLogger(__name__)
@@ -40,16 +39,20 @@ class Stream:
         *,
         walls: bool = False,
         tracks: bool = False,
-        windows: str | os.PathLike[str] | None = None,
+        windows: Windows = None,
         timezone: str | None = None,
+        label: str | None = None,
+        species: PathLike | None = None,
+        min_confidence: float | None = None,
     ) -> None:
         self._array = array = as_array(array)
         rate = array.sample_rate if rate is None else checked_rate(rate)
         if rate:
             band_sections(onset_band_hz(array, rate), rate)  # refuses a rate that holds nothing of the band
         self._audio, self._arrivals = PushedAudio(array, rate) if rate else None, PushedArrivals(array)
-        self._cutter = WindowCutter(Path(windows), array) if windows else None
-        self._walls, self._tracks, self._zone = walls, tracks, parse_zone(timezone) if timezone else None
+        self._cutter = WindowCutter(tables, array) if (tables := tables_of(windows, min_confidence, label)) else None
+        self._extras = extras_of(tracks, label, species, min_confidence)
+        self._walls, self._zone = walls, parse_zone(timezone) if timezone else None
         self._pipeline, self._taking = self._assemble(tables=not rate), ""
 
     def push(self, block: ArrayLike, time: float | datetime | None = None) -> list[Message]:
@@ -76,8 +79,8 @@ class Stream:
         for the next sound.
         """
         self._allow("arrivals")
-        if self._cutter:
-            raise InputError("windows need samples, and cannot go with arrivals")
+        if self._cutter or self._extras.classifier:
+            raise InputError("windows and labels need samples, and cannot go with arrivals")
         chunk = self._arrivals.chunk(sensors, times, snr_db, self._seconds(until, "until"))
         if not self._taking and self._audio and self._array.detection.sounds != "impulsive":
             self._pipeline = self._assemble(tables=True)
@@ -105,7 +108,7 @@ class Stream:
         return self._feed("samples", self._cutter.push(chunks) if self._cutter else chunks)
 
     def _assemble(self, tables: bool) -> Pipeline:
-        return Pipeline(self._array, windows=bool(self._cutter), tables=tables, walls=self._walls, tracks=self._tracks)
+        return Pipeline(self._array, windows=bool(self._cutter), tables=tables, walls=self._walls, extras=self._extras)
 
     def _allow(self, kind: str) -> None:
         if self._taking not in ("", kind):

@@ -23,6 +23,10 @@ _TITLE_LINES = 50
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 
 
+class NoHeader(InputError):
+    """The file is not a table of the kind that was sought."""
+
+
 class Table:
     """Iterates over the rows that hold data. `columns` gives each known column's place in a row."""
 
@@ -31,6 +35,7 @@ class Table:
         self.columns: dict[str, int] = {}
         self._unread = iter(partial(file.readline, limits.TABLE_LINE_CHARACTERS + 1), "")
         self._peeked: deque[str] = deque()
+        self.titles: list[str] = []  # the headings as they are written
         self._headings: list[str] = []
         self.separator = ","
         self.decimal = ""  # the mark that its numbers have used so far
@@ -41,7 +46,8 @@ class Table:
             first = first or text.strip()
             for separator in _SEPARATORS:
                 self.separator = separator
-                self._headings = [heading(cell) for cell in next(self._reader([text.lstrip("\ufeff# ")]), [])]
+                self.titles = [cell.strip() for cell in next(self._reader([text.lstrip("\ufeff# ")]), [])]
+                self._headings = [heading(cell) for cell in self.titles]
                 self.columns = self._find(names)
                 if any(set(wanted) <= set(self.columns) for wanted in required) or (enough and enough(self.columns)):
                     self._check_unique()
@@ -50,7 +56,11 @@ class Table:
                 break
         self.line = 0
         wanted = " or ".join(",".join(columns) for columns in required) + ", or one for each sensor" * bool(enough)
-        raise InputError(f"no header with the columns {wanted}; " + (f"it begins {first[:60]!r}" if first else "empty"))
+        raise NoHeader(f"no header with the columns {wanted}; " + (f"it begins {first[:60]!r}" if first else "empty"))
+
+    def choose_columns(self, names: Names) -> None:
+        """Look for other columns under the header that has been found."""
+        self.columns = self._find(names)
 
     def __iter__(self) -> Iterator[list[str]]:
         width, key = self.width, next(iter(self.columns.values()))
@@ -105,6 +115,10 @@ class Table:
         self._peeked.extend(islice(self._unread, max(count - len(self._peeked), 0)))
         return list(self._peeked)
 
+    def peek_rows(self, count: int) -> Iterator[list[str]]:
+        """Return the cells of the next lines, which stay to be read."""
+        return self._reader(self.peek(count))
+
     def skip_peeked(self) -> None:
         self.line += len(self._peeked)
         self._peeked.clear()
@@ -149,4 +163,7 @@ def open_table(
             table.read_header(names, required, enough)
             yield table
         except (InputError, csv.Error) as error:
-            raise InputError(f"{path}{f', line {table.line}' * bool(table.line)}: {error}") from None
+            if str(error).startswith(f"{path}, line"):  # it was opened a second time within
+                raise
+            kind = NoHeader if isinstance(error, NoHeader) else InputError
+            raise kind(f"{path}{f', line {table.line}' * bool(table.line)}: {error}") from None

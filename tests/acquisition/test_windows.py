@@ -7,7 +7,7 @@ import soundfile
 
 from soundranger import InputError, limits, load_array, locate
 from soundranger.acquisition.audio_file import AudioFile
-from soundranger.acquisition.window_table import read_windows
+from soundranger.acquisition.tables import read_table
 from soundranger.config.loader import build_array
 from soundranger.config.medium import speed_in_water
 from soundranger.simulation.scenes import array_keys
@@ -74,7 +74,7 @@ def test_a_table_without_windows_is_told(wood, tmp_path, caplog):
 
 
 def test_each_window_without_an_event_has_a_notice_that_says_why(wood, tmp_path):
-    messages = located(wood, tmp_path, "11.2\t11.8\tquiet\n500\t501\tlate\n0\t100\tlong\n")
+    messages = located(wood, tmp_path, "11.2\t11.8\tquiet\n500\t501\tlate\n0\t10000\tlong\n")
     said = {notice["label"]: notice["text"] for notice in notices("window", messages)}
     assert "background" in said["quiet"] and "0 sensors were recording" in said["late"] and "longer" in said["long"]
     assert (len(said), of_type("event", messages)) == (3, [])
@@ -112,14 +112,14 @@ def test_a_bad_table_is_refused_with_its_line(wood, tmp_path, text, said):
 
 def test_labels_stay_text_and_raven_gets_the_box(wood, tmp_path):
     time, log = wood[0].events[0, 0], tmp_path / "log.jsonl"
-    (tmp_path / "marks.txt").write_text(f"{time}\t{time + 1.2}\t=SUM(1)\n")
-    flags = "--windows", tmp_path / "marks.txt", "--output", log, "--clips", tmp_path
+    (marks := tmp_path / "20260514_060000Z.txt").write_text(f"{time}\t{time + 1.2}\t=SUM(1)\n")
+    flags = "--windows", marks, "--output", log, "--clips", tmp_path
     (event,) = of_type("event", messages_of(soundranger("locate", *wood[1:], *flags)))
     assert soundfile.info(event["clip"]["file"]).duration > event["duration"]
     soundranger("export", log, "--output", tmp_path / "out.csv")
     assert next(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))["label"] == "'=SUM(1)"
     soundranger("export", log, "--output", tmp_path / "out.selections.txt", "--start", "2026-05-14T06:00:00Z")
-    (box,) = read_windows(tmp_path / "out.selections.txt")
+    (box,) = read_table(tmp_path / "out.selections.txt")
     assert box.band_hz == pytest.approx(event["band_hz"])
     assert box.end - box.start > event["duration"] and box.label.startswith("'=SUM(1): event 1")
 

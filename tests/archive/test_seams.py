@@ -7,6 +7,7 @@ import soundfile
 from soundranger import load_array, locate
 from soundranger.acquisition.audio_file import AudioFile
 from soundranger.acquisition.inputs import open_inputs
+from soundranger.acquisition.tables.listing import Tables
 from soundranger.archive import plan
 from soundranger.archive.runner import SpanRunner
 from soundranger.simulation.arrivals import hall
@@ -20,7 +21,7 @@ from tests.support.surveys import write_arrivals
 
 @pytest.fixture(autouse=True)
 def short_spans(monkeypatch):
-    for name, value in {"LEAD_S": 5.0, "LEAD_CROSSINGS": 1, "FEWEST_LEADS": 1, "TABLE_LEADS": 2, "WINDOWS": 3}.items():
+    for name, value in {"LEAD_S": 5.0, "LEAD_CROSSINGS": 1, "FEWEST_LEADS": 1, "TABLE_LEADS": 2}.items():
         monkeypatch.setattr(plan, name, value)
 
 
@@ -58,9 +59,10 @@ def test_songs_and_windows_across_seams(tmp_path):
     array = write_array(tmp_path / "wood.toml", array_keys(scene.array.positions, preset="wildlife"))
     assert_same(in_spans(array, path), list(locate(array, path)), 0.3)
     marks.write_text("".join(f"{time}\t{time + 1}\t{k}\n" for k, time in enumerate([*scene.events[:13, 0], 99])))
-    ours, theirs = in_spans(array, path, windows=marks), list(locate(array, path, windows=marks))
+    ours, theirs = in_spans(array, path, windows=Tables([marks])), list(locate(array, path, windows=marks))
     assert_same(ours, theirs, 0.3)
-    assert [one["label"] for one in ours[1:]] == [str(k) for k in range(14)]
+    names = [sorted(one.get("labels") or [one["label"]] for one in each[1:]) for each in (ours, theirs)]
+    assert names[0] == names[1] and ["13"] in names[0] and len(names[0]) >= 14
 
 
 def test_a_table_of_arrivals(tmp_path):
