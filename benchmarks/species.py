@@ -47,9 +47,8 @@ def labels(folder):
         measure([*COMMAND, "locate", array, sound, *flags]) for flags in ([], [], ["--label", "birdnet"])
     )
     songs = 3 * len(scene.events)
-    print(
-        f"{songs} songs: {named.seconds / plain.seconds:.1f} times the time, {(named.seconds - plain.seconds) / songs:.2f} s more for each"
-    )
+    more_s = (named.seconds - plain.seconds) / songs
+    print(f"{songs} songs: {named.seconds / plain.seconds:.1f} times the time, and {more_s:.2f} s more for each")
 
 
 if __name__ == "__main__":

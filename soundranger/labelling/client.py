@@ -17,6 +17,7 @@ from soundranger.numeric import Samples
 Answer = dict[str, float | None] | str  # confidences by name, or why there are none
 
 LOADING_S, ANSWER_S = 120.0, 10.0
+SURE = 0.8  # a confidence
 
 
 class Client:
@@ -33,7 +34,8 @@ class Client:
             raise InputError(f"--label {classifier.name} cannot be loaded: {cause}")
 
     def ask(self, sounds: Sequence[Samples], rate: int) -> "Future[list[Answer]]":
-        return self._thread.submit(lambda: [self._answer(sound, rate) for sound in sounds])
+        """Ask about one version of a sound after another, until an answer is sure."""
+        return self._thread.submit(self._answers, sounds, rate)
 
     def close(self) -> None:
         self._closed = True
@@ -60,6 +62,14 @@ class Client:
             process.kill()
             with suppress(OSError, ValueError), process:
                 pass  # closes its pipes, and waits for it
+
+    def _answers(self, sounds: Sequence[Samples], rate: int) -> list[Answer]:
+        answers = []
+        for sound in sounds:
+            answers.append(answer := self._answer(sound, rate))
+            if isinstance(answer, str) or any((value or 0.0) >= SURE for value in answer.values()):
+                break
+        return answers
 
     def _answer(self, sound: Samples, rate: int) -> Answer:
         if self._to_skip or self._closed:

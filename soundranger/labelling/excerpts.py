@@ -59,19 +59,21 @@ def is_masked(box: Box, rivals: Sequence[Box]) -> bool:
 def excerpts_for(box: Box, rivals: Sequence[Box], audio: AudioBuffer, context_s: float | None) -> list[Excerpt]:
     """Return a classifier's input, or nothing if the audio is gone.
 
-    One that takes context also gets the plain recording, if that differs: turning rivals down lowers its confidence.
+    One that takes context has further tries: the plain recording from the sound's start on, and around its middle.
+    Its confidence varies by half with where a song lies, and turning rivals down lowers it.
     """
     sensor, start, end = span_of(box, context_s)
     heard = float(box.heard[sensor])
     if not (excerpt := audio.excerpt(sensor, heard, heard - start, end - heard, raw=True)):
         return []
-    plain = replace(excerpt, samples=excerpt.sound)
+    onward = audio.excerpt(sensor, heard, MARGIN_S, context_s - MARGIN_S, raw=True) if context_s else None
+    *others, plain = (replace(one, samples=one.sound) for one in (onward, excerpt) if one)
     if not rivals:
-        return [plain]
+        return [plain, *others]
     rest = plain.samples - (own := _part(plain.samples, excerpt, box, sensor))
     for rival in rivals:
         rest -= np.float32(TURNED_DOWN) * _part(rest, excerpt, rival, sensor)
-    return [replace(excerpt, samples=rest + own), *[plain] * bool(context_s)]
+    return [replace(excerpt, samples=rest + own), *others, *[plain] * bool(context_s)]
 
 
 def _part(wave: Samples, excerpt: Excerpt, box: Box, sensor: int) -> Samples:

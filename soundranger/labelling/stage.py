@@ -132,8 +132,8 @@ def _likeliest(scores: dict[str, float | None], least: float = 0.0) -> tuple[str
 
 
 def _merged(answers: list[Answer]) -> Answer:
-    """Return the names for a sound with its rivals turned down, each as sure as the plain recording allows."""
-    own, plain = answers[0], answers[-1]
-    if isinstance(own, str) or isinstance(plain, str) or own is plain:
+    """Return the names for a sound with its rivals turned down, each as sure as any version of it shows."""
+    own, scored = answers[0], [one for one in answers if not isinstance(one, str)]
+    if isinstance(own, str) or len(scored) == 1:
         return own
-    return {name: max(own[name] or 0.0, plain.get(name) or 0.0) for name in _likeliest(own)}
+    return {name: max(one.get(name) or 0.0 for one in scored) for name in _likeliest(own)}

@@ -18,6 +18,7 @@ matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9, "axes.form
 
 SENSOR, EVENT, ECHO, WALL = "#1f5fa8", "#d9480f", "#8a7fb5", "#39434d"
 TRACK = "#0b7a75"
+LABELS = ("#009e73", "#56b4e9", "#7b3294", "#e69f00", "#cc79a7", "#8c510a", "#000000", "#999900")
 EXPECTED = "#cfe8d3"
 AXIS_NAMES = ("x east (m)", "y north (m)", "z up (m)")
 NAMED_SENSORS, RINGS = 100, 20

@@ -1,5 +1,6 @@
 """Pictures of a log: the whole map, or one event with its evidence."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from soundranger.messages.schema import ArrayMessage, Sound, WallMessage
 from soundranger.numeric import Floats
 from soundranger.publishing.terminal import clock, long_half_axis
-from soundranger.reports.figures import ECHO, EVENT, EXPECTED, SENSOR, TRACK, WALL, draw_sensors
+from soundranger.reports.figures import ECHO, EVENT, EXPECTED, LABELS, SENSOR, TRACK, WALL, draw_sensors
 from soundranger.reports.run import Dots
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import Trace
@@ -41,6 +42,17 @@ def _draw_tracks(plot: Axes, dots: Dots, axes: tuple[int, int]) -> None:
         plot.annotate(f"track {number}", tuple(way[-1]), (6, 6), textcoords="offset points", color=TRACK, zorder=6)
 
 
+def _draw_events(plot: Axes, events: Floats, dots: Dots) -> None:
+    """The commonest labels have a colour each."""
+    labels, rest = np.array(dots.labels, object), np.ones(len(events), bool)
+    for (label, count), colour in zip(Counter(filter(None, dots.labels)).most_common(), LABELS):
+        rest &= ~(own := labels == label)
+        plot.scatter(*events[own].T, label=f" {label[:40]} ({count:,})", color=colour, s=16, zorder=4)
+    if rest.any():
+        name = "event" + ", in its 95 % region" * bool(dots.regions)
+        plot.scatter(*events[rest].T, label=name, color=EVENT, s=16, zorder=4)
+
+
 def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMessage], axes: tuple[int, int]) -> None:
     positions = np.array([sensor["position"] for sensor in array["sensors"]])
     draw_sensors(plot, [sensor["id"] for sensor in array["sensors"]], positions, axes)
@@ -53,15 +65,7 @@ def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMess
     if len(events) > MOST_DOTS:
         _draw_density(plot, events, positions[:, list(axes)])
     else:
-        if len(events):
-            plot.scatter(
-                events[:, 0],
-                events[:, 1],
-                label="event" + ", in its 95 % region" * bool(dots.regions),
-                color=EVENT,
-                s=16,
-                zorder=4,
-            )
+        _draw_events(plot, events, dots)
         if len(others):
             plot.scatter(*others.T, label="fits as well", color=EVENT, marker="x")
         if 0 < len(echoes) <= MOST_DOTS and not walls:  # with walls drawn, their echoes would only shrink the room
@@ -104,7 +108,9 @@ def draw_event(array: ArrayMessage, event: Sound, walls: list[WallMessage], trac
             np.repeat(1000 * trace.times, 2), np.column_stack([low, high]).ravel(), color=SENSOR, linewidth=0.6
         )
     evidence.axvline(0, color=WALL, linewidth=0.8, linestyle="--", label="predicted")
-    evidence.scatter(1000 * np.array(onsets), range(len(names)), 160, EVENT, "|", label="detected onset", zorder=3)
+    evidence.scatter(
+        1000 * np.array(onsets), range(len(names)), 160, EVENT, marker="|", label="detected onset", zorder=3
+    )
     evidence.set_yticks(range(len(names)), [name[:24] for name in names])
     evidence.set(xlabel="ms after the predicted arrival", ylim=(len(names) - 0.4, -0.6))
     if error := event.get("timing_error"):

@@ -1,10 +1,11 @@
 """A log, sorted into the runs that wrote it, with no more of each sound than a map shows."""
 
+import sys
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from soundranger.messages.schema import ArrayMessage, Message, Region, Sound, WallMessage, is_sound
+from soundranger.messages.schema import ArrayMessage, Message, Region, Sound, WallMessage, is_sound, label_of
 
 MOST_REGIONS = 2000  # more would only cover each other
 
@@ -16,6 +17,7 @@ class Dots:
     events: "array[float]" = field(default_factory=lambda: array("d"))
     others: "array[float]" = field(default_factory=lambda: array("d"))  # the events' alternatives
     echoes: "array[float]" = field(default_factory=lambda: array("d"))
+    labels: list[str] = field(default_factory=list)  # of each event
     regions: list[Region] = field(default_factory=list)  # of all events, or of none
     tracks: dict[tuple[str, int], "array[float]"] = field(default_factory=dict)  # by stream and id
 
@@ -31,6 +33,7 @@ class Dots:
             whole.events += part.events
             whole.others += part.others
             whole.echoes += part.echoes
+            whole.labels += part.labels
             whole.regions += part.regions
             whole.tracks |= part.tracks
         whole.regions *= 3 * len(whole.regions) == len(whole.events)
@@ -41,6 +44,7 @@ class Dots:
             self.echoes.extend(sound["position"])
             return
         self.events.extend(sound["position"])
+        self.labels.append(sys.intern(label_of(sound)))
         for other in sound["alternatives"]:
             self.others.extend(other["position"])
         if with_region:
