@@ -19,6 +19,7 @@ from soundranger.numeric import Samples
 log = logging.getLogger(__name__)
 
 SKIPS_S = (1, 10, 100)  # past damage, to where decoding is tried again
+SEARCHED_FRAMES = 1 << 20  # at a time, for folded silences
 MARKED = 64  # one frame in so many shows whether the decoder came that far
 _UNKNOWN_FRAMES = 1 << 60  # libsndfile's length of a FLAC stream that was never closed lies above this
 
@@ -48,6 +49,7 @@ class AudioFile:
         self.path, self._mp3 = path, path.suffix.lower() == ".mp3"
         self._plain_at: int | None = None  # where the samples begin, if they need no decoder
         self._silences: list[tuple[int, int]] = []
+        self.expansion = 1.0
         try:
             self.riff = read_riff(path)
             if self.riff and (plain := self.riff.plain_format):
@@ -71,7 +73,7 @@ class AudioFile:
     def _take_plain(self, riff: Riff, subtype: str, channels: int, rate: int) -> None:
         self._subtype, self.channels, self.rate, self.comment = subtype, channels, rate, riff.comment
         self._plain_at, frame_bytes = riff.data_at, SAMPLE_BYTES[subtype] * channels
-        self.frames = self._stored = riff.true_bytes // frame_bytes
+        self.frames = riff.true_bytes // frame_bytes
         declared = self.frames if riff.declared_bytes is None else riff.declared_bytes // frame_bytes
         self.meant_frames = max(self.frames, declared)
         if declared > self.frames:
@@ -87,9 +89,13 @@ class AudioFile:
 
     def unfold(self) -> None:
         """From now on, the silences of a triggered recording have their true length, as digital zeros."""
-        if self._plain_at is not None and (self._subtype, self.channels) == ("PCM_16", 1):
-            self._silences = find_silences(self.path, self._plain_at, self._stored)
-            self.frames = self.meant_frames = self._stored + sum(length - BLOCK_FRAMES for _, length in self._silences)
+        if self.channels == 1 and not self._silences:
+            self._silences = find_silences(self.blocks(SEARCHED_FRAMES))
+            self.frames = self.meant_frames = self.frames + sum(length - BLOCK_FRAMES for _, length in self._silences)
+
+    def speed_up(self, expansion: float) -> None:
+        """From now on, a recording that was stored so many times too slow has its true rate."""
+        self.rate, self.expansion = round(self.rate * expansion), expansion
 
     @property
     def seconds(self) -> float:
@@ -99,10 +105,7 @@ class AudioFile:
         """From frame `first` to before `last`, in arrays of shape (frames, channels) or shorter."""
         done, last = first, self.frames if last is None else last
         try:
-            plain = self._plain_at
-            for block in (
-                self._decoded(frames, first, last) if plain is None else self._plain(frames, first, last, plain)
-            ):
+            for block in self._unfolded(frames, first, last):
                 if len(block):
                     done += len(block)
                     yield block
@@ -111,15 +114,20 @@ class AudioFile:
         if done < last < _UNKNOWN_FRAMES:
             self._warn_short(done, self.frames)
 
-    def _plain(self, frames: int, first: int, last: int, at: int) -> Iterator[Samples]:
+    def _plain(self, frames: int, first: int, last: int) -> Iterator[Samples]:
         """Several times faster than libsndfile, and needs no length in the header."""
+        for done in range(first, last, frames):
+            with self.path.open("rb") as file:  # not kept open: there may be a thousand sensors
+                file.seek((self._plain_at or 0) + done * self.channels * SAMPLE_BYTES[self._subtype])
+                block = read_samples(file, self._subtype, min(frames, last - done), self.channels)
+            yield block
+
+    def _unfolded(self, frames: int, first: int, last: int) -> Iterator[Samples]:
+        stored = self._decoded if self._plain_at is None else self._plain
+        total = self.frames - sum(length - BLOCK_FRAMES for _, length in self._silences)
         begin = added = 0  # stored frames so far, and those that silences have added
-        for end, silence in (*self._silences, (self._stored, 0)):
-            for done in range(max(begin, first - added), stop := min(end, last - added), frames):
-                with self.path.open("rb") as file:  # not kept open: there may be a thousand sensors
-                    file.seek(at + done * self.channels * SAMPLE_BYTES[self._subtype])
-                    block = read_samples(file, self._subtype, min(frames, stop - done), self.channels)
-                yield block
+        for end, silence in (*self._silences, (total, 0)):
+            yield from stored(frames, max(begin, first - added), min(end, last - added))
             for done in range(max(end + added, first), stop := min(end + added + silence, last), frames):
                 yield np.zeros((min(frames, stop - done), 1), np.float32)
             begin, added = end + BLOCK_FRAMES, added + silence - BLOCK_FRAMES

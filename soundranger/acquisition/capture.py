@@ -42,6 +42,8 @@ class Capture:
     def __init__(self, array: Array, device: str | None, rate: float | None = None) -> None:
         self.device = find_device(device, array.board.channels if array.board else None)
         self._audio = portaudio()
+        if array.board and array.board.warning:
+            log.warning("%s: %s", array.board.title, array.board.warning)
         self._columns = array.columns(self.device.channels, f"device {self.device.name!r}")
         self._rate_asked, self.rate = rate or array.sample_rate, 0.0
         self._queue: queue.Queue[Delivery] = queue.Queue(round(BUFFER_S / BLOCK_S))
@@ -62,6 +64,11 @@ class Capture:
     @property
     def overflows(self) -> int:
         return self._timeline.overflows
+
+    @property
+    def dropouts(self) -> int:
+        """How often sound has been lost, for a moment or because the device was gone."""
+        return self.overflows + self.outages
 
     def status(self) -> SourceStatus:
         return {"overflows": self.overflows, "outages": self.outages, "lag": self._queue.qsize() * BLOCK_S}

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from soundranger.acquisition import recordings
 from soundranger.acquisition.audio_file import AudioFile
+from soundranger.acquisition.drifts import without_lost_samples
 from soundranger.acquisition.folders import files_in
 from soundranger.acquisition.formats import AUDIO_ENDINGS
-from soundranger.acquisition.ownership import owners
+from soundranger.acquisition.ownership import choose_owners, claims_on
 from soundranger.acquisition.recorders import describe
 from soundranger.acquisition.recordings import Described, Recording
-from soundranger.acquisition.statement import NameFormat
+from soundranger.acquisition.statement import NameFormat, Remarks
 from soundranger.config.array import Array
 from soundranger.errors import InputError
 from soundranger.progress import counted
@@ -30,23 +31,17 @@ def _opened(paths: list[Path], named: set[Path], array: Array, name_format: Name
                 raise
             unread.append(error)
             continue
-        said = describe(
-            file, lambda name: array.find(name) is not None, name_format.read(path) if name_format else None
-        )
-        if said.folded:
-            file.unfold()
-        yield file, said
+        yield file, describe(file, array.knows, name_format.read(path) if name_format else None)
     recordings.warn_of_unread(unread)
 
 
 def gather(kinds: dict[Path, str], array: Array, zone: tzinfo | None, name_format: str | None) -> list[Recording]:
-    """`kinds` tells each input as "recordings", "audio" or "folder"."""
+    """Return the recordings of some inputs. `kinds` tells each as "recordings", "audio" or "folder"."""
     if name_format and set(kinds.values()) == {"recordings"}:
         raise InputError("--name-format goes with audio files or folders")
-    found = [
-        one for path, kind in kinds.items() if kind == "recordings" for one in recordings.from_table(path, array, zone)
-    ]
-    named = {path for path, kind in kinds.items() if kind == "audio"}
+    remarks, named = Remarks(), {path for path, kind in kinds.items() if kind == "audio"}
+    tables = [path for path, kind in kinds.items() if kind == "recordings"]
+    found = [one for path in tables for one in recordings.from_table(path, array, zone, remarks)]
     paths = [
         one
         for path, kind in kinds.items()
@@ -55,22 +50,39 @@ def gather(kinds: dict[Path, str], array: Array, zone: tzinfo | None, name_forma
     files = list(_opened(paths, named, array, NameFormat(name_format) if name_format else None))
     if name_format and not any("--name-format" in said.source for _, said in files):
         raise InputError(f"--name-format {name_format!r} fits no file's name, such as {paths[0].name!r}")
-    whole, single, strays, most = [], [], [], max(array.channels)
-    for file, said in files:
-        if (file.channels >= most and file.channels > 2) or (len(files) == 1 and len(array.ids) > 1 and not found):
-            whole.append((file, said))
-        elif own := owners(file, said, array):
-            single.append(((file, said), own))
-        else:
-            strays.append((file, said))
-    if strays and not (single or whole or found) and (len(strays) == 1 or most <= 2 or strays[0][0].channels > 2):
+    try:
+        found += _of_files(files, named, bool(found), array, zone, remarks) if files else []
+        return recordings.without_doubles(without_lost_samples(found, remarks))
+    finally:
+        remarks.tell()
+
+
+def _of_files(
+    files: list[Described], named: set[Path], beside_tables: bool, array: Array, zone: tzinfo | None, remarks: Remarks
+) -> list[Recording]:
+    """Sort files into those of all sensors, those of one recorder, and strays."""
+    most, several = max(array.channels), len(set(array.recorders)) > 1
+    alone = len(files) == 1 and len(array.ids) > 1 and not beside_tables
+    whole, others = list[Described](), list[Described]()
+    for one in files:
+        (whole if not several and (alone or one[0].channels >= max(most, 3)) else others).append(one)
+        for remark in one[1].remarks:
+            remarks.add(one[0].path, remark)
+    owners = choose_owners(others, [claims_on(file, said, array) for file, said in others], array, remarks)
+    single, strays = (
+        [(one, own) for one, own in zip(others, owners) if own],
+        [one for one, own in zip(others, owners) if not own],
+    )
+    nothing = not (single or whole or beside_tables)
+    if strays and nothing and not several and (len(strays) == 1 or most <= 2 or strays[0][0].channels > 2):
         whole, strays = strays, []  # of all sensors, or with too few channels, which is then the error
     for file, said in strays:
-        if not (single or whole or found) or (file.path in named and said.tracks is None):
+        if nothing or (file.path in named and said.tracks is None):
             raise InputError(f"{file.path}: neither its name nor its folder's holds the id of a sensor in {array.name}")
     if strays:
         log.warning("%s and %d more belong to no sensor, and are passed over", strays[0][0].path, len(strays) - 1)
-    if whole and (single or found):
+    if whole and (single or beside_tables):
         raise InputError(f"{whole[0][0].path}: a file of all sensors cannot be mixed with files of single sensors")
-    found += recordings.from_recorders(single, array, zone) if single else []
-    return recordings.without_doubles(found or recordings.from_multichannel(whole, array, zone))
+    if whole:
+        return recordings.from_multichannel(whole, array, zone)
+    return recordings.from_recorders(single, array, zone) if single else []

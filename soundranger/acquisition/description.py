@@ -65,6 +65,8 @@ def about_recordings(recordings: Sequence[Recording], array: Array) -> Iterator[
         sources = {one.source + ", synchronised" * (one.synchronised and "." not in one.source) for one in own}
         drifts = [1e6 * (one.rate / one.file.rate - 1) for one in own if one.rate != one.file.rate]
         yield f"  time from: {'; '.join(sorted(sources))}" + (f"; drift {np.median(drifts):+.1f} ppm" if drifts else "")
+        if (expansion := own[0].file.expansion) != 1:
+            yield f"  time expansion: {expansion:g}, so the true rate is {own[0].file.rate} Hz"
         gaps = [f"{after[0] - before[1]:.2f} s at {clock(before[1])}" for before, after in pairwise(spans)]
         yield f"  gaps: {_few(gaps) or 'none'}"
     yield _overlap(all_spans, array)

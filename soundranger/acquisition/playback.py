@@ -7,7 +7,8 @@ from math import inf
 
 import numpy as np
 
-from soundranger.acquisition.recordings import LARGEST_DRIFT, Recording
+from soundranger.acquisition.drifts import LARGEST_DRIFT
+from soundranger.acquisition.recordings import Recording
 from soundranger.flow.chunks import Block, Chunk
 
 log = logging.getLogger(__name__)

@@ -2,26 +2,25 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from pathlib import Path
 
 from soundranger.acquisition.audio_file import AudioFile
 from soundranger.acquisition.columns import RECORDING_COLUMNS, Clock
-from soundranger.acquisition.ownership import column_of
+from soundranger.acquisition.ownership import columns_of
 from soundranger.acquisition.recorders import describe
-from soundranger.acquisition.statement import Statement
+from soundranger.acquisition.statement import AGREE_S, Remark, Remarks, Statement
 from soundranger.config.array import Array
 from soundranger.errors import InputError
 from soundranger.progress import counted
 from soundranger.text.table import open_table
-from soundranger.text.times import unix_time
+from soundranger.text.times import UNIX_FROM, unix_time
 
 log = logging.getLogger(__name__)
 
 WARNINGS = 5
-LARGEST_DRIFT = 1e-3  # no crystal is off by more
 Described = tuple[AudioFile, Statement]
 
 
@@ -36,6 +35,7 @@ class Recording:
     synchronised: bool = False
     slack_s: float = 0.0  # how far `start` may be off, so that it may continue the file before
     part: tuple[int, int] | None = None  # the frames to read, if not all
+    has_end: bool = False  # its rate follows from a stated end
 
     @property
     def end(self) -> float:
@@ -46,12 +46,11 @@ def _true_rate(file: AudioFile, seconds: float | None) -> float:
     """Where start and end are both known, the time between them is stretched over the frames."""
     if seconds is None:
         return file.rate
-    if not abs(seconds * file.rate - file.meant_frames) <= LARGEST_DRIFT * file.meant_frames or seconds <= 0:
+    if seconds <= 0:
         raise InputError(
-            f"{file.path}: holds {file.seconds:.3f} s, but its end is {seconds:.3f} s after its start, which no drift "
-            "explains; give only its start, in a sensor,file,start table"
+            f"{file.path}: its end is not after its start; give only its start, in a sensor,file,start table"
         )
-    return file.meant_frames / seconds
+    return max(file.meant_frames, 1) / seconds
 
 
 def warn_of_unread(errors: Sequence[InputError]) -> None:
@@ -61,7 +60,8 @@ def warn_of_unread(errors: Sequence[InputError]) -> None:
         log.warning("%d more files cannot be read, and are left out", len(errors) - WARNINGS)
 
 
-def from_table(path: Path, array: Array, zone: tzinfo | None) -> list[Recording]:
+def from_table(path: Path, array: Array, zone: tzinfo | None, remarks: Remarks) -> list[Recording]:
+    """Return the recordings of a table, which is believed also where a file itself says otherwise."""
     recordings, unread = list[Recording](), list[InputError]()
     with open_table(path, RECORDING_COLUMNS, required=[("sensor", "file", "start")]) as table:
         clock = Clock(table, path, zone)
@@ -72,7 +72,10 @@ def from_table(path: Path, array: Array, zone: tzinfo | None) -> list[Recording]
             place = path.parent / name
             if "\\" in name and not place.exists():  # a table made on Windows
                 place = path.parent / name.replace("\\", "/")
-            sensor, start = array.index(cells["sensor"]), clock.read(cells["start"], "start")
+            sensors, start = (
+                array.recorded_by(cells["sensor"]) or [array.index(cells["sensor"])],
+                clock.read(cells["start"], "start"),
+            )
             try:
                 file = AudioFile(place)
             except InputError as error:
@@ -80,16 +83,34 @@ def from_table(path: Path, array: Array, zone: tzinfo | None) -> list[Recording]
                     raise
                 unread.append(InputError(f"{path}, line {table.line}: {error}"))
                 continue
-            if describe(file, bool).folded:
-                file.unfold()
+            said = describe(file, array.knows)
+            for remark in _contradictions(file, said, sensors, start, array, zone):
+                remarks.add(file.path, remark)
             rate = _true_rate(file, clock.read(cells["end"], "end") - start if cells.get("end") else None)
-            recordings.append(
-                Recording(file, (sensor,), (column_of(file, sensor, array),), start, rate, path.name, True)
-            )
+            recordings += [
+                Recording(file, (sensor,), (column,), start, rate, path.name, True, has_end=bool(cells.get("end")))
+                for sensor, column in columns_of(file, sensors, array, said.channel).items()
+            ]
     if unread and not recordings:
         raise unread[0]
     warn_of_unread(unread)
     return recordings
+
+
+def _contradictions(
+    file: AudioFile, said: Statement, sensors: list[int], start: float, array: Array, zone: tzinfo | None
+) -> Iterator[Remark]:
+    """Yield what a file says against its row in a table. Times that count from 0 are no statement of the clock."""
+    if said.start and (said.start.tzinfo or zone) and not said.editable and start > UNIX_FROM:
+        later = start - said.start.replace(tzinfo=said.start.tzinfo or zone).timestamp()
+        if abs(later) > AGREE_S:
+            yield Remark(
+                "table's start", f"the table's start is used, which is {later:+.3f} s from its {said.source}'s"
+            )
+    named = array.recorded_by((said.label or "").strip("-_ "))
+    if named and set(named).isdisjoint(sensors):
+        ours, theirs = array.ids[sensors[0]], array.ids[named[0]]
+        yield Remark("table's sensor", f"is taken for {ours!r} by the table, but its name says {theirs!r}")
 
 
 def _timed(file: AudioFile, said: Statement, zone: tzinfo | None) -> tuple[float, float]:
@@ -127,10 +148,14 @@ def from_recorders(
         start, rate = (0.0, file.rate) if together else _timed(file, one, zone)
         source = "none: all start together" if together else one.source
         recordings += [
-            Recording(file, (k,), (column,), start, rate, source, one.synchronised) for k, column in owners.items()
+            Recording(
+                file, (k,), (column,), start, rate, source, one.synchronised, has_end=bool(one.end) and not together
+            )
+            for k, column in owners.items()
         ]
     recordings = without_doubles(recordings)
-    if not together and not one_mixer and (free := [one.file.path for one in recordings if not one.synchronised]):
+    free = list(dict.fromkeys(one.file.path for one in recordings if not one.synchronised))
+    if free and not together and not one_mixer:
         message = "%s and %d more are not marked as synchronised; if their clocks run free, each 0.1 s is %.0f m"
         log.warning(message, free[0], len(free) - 1, array.speed / 10)
     return recordings
@@ -150,7 +175,17 @@ def from_multichannel(files: Sequence[Described], array: Array, zone: tzinfo | N
         rough = clocked and not (said.synchronised or start % 1 or said.source == "Broadcast WAV")
         source = said.source if clocked else "none: counted from 0"
         recordings.append(
-            Recording(file, tuple(range(len(columns))), columns, start, rate, source, said.synchronised, float(rough))
+            Recording(
+                file,
+                tuple(range(len(columns))),
+                columns,
+                start,
+                rate,
+                source,
+                said.synchronised,
+                float(rough),
+                has_end=clocked and bool(said.end),
+            )
         )
         elapsed += file.seconds
     return recordings

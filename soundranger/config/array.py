@@ -1,7 +1,7 @@
 """An array's settings, complete and frozen."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +46,9 @@ class Array:
     projection: Projection | None
     sample_rate: float | None = None  # for live capture
     board: Board | None = None
+    # A log's fingerprint is made of the fields with a `repr`, so those that a release did not have stay out of it.
+    recorders: tuple[str, ...] = field(default=(), repr=False)  # each sensor's; empty where it is the sensor itself
+    frame: str = field(default="map", repr=False)
 
     @cached_property
     def pair(self) -> bool:
@@ -130,6 +133,21 @@ class Array:
         """The index of a sensor; letter case matters only where two ids differ in nothing else."""
         return self._indexes.get(name, self._indexes.get(name.strip().removeprefix("'").casefold()))
 
+    @cached_property
+    def _recorded(self) -> dict[str, list[int]]:
+        sensors: dict[str, list[int]] = {}
+        for sensor, recorder in enumerate(self.recorders):
+            sensors.setdefault(recorder.casefold(), []).append(sensor)
+        return {recorder: own for recorder, own in sensors.items() if recorder}
+
+    def recorded_by(self, name: str) -> list[int]:
+        """Return the sensors of the recorder with this name, or else the one with this id, or none."""
+        return self._recorded.get(name.strip().casefold()) or [k for k in [self.find(name)] if k is not None]
+
+    def knows(self, name: str) -> bool:
+        """Return whether this is the name of a sensor or a recorder."""
+        return bool(self.recorded_by(name))
+
     def index(self, name: str) -> int:
         if (found := self.find(name)) is None:
             raise InputError(f"sensor {name[:200]!r} is not in {self.name}; {suggestion(name, self.ids)}")
@@ -148,6 +166,7 @@ class Array:
             clocks=tuple(self.clocks[k] for k in kept),
             placed=self.placed[kept],
             fixed=self.fixed[kept],
+            recorders=tuple(self.recorders[k] for k in kept),
         )
 
     def columns(self, available: int, source: str) -> list[int]:

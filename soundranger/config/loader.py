@@ -1,5 +1,6 @@
 """Read an array file, fill in its defaults and refuse its contradictions."""
 
+import logging
 import os
 import re
 import tomllib
@@ -12,17 +13,19 @@ import numpy as np
 from soundranger import limits
 from soundranger.config.array import Array
 from soundranger.config.boards import Board, find_board
-from soundranger.config.clocks import Clock
 from soundranger.config.layout import diameter
 from soundranger.config.medium import speed_in_water, speed_of_sound
 from soundranger.config.places import placed_sensors
 from soundranger.config.presets import AUTO, PRESET_NAMES, PRESETS, WORST_SURVEY, Detection, Errors, Preset
+from soundranger.config.recorders import channels_of, clocks_of, recorders_of
 from soundranger.config.scales import derive, within_band
 from soundranger.config.schema import ArrayFile, DetectionTable, MediumTable, SensorEntry, validate
 from soundranger.config.sensor_table import Entry, read_sensors
 from soundranger.errors import InputError, suggestion
 from soundranger.numeric import Floats
 from soundranger.text.decoding import open_text
+
+log = logging.getLogger(__name__)
 
 SAME_PLACE_DECIMALS = 3  # sensors that agree to the millimetre are a copied line
 SOUNDS = ("impulsive", "sustained", "any")
@@ -161,10 +164,10 @@ def _settle(file: ArrayFile, name: str, unplaced: bool) -> Array:
         name=name,
         ids=ids,
         positions=positions,
-        channels=tuple(sensor.channel or number for number, sensor in enumerate(file.sensors, 1)),
+        channels=channels_of(file.sensors),
         channels_given=all(sensor.channel for sensor in file.sensors),
         delays=np.array([sensor.delay for sensor in file.sensors]),
-        clocks=tuple(_clock(sensor) for sensor in file.sensors),
+        clocks=clocks_of(file.sensors),
         placed=placed,
         fixed=np.array([sensor.fixed for sensor in file.sensors]),
         dimensions=file.dimensions,
@@ -185,6 +188,8 @@ def _settle(file: ArrayFile, name: str, unplaced: bool) -> Array:
         projection=projection,
         sample_rate=file.sample_rate or (board.rate if board else None),
         board=board,
+        recorders=recorders_of(file.sensors),
+        frame="map" if projection else file.frame,
     )
 
 
@@ -195,6 +200,14 @@ def _board(file: ArrayFile) -> Board | None:
             raise InputError("has no sensors; list them under [[sensors]], or name a board")
         return None
     board = find_board(file.board)
+    if board.mirrored and [one.position for one in file.sensors] == [
+        [x / 1000, y / 1000, 0] for x, y in board.millimetres
+    ]:
+        log.warning(
+            "the positions of the %s are those of its back. If its microphones face up, east and west are swapped: "
+            "write the file anew with `soundranger init`",
+            board.title,
+        )
     file.sensors = file.sensors or [
         SensorEntry(name, list(place), channel=channel) for name, place, channel in board.microphones()
     ]
@@ -224,14 +237,6 @@ def _ids(sensors: list[SensorEntry]) -> tuple[str, ...]:
         if numbers.setdefault(name, number) != number:
             raise InputError(f"sensors {numbers[name]} and {number} have the same id {name!r}")
     return tuple(numbers)
-
-
-def _clock(sensor: SensorEntry) -> Clock:
-    if sensor.clock_drift_ppm and sensor.clock_epoch is None:
-        raise InputError(
-            f"sensor {str(sensor.id)!r}: clock_drift_ppm needs the clock_epoch at which clock_offset holds"
-        )
-    return Clock(sensor.clock_offset, sensor.clock_drift_ppm / 1e6, sensor.clock_epoch or 0.0)
 
 
 def _errors(preset: Errors, crossing_s: float) -> Errors:

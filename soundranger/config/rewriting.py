@@ -38,13 +38,16 @@ def _listed(array: Array) -> AoT:
         keys = {**_written(array, {"position": array.positions[k].tolist()}), "delay": float(array.delays[k]) or None}
         keys |= {"channel": array.channels[k] if array.channels_given else None, "fixed": bool(array.fixed[k]) or None}
         keys |= array.clocks[k].keys() if array.clocks[k] else {}
-        tables.append(tomlkit.item({"id": name} | {key: value for key, value in keys.items() if value is not None}))
+        names = {"id": name} | ({"recorder": array.recorders[k]} if array.recorders[k] else {})
+        tables.append(tomlkit.item(names | {key: value for key, value in keys.items() if value is not None}))
     return tables
 
 
-def rewritten(path: Path, array: Array, changes: Sequence[Keys], notes: Sequence[str]) -> str:
-    """The `notes` become a comment at the top."""
+def rewritten(path: Path, array: Array, changes: Sequence[Keys], notes: Sequence[str], frame: str = "") -> str:
+    """Return the file's text with these changes, and with a new `frame` if one is given. `notes` become a comment."""
     document = tomlkit.parse(read_text(path))
+    if frame:
+        document[_spelling(document, "frame")] = frame
     if not isinstance(document.get(name := _spelling(document, "sensors")), list) or not document[name]:
         document.pop(name, None)
         document["sensors"], name = _listed(array), "sensors"

@@ -13,6 +13,7 @@ from soundranger.errors import InputError, suggestion
 Metres = Annotated[float, Meta(ge=-limits.COORDINATE_M, le=limits.COORDINATE_M)]
 Point = Annotated[list[Metres], Meta(min_length=2, max_length=3)]
 Hertz = Annotated[float, Meta(ge=1, le=1e6)]
+Frame = Literal["map", "room", "arbitrary"]  # x east and y north; level, along the walls; or turned any way
 WindSpeed = Annotated[float, Meta(ge=-60, le=60)]
 
 
@@ -28,6 +29,7 @@ class SensorEntry(Struct):
     clock_drift_ppm: Annotated[float, Meta(ge=-1000, le=1000)] = 0.0
     clock_epoch: Annotated[float, Meta(ge=-limits.TIME_S, le=limits.TIME_S)] | None = None
     fixed: bool = False
+    recorder: Annotated[str, Meta(min_length=1, max_length=limits.ID_CHARACTERS)] | int | None = None
 
 
 class MediumTable(Struct):
@@ -61,6 +63,7 @@ class ArrayFile(Struct):
     sample_rate: Annotated[float, Meta(ge=1000, le=1e6)] | None = None
     preset: str = "room"
     dimensions: Literal[2, 3] = 3
+    frame: Frame = "map"
     source_height: Metres | None = None
     medium: MediumTable = msgspec.field(default_factory=MediumTable)
     region: RegionTable | None = None

@@ -1,10 +1,13 @@
 """Sensors from a CSV file that the array file names."""
 
+import logging
 from pathlib import Path
 
 from soundranger import limits
 from soundranger.errors import InputError
 from soundranger.text.table import open_table
+
+log = logging.getLogger(__name__)
 
 _COLUMNS = {
     "id": ("id", "sensor", "name", "sensor_id", "station", "station_id", "recorder", "site", "microphone", "mic"),
@@ -14,6 +17,8 @@ _COLUMNS = {
     "x": ("x", "x_m", "easting", "easting_m", "east", "utm_e", "utm_easting", "utm_x"),
     "y": ("y", "y_m", "northing", "northing_m", "north", "utm_n", "utm_northing", "utm_y"),
     "z": ("z", "z_m", "height", "height_m", "elevation", "elevation_m", "altitude", "altitude_m", "alt"),
+    "height": ("height", "height_m", "z", "z_m"),
+    "recorder": ("recorder",),
     "zone": ("utm_zone", "zone"),
     "channel": ("channel",),
     "delay": ("delay", "delay_s"),
@@ -30,7 +35,9 @@ def read_sensors(path: Path) -> dict[int, Entry]:
     sensors, zones = dict[int, Entry](), set[str]()
     with open_table(path, _COLUMNS, required=[("id", "x", "y"), ("id", "lat", "lon")]) as table:
         geographic = "lat" in table.columns and "lon" in table.columns
-        unused = ("id", "x", "y", "z") if geographic else ("id", "lat", "lon", "alt")
+        unused = ("id", "recorder", "x", "y", "z") if geographic else ("id", "recorder", "lat", "lon", "alt", "height")
+        if geographic and {"alt", "height"} <= table.columns.keys():
+            log.warning("%s: has both an elevation and a height, so each sensor is taken to be at their sum", path)
         for row in table:
             if len(sensors) == limits.SENSORS:
                 raise InputError(f"more than {limits.SENSORS} sensors")
@@ -48,5 +55,12 @@ def read_sensors(path: Path) -> dict[int, Entry]:
                     raise InputError(f"{name} is empty")
             if not geographic:
                 entry["position"] = [entry.pop(axis) for axis in "xyz" if axis in entry]
+            elif entry.pop("height", None) is not None:
+                entry["alt"] = sum(table.number(cells[name], name) for name in ("alt", "height") if cells.get(name))
+            if cells.get("recorder", "") not in ("", cells["id"]):
+                entry["recorder"] = cells["recorder"]
             sensors[table.line] = {**entry, "id": cells["id"]}
+    inputs = [(entry["recorder"], entry.get("channel")) for entry in sensors.values() if "recorder" in entry]
+    if len(set(inputs)) < len(inputs):  # a sheet's column of that name often holds just the make
+        return {line: {key: entry[key] for key in entry if key != "recorder"} for line, entry in sensors.items()}
     return sensors

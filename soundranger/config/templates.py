@@ -1,5 +1,7 @@
 """Commented array files for a user to start from."""
 
+import textwrap
+
 from soundranger.config.boards import Board
 from soundranger.config.presets import PRESET_NAMES, PRESETS
 
@@ -18,6 +20,9 @@ def for_board(board: Board, preset: str) -> str:
         f"# The figures are from {board.source}",
         "# and have not been tried on the hardware. Clap at one side to see how it is turned.",
         *[f"# {board.note}"] * bool(board.note),
+        *textwrap.wrap(
+            f"Beware: {board.warning}." * bool(board.warning), 110, initial_indent="# ", subsequent_indent="# "
+        ),
         f'board = "{board.name}"',
         *_head(preset),
         *_medium(),
@@ -28,7 +33,7 @@ def for_board(board: Board, preset: str) -> str:
         "# min = [-10.0, -10.0, 0.0]",
         "# max = [10.0, 10.0, 3.0]",
         "",
-        "# Metres from the board's middle as it lies flat. Azimuths count clockwise from y.",
+        "# Metres from the board's middle as it lies with its microphones up. Azimuths count clockwise from y.",
     ]
     for name, place, channel in board.microphones():
         lines += ["[[sensors]]", f'id = "{name}"', f"position = {list(place)}", f"channel = {channel}", ""]

@@ -21,6 +21,7 @@ Enough = Callable[[Collection[str]], bool]
 _SEPARATORS = ",;\t| "
 _TITLE_LINES = 50
 _GROUPED = re.compile(r"[-+]?\d{1,3}([.,' \u00a0\u202f\u2019])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+_PLAIN = re.compile(r"\d{1,15}(?:\.\d*)?", re.ASCII).fullmatch
 
 
 class NoHeader(InputError):
@@ -89,6 +90,8 @@ class Table:
 
     def number(self, cell: str, name: str) -> float:
         """A finite number with a decimal point or comma. One table may not use both."""
+        if self.decimal == "." and _PLAIN(cell):  # as nearly all are
+            return float(cell)
         text = cell.strip().lstrip("'").replace("\u2212", "-")
         if (grouped := _GROUPED.fullmatch(text)) and (grouped[2] or grouped[3] or grouped[1] not in ".,"):
             text = text.replace(grouped[1], "")

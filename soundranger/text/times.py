@@ -9,12 +9,17 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from soundranger.errors import InputError
 
+UNIX_FROM = 1e8  # later times are dates; no input runs for three years
+
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T _]\d\d:?\d\d:?\d\d(?:[.,]\d{6}(\d+))?")
+_HOURS = r"[-+](?:0\d|1[0-4])(?::?(?:00|15|30|45))?(?![\d]|\.\d)"  # of a zone
 _STAMP = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)([-_$T ]?)"
-    r"(\d\d)[-_:.h]?(\d\d)[-_:.m]?(\d\d)(?:[.,](\d{1,6})\d*)?(?!\d)"
-    r"(Z(?![A-Za-z])|_?UTC(?![-+]\d)|(?:_?UTC)?[-+](?:0\d|1[0-4])(?::?(?:00|15|30|45))?(?!\d))?"
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)([-_ ]T|[-_$T ]?)"
+    r"(\d\d)[-_:.h]?(\d\d)[-_:.m]?(\d\d)(?:[.,](\d{1,6})\d*|(\d{3}|\d{6})(?=Z|[-+]\d{4}))?(?!\d)"
+    rf"(_?Z(?![A-Za-z\d])|Z(?![A-Za-z])|[_ ]?(?:UTC|GMT)(?![-+]\d)|[_ ]?(?:UTC|GMT)[-+]\d(?![\d:])"
+    rf"|(?:[_ ]?(?:UTC|GMT))?{_HOURS}"
+    rf"|[_ ](?=[-+]\d\d:?\d\d){_HOURS}|[_ ]?\((?:UTC)?{_HOURS}\))?"
 )
 _AUDIOMOTH = re.compile(r"(?:Recorded at )?(\d\d:\d\d:\d\d(?:\.\d+)?) (\d\d)/(\d\d)/(\d{4}) \((UTC[-+:\d]*)\)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([/-])(\d\d?)\2\d{2,4}\b")
@@ -47,15 +52,17 @@ def unix_time(moment: datetime, zone: tzinfo | None) -> float:
 def find_stamp(text: str) -> tuple[datetime, tuple[int, int]] | None:
     """The first date and time in a text as recorders spell them, year first; and where it stands."""
     for found in _STAMP.finditer(text):
-        year, month, day, between, hour, minute, second, fraction, zone = found.groups()
-        if zone and zone[0] == "-" and between != "T":  # elsewhere, a hyphen and digits are a count or a time
+        year, month, day, between, hour, minute, second, fraction, pointless, zone = found.groups()
+        if zone and zone[0] == "-" and "T" not in between:  # elsewhere, a hyphen and digits are a count or a time
             zone = None
         try:
-            moment = datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}:{second}.{fraction or 0}")
+            moment = datetime.fromisoformat(
+                f"{year}-{month}-{day}T{hour}:{minute}:{second}.{fraction or pointless or 0}"
+            )
         except ValueError:
             continue
-        end = found.end() if zone or not found[9] else found.start(9)
-        return moment.replace(tzinfo=parse_zone(zone.lstrip("_")) if zone else None), (found.start(), end)
+        end = found.end() if zone or not found[10] else found.start(10)
+        return moment.replace(tzinfo=parse_zone(zone.strip("_ ()")) if zone else None), (found.start(), end)
     return None
 
 

@@ -42,7 +42,7 @@ def test_a_tables_end_takes_out_the_drift_and_an_impossible_one_is_refused(tmp_p
     (table := tmp_path / "t.csv").write_text("sensor,file,start,end\n" + "".join(f"{n},{n}.wav,0,12\n" for n in IDS))
     assert_found(table, origin=0)
     table.write_text("sensor,file,start,end\nm1,m1.wav,0,13\n")
-    with pytest.raises(InputError, match=r"t\.csv, line 2: .*no drift explains"):
+    with pytest.raises(InputError, match=r"m1\.wav: holds 1.0\d+ s less .*no drift explains"):
         assert_found(table)
 
 

@@ -22,7 +22,7 @@ def test_the_written_file_is_the_board_that_its_name_gives(name, tmp_path):
     written, named = load_array(tmp_path / "board.toml"), build_array({"board": name.upper()})
     assert (written.positions == named.positions).all()
     assert (written.channels, written.sample_rate) == (named.channels, BOARDS[name].rate)
-    assert "github.com" in text and "not been tried on the hardware" in text
+    assert BOARDS[name].source in text and "not been tried on the hardware" in text
 
 
 def test_from_init_to_bearings_in_the_log_the_terminal_and_the_table(tmp_path):
@@ -68,3 +68,14 @@ def test_init_invents_no_positions_and_replaces_nothing_unasked(tmp_path):
 def test_a_board_is_found_by_its_channels():
     devices = [Device(0, "default", "ALSA", 32, 44_100, True), Device(1, "ReSpeaker", "ALSA", 6, 16_000, False)]
     assert [choose_device(None, devices, channels).number for channels in (6, 16, None)] == [1, 0, 0]
+
+
+def test_the_uma_16_is_seen_from_its_microphones_side_and_a_file_with_its_back_is_told(caplog):
+    board = load_array({"board": "uma-16"})
+    assert board.positions[0].tolist() == [-0.021, -0.063, 0] and not caplog.text
+    back = [{"id": k, "position": [-x, y, z]} for k, (x, y, z) in enumerate(board.positions.tolist())]
+    assert load_array({"board": "uma-16", "sensors": back}).positions[0, 0] == 0.021 and "its back" in caplog.text
+
+
+def test_the_respeakers_shift_is_warned_of(tmp_path):
+    assert "180 degrees" in soundranger("init", tmp_path / "a.toml", "--board", "respeaker-4").stdout

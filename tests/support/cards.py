@@ -49,7 +49,7 @@ def comment(text):
     return chunk(b"LIST", b"INFO" + chunk(b"ICMT", text.encode() + bytes(2)))
 
 
-def assert_found(*inputs, ids=IDS, origin=NOON, expected=EVENTS, **options):
-    events = of_type("event", soundranger.locate(build_array(keys(ids)), *inputs, **options))
+def assert_found(*inputs, ids=IDS, origin=NOON, expected=EVENTS, array=None, **options):
+    events = of_type("event", soundranger.locate(build_array(array or keys(ids)), *inputs, **options))
     assert_allclose([event["time"] - origin for event in events], expected[:, 0], atol=0.001)
     assert_allclose([event["position"] for event in events], expected[:, 1:], atol=0.15)

@@ -1,4 +1,7 @@
-"""Broadcast WAV: a date, and samples since local midnight, in the `bext` chunk. Most clocks behind it run free."""
+"""Broadcast WAV: a date, and samples since local midnight, in the `bext` chunk. Most clocks behind it run free.
+
+An editor writes the day of export there, and the place on its timeline.
+"""
 
 import re
 import struct
@@ -18,4 +21,4 @@ def read(file: AudioFile, is_id: Callable[[str], bool]) -> list[Statement]:
     if not (samples := struct.unpack_from("<Q", chunk, _SAMPLES)[0]):
         return []  # editors write the chunk without a time
     start = datetime(int(date[1]), int(date[2]), int(date[3])) + timedelta(seconds=samples / file.rate)
-    return [Statement("Broadcast WAV", start, rank=-1)]
+    return [Statement("Broadcast WAV", start, rank=-1, editable=True)]

@@ -92,6 +92,8 @@ def list_windows(tables: Tables, recordings: "Sequence[Recording]") -> list[Wind
             windows += (own := list(windows_of(row, name, recording.start - pace * skipped_s, pace)))
             if known and len(recording.sensors) == 1:
                 searched.setdefault(id(recording), (recording, []))[1].extend(own)
+    if slow := next((one.file for one in recordings if one.file.expansion != 1), None):
+        log.warning("%s: is time-expanded, and the tables are taken to give true seconds and hertz", slow.path)
     index = RecordingIndex([recording for recording, _ in searched.values()])
     for recording, own in searched.values():
         middle = (recording.start + recording.end) / 2
