@@ -17,13 +17,13 @@ from playwright.sync_api import expect
 from soundranger import load_array
 from soundranger.cli.arguments import parser
 from soundranger.publishing.log import read_log
-from soundranger.simulation.room import ATTIC
-from soundranger.simulation.scenes import SPEED, claps_at_a_board, claps_in_a_room
+from soundranger.simulation.scenes import claps_at_a_board, claps_in_a_room
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
 from tests.support import wild
 from tests.support.browser import address_of, column
 from tests.support.commands import PATIENCE_S, free_endpoint, of_type, wait_until
 from tests.support.receivers import Hook
+from tests.support.surveys import claps_for_a_calibration
 from tests.support.woods import needs_birdnet, real_songs
 
 ROOT = Path(__file__).parents[1]
@@ -114,19 +114,15 @@ def test_a_board_or_a_room(card, page, start, tmp_path):
     stop(running)
 
     walk.do("init")
-    rng, scene, calibrating = np.random.default_rng(1), claps_in_a_room(4, 2), walk.begin("calibrate")
-    positions, claps = scene.array.positions, noise(rng, 19, 8)
-    inward = positions.mean(axis=0) - positions
-    near = np.tile(positions + 0.15 * inward, (3, 1)) + rng.normal(0, 0.1, (24, 3))
-    for k, source in enumerate(rng.permutation([*near, *rng.uniform((1.8, 1.6, 0.6), (4.8, 4.4, 2.2), (12, 3))])):
-        paths = ATTIC.paths(source, positions, 1)
-        add_sound(claps, clap(rng), ((j, 0.5 + k / 2 + metres / SPEED, 0.1 * gain) for j, metres, gain in paths))
+    scene, calibrating = claps_in_a_room(4, 2), walk.begin("calibrate")
+    claps = claps_for_a_calibration(positions := scene.array.positions)
     while "Ctrl-C" not in calibrating.stderr.readline():
         assert calibrating.poll() is None
     play_until(lambda: calibrating.poll() is not None, card, claps, tmp_path)
     found = load_array(tmp_path / "room.toml").positions
     apart = [np.linalg.norm(one[:, None] - one, axis=2) for one in (found, positions)]
     assert apart[0] == pytest.approx(apart[1], abs=0.05)
+    assert load_array(tmp_path / "room.toml").frame == "room"
     assert "walls: can be found" in walk.do("check")
     running = walk.begin("run")
     walk.view()

@@ -1,6 +1,7 @@
 """Find which input is which microphone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -43,6 +44,9 @@ def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channe
 
     Without `on_channels` the inputs are known by their ids, and it is the positions that change hands.
     """
+    stated = array
+    if array.collinear and array.dimensions == 3:
+        array, marks = _in_a_plane(array, marks)
     if len(array.ids) < array.min_to_verify:
         raise Refusal(
             f"any order of {len(array.ids)} sensors fits: tap each microphone while `soundranger check` listens"
@@ -67,7 +71,7 @@ def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channe
         raise Refusal(_undecided(array, alike, bool(marks)))
     chosen, plain = np.array(alike[0]), unplaced(array.places, task.sigma)
     before, after = (typical_error(task, some, plain) for some in (sounds[held], sounds[held].of_sensors(chosen)))
-    held_out, (keys, said) = (int(held.sum()), before, after), _changes(array, chosen, on_channels)
+    held_out, (keys, said) = (int(held.sum()), before, after), _changes(stated, chosen, on_channels)
     next_best = next((fitted[other][0] - fitted[alike[0]][0] for other in ranked if other != alike[0]), np.inf)
     sure = (
         f"The next best order is less likely by {next_best:.0f} in log odds."
@@ -75,6 +79,22 @@ def find_channels(array: Array, arrivals: Arrivals, marks: list[Mark], on_channe
         else "The marked sound chose among orders that fit alike."
     )
     return Outcome(keys, said, np.zeros(len(chosen)), fitted[alike[0]][1], len(sounds), held_out, [sure])
+
+
+def _in_a_plane(array: Array, marks: list[Mark]) -> tuple[Array, list[Mark]]:
+    """Return a line of sensors as one along x in two dimensions.
+
+    A line hears only how far along it and how far from it a source is. So it has one more arrival to spare.
+    """
+    middle = array.places.mean(axis=0)
+    axis = np.linalg.svd(array.places - middle)[2][0]
+
+    def flat(place: Floats) -> Floats:
+        return np.array([(place - middle) @ axis, np.linalg.norm(np.cross(place - middle, axis)), 0.0])
+
+    positions = np.array([flat(place) for place in array.places]) * (1, 0, 0)
+    line = replace(array, positions=positions, dimensions=2, region=array.region * (1, 1, 0))
+    return line, [replace(mark, place=flat(mark.place)) for mark in marks]
 
 
 def _starts(array: Array, sounds: Sounds) -> Iterator[Order]:

@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from soundranger.calibration.bundle import DRIFT, OFFSET, Estimate, NormalEquations, anneal, unplaced
+from soundranger.calibration.jumps import beyond_the_search, refuse_by_trains, refuse_jumps
+from soundranger.calibration.marks import pick_marked
 from soundranger.calibration.outcome import (
     FIRST_ERROR,
     Outcome,
@@ -31,8 +33,10 @@ from soundranger.config.array import Array
 from soundranger.flow.arrivals import Arrivals, join
 from soundranger.numeric import Floats
 from soundranger.progress import counted
+from soundranger.thresholds import MOST
 
 FIRST = 30  # sounds in the first stretch, at least
+ROUGH = 1.5  # times the expected timing error: a fit that leaves more may be a compromise
 Fitted = tuple[Sounds, Estimate]
 
 
@@ -47,11 +51,52 @@ def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: f
     try:
         if stragglers:  # the fit below would be slow to find that it cannot tell
             _refuse_few_places(retiming, stragglers.sounds, stragglers.estimate)
-        return _all_free(retiming)
+        sounds, estimate = _all_free(retiming)
+        outcome = _concluded(retiming, sounds, estimate)
+        fitting = estimate.inliers(retiming.task, sounds).mean(axis=0)
+        doubtful = estimate.error > ROUGH * retiming.task.sigma or fitting.min() < MOST * np.median(fitting)
     except Refusal:
+        _refuse_jumps_between_halves(retiming)
         if stragglers is None:
+            refuse_by_trains(retiming)
             raise
-        return of_stragglers(retiming, stragglers)
+        outcome, sounds, estimate = of_stragglers(retiming, stragglers), stragglers.sounds, stragglers.estimate
+        doubtful = False
+    refuse_jumps(retiming, sounds, estimate)
+    if doubtful:
+        _refuse_jumps_between_halves(retiming)
+    if np.isnan(outcome.within_m).any() and (advice := beyond_the_search(retiming)):
+        outcome.notes.append(f"{advice[0].upper()}{advice[1:]}.")
+    return _by_recorder(array, outcome)
+
+
+def _refuse_jumps_between_halves(retiming: Retiming) -> None:
+    """A jump spoils a fit of all sounds, and hides in it. But one half of them is free of it, and can place the
+    rest.
+    """
+    arrivals = join(retiming.lists)
+    early = arrivals["time"] < np.median(arrivals["time"])
+    for half in (arrivals[own] for own in (early, ~early) if own.any()):
+        part = Retiming(retiming.array, half, [], retiming.search_s)
+        part.task = retiming.task
+        try:
+            estimate = _all_free(part)[1]
+        except Refusal:
+            continue
+        for _ in range(2):  # the drifts are known better with each turn, and reach further
+            sounds, estimate = retiming.matched(estimate, np.inf)
+            estimate = anneal(retiming.task, sounds, estimate) if len(sounds) else estimate
+        if len(sounds):
+            refuse_jumps(retiming, sounds, estimate)
+
+
+def _by_recorder(array: Array, outcome: Outcome) -> Outcome:
+    """Give all sensors of one recorder the clock of the one that shows it best."""
+    for own in map(array.recorded_by, filter(None, set(array.recorders))):
+        best = own[int(np.nan_to_num(outcome.within_m[own], nan=np.inf).argmin())]
+        for sensor in own:
+            outcome.keys[sensor], outcome.said[sensor] = outcome.keys[best], outcome.said[best]
+    return outcome
 
 
 def _refuse_few_places(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> None:
@@ -63,7 +108,7 @@ def _refuse_few_places(retiming: Retiming, sounds: Sounds, estimate: Estimate) -
         raise Refusal("the sounds come from too few places")
 
 
-def _all_free(retiming: Retiming) -> Outcome:
+def _all_free(retiming: Retiming) -> Fitted:
     """Fit the offset and drift of every clock."""
     array, until, seen = retiming.array, _first_stretch(retiming), list[Sounds]()
     tried = [
@@ -75,14 +120,18 @@ def _all_free(retiming: Retiming) -> Outcome:
         refuse_too_few(array, max([as_it_is, *seen], key=len), FEWEST)
     if not (fitted := [one for one in tried if one]):
         raise Refusal(
-            f"no offsets within {retiming.search_s:g} s fit the sounds: raise --max-offset, check the positions, "
-            "and record sounds at uneven intervals or at a known place"
+            f"no offsets within {retiming.search_s:g} s fit the sounds: raise --max-offset, check the positions, and "
+            + (
+                "check the place and time of --source"
+                if retiming.marks
+                else "record sounds at uneven intervals or at a known place"
+            )
         )
     sounds, estimate = max(fitted, key=lambda one: _merit(retiming, *one))
     while True:
         sounds, estimate = _carried(retiming, estimate, until := 2 * until - retiming.start)
         if until > retiming.end:
-            return _concluded(retiming, sounds, estimate)
+            return sounds, estimate
 
 
 def _first_stretch(retiming: Retiming) -> float:
@@ -105,26 +154,13 @@ def _first_offsets(retiming: Retiming, until: float) -> Iterator[Floats]:
                 DRIFT_SHARE * (until - retiming.start) / 4,
             )
             yield align_trains(at_source, 0 * array.places, array.speed, slack_s + drifted, search_s)
-        yield _at_mark(retiming, mark, travel)
+        yield pick_marked(retiming, mark).offsets
     if len(array.ids) >= array.min_to_verify:
         if stragglers := find_stragglers(retiming, until):
             yield stragglers.offsets
         yield (offsets := align_trains(trains, array.places, array.speed, slack_s, search_s))
         for seed in range(3):
             yield offsets + np.random.default_rng(seed).normal(0, 4 * FIRST_ERROR * retiming.crossing_s, len(offsets))
-
-
-def _at_mark(retiming: Retiming, mark: Mark, travel: Floats) -> Floats:
-    """Return the offsets that a marked sound implies. It is the loudest within the search, or without SNRs the nearest
-    in time.
-    """
-    time, offsets = retiming.start if mark.time is None else mark.time, np.full(len(travel), np.nan)
-    for sensor, own in enumerate(retiming.direct):
-        late = own["time"] - travel[sensor] - time
-        if len(near := np.flatnonzero(np.abs(late) < retiming.search_s + MARK_S)):
-            loudest = np.nan_to_num(own["snr"][near]) * (mark.time is not None) - 1e-6 * np.abs(late[near])
-            offsets[sensor] = late[near[loudest.argmax()]]
-    return offsets
 
 
 def _from_offsets(retiming: Retiming, offsets: Floats, until: float, seen: list[Sounds]) -> Fitted | None:
@@ -181,4 +217,12 @@ def _concluded(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> Outcom
     )
     before, after = (typical_error(task, sounds[held], one) for one in (unplaced(array.places, estimate.error), taught))
     covariance = NormalEquations(task, sounds, estimate, shares_of_places(task, estimate)).covariance()[:-1, :-1]
+    unchecked = estimate.inliers(task, sounds).sum(axis=0) == 1
+    for mark in retiming.marks[:1]:
+        for sensor, rival in pick_marked(retiming, mark).rivals.items():
+            if unchecked[sensor]:
+                raise Refusal(
+                    f"at {array.ids[sensor]!r}, another sound {rival:+.1f} s from its time may as well be the one of "
+                    "--source, and nothing checks which: lower --max-offset, or record more sounds at uneven intervals"
+                )
     return conclude(array, task, sounds, estimate, covariance, (int(held.sum()), before, after))

@@ -18,6 +18,7 @@ from soundranger.flow.chunks import Chunk
 from soundranger.localization.still_air import StillAir
 
 KEPT_S = 1.0
+FIRST_BYTES = 200 << 20  # two minutes of eight channels
 
 
 class OnsetRecorder:
@@ -29,8 +30,14 @@ class OnsetRecorder:
         self._delays = StillAir(array).delays if array.placed.all() else array.delays
         self.on_channels = False  # the input was sound with a channel for each sensor
         self.last_onset = -inf
+        self.first_chunks, self._bytes = list[Chunk](), 0  # in which walls can be sought, once there are positions
 
     def hear(self, chunk: Chunk) -> None:
+        if self._bytes < FIRST_BYTES and not self._array.placed.any():
+            if not self._count:  # the wait for the first clap is of no use
+                self.first_chunks = [one for one in self.first_chunks if one.watermark > chunk.watermark - KEPT_S]
+            self.first_chunks.append(chunk)
+            self._bytes += (chunk.arrivals.nbytes + sum(one.samples.nbytes for one in chunk.blocks)) * bool(self._count)
         self.on_channels |= any(len(block.sensors) > 1 for block in chunk.blocks)
         detected, watermark = self._detector.push(chunk.blocks, chunk.watermark)
         self._keep(join([chunk.arrivals, detected]), chunk.watermark)

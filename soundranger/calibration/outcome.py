@@ -34,6 +34,7 @@ class Outcome:
     used: int  # sounds
     held_out: tuple[int, float, float]  # sounds, and their typical error in metres before and after; NaN if unknown
     notes: list[str] = field(default_factory=list)
+    frame: str = ""  # the array file's new one, if that changes
 
 
 def task_for(array: Array) -> Task:

@@ -88,8 +88,14 @@ def find_positions(array: Array, arrivals: Arrivals) -> Outcome:
         raise Refusal(f"the positions stay uncertain by {length(sigmas.max())}: {advice}")
     _refuse_rivals(array, task, trial, best, rivals + _mirrored(task, trial, best), sigmas)
     within = _radii_95(covariances)
-    keys, said = zip(*(_change(array, sensor, estimate.places[sensor], within[sensor]) for sensor in range(count)))
-    return Outcome(list(keys), list(said), within, estimate, len(sounds), held_out, notes)
+    frame = "arbitrary" if array.placed.sum() < axes and not array.projection else ""
+    return Outcome(*changes_to(array, estimate.places, within), within, estimate, len(sounds), held_out, notes, frame)
+
+
+def changes_to(array: Array, places: Floats, within_m: Floats) -> tuple[list[Keys], list[str]]:
+    """Return each sensor's keys for its new place, and what to say of it."""
+    keys, said = zip(*(_change(array, sensor, *found) for sensor, found in enumerate(zip(places, within_m))))
+    return list(keys), list(said)
 
 
 def _starts(array: Array, sounds: Sounds) -> Iterator[Floats]:

@@ -165,7 +165,9 @@ def _calibrate(command: Parser) -> None:
     _array(command)
     _inputs(command, "*")
     _device(command)
-    command.add_argument("--find", choices=("positions", "clocks", "channels"), required=True)
+    task = command.add_mutually_exclusive_group(required=True)
+    task.add_argument("--find", choices=("positions", "clocks", "channels"))
+    task.add_argument("--turn", choices=("over", "mirror", "x-up", "y-up"), help="turn the positions that were found")
     command.add_argument("--output", metavar="NEW.toml", type=Path, required=True, help="the array file to write")
     command.add_argument("--force", action="store_true", help="replace it if it exists")
     command.add_argument(

@@ -1,8 +1,9 @@
 """`calibrate`: a better array file from the sounds themselves."""
 
 import sys
+import tomllib
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from math import isfinite, isnan
 
@@ -12,6 +13,7 @@ from soundranger import limits
 from soundranger.acquisition.corrections import corrected_chunks
 from soundranger.calibration.channels import find_channels
 from soundranger.calibration.clocks import find_clocks
+from soundranger.calibration.levelling import levelled, turned
 from soundranger.calibration.listening import OnsetRecorder
 from soundranger.calibration.outcome import Outcome, Refusal, where_to_record
 from soundranger.calibration.positions import find_positions
@@ -20,7 +22,7 @@ from soundranger.cli.common import input_chunks, refuse_unless, with_progress
 from soundranger.cli.stopping import Stop
 from soundranger.config.array import Array
 from soundranger.config.layout import diameter
-from soundranger.config.loader import read_array
+from soundranger.config.loader import build_array, read_array
 from soundranger.config.rewriting import rewritten
 from soundranger.errors import InputError
 from soundranger.text.times import time_of
@@ -34,6 +36,8 @@ ENOUGH = 0.01  # of the array's size: live, it ends once every sensor is known w
 
 def main(options: Namespace) -> None:
     _check_flags(options)
+    if options.turn:
+        return _turn(options)
     array = read_array(options.array, whole=False, unplaced=options.find == "positions")
     if len(array.ids) > limits.CORRELATED_SENSORS:
         raise InputError(f"{array.name}: at most {limits.CORRELATED_SENSORS} sensors are calibrated at once")
@@ -42,21 +46,49 @@ def main(options: Namespace) -> None:
     if options.inputs:
         recorder.hear_all(with_progress(input_chunks(options, array)))
     outcome = solve() if options.inputs else _live(options, array, recorder, solve)
+    if outcome.frame == "arbitrary" and not array.placed.any():
+        outcome = _level(options, array, outcome, recorder)
     notes = [f"The {options.find} are from `soundranger calibrate`, on {outcome.used} sounds.", *outcome.notes]
-    text = rewritten(options.array, array, outcome.keys, notes)
+    text = rewritten(options.array, array, outcome.keys, notes, outcome.frame)
     if options.plot:
         from soundranger.reports.calibration import draw_calibration
         from soundranger.reports.figures import save
 
         save(draw_calibration(array, outcome, options.find), options.plot, [options.array, *options.inputs])
+    _write(options, text, _report(array, outcome))
+
+
+def _write(options: Namespace, text: str, report: Iterable[str]) -> None:
     refuse_to_replace(options.output, options.force)
     with replacing(options.output, options.inputs) as draft:
         draft.write_text(text, encoding="utf-8")
-    print(*_report(array, outcome), f"wrote {options.output}", sep="\n")
+    print(*report, f"wrote {options.output}", sep="\n")
+
+
+def _level(options: Namespace, array: Array, outcome: Outcome, recorder: OnsetRecorder) -> Outcome:
+    """Return the outcome in the frame of the walls. A region says nothing in a frame that is yet to be chosen."""
+    from soundranger.pipeline.wall_survey import walls_in
+
+    keys = {
+        key.lower(): value for key, value in tomllib.loads(rewritten(options.array, array, outcome.keys, [])).items()
+    }
+    keys.pop("region", None)
+    return levelled(array, outcome, walls_in(build_array(keys, array.name), recorder.first_chunks))
+
+
+def _turn(options: Namespace) -> None:
+    array = read_array(options.array, whole=False)
+    if array.projection or (array.dimensions == 2 and options.turn != "mirror"):
+        raise InputError(f"{array.name}: --turn {options.turn} needs positions in metres, and in three dimensions")
+    keys = turned(array, options.turn)
+    said = ["Its [region] has not been turned."] * array.region_given
+    _write(options, rewritten(options.array, array, keys, [f"Turned by `--turn {options.turn}` since."]), said)
 
 
 def _check_flags(options: Namespace) -> None:
     """Before the user has clapped for minutes."""
+    if options.turn and (options.inputs or options.device or options.rate or options.plot or options.source):
+        raise InputError("--turn only rewrites the array file, and takes nothing but --output and --force")
     refuse_unless(not options.inputs, options, "device rate", "cannot go with input files")
     refuse_unless(options.find == "clocks", options, "max_offset", "goes with --find clocks")
     refuse_unless(options.find != "positions", options, "source", "goes with --find clocks or channels")

@@ -33,6 +33,8 @@ def array_fields(array: Array) -> ArrayFields:
         "speed": array.speed,
         "region": {"min": array.region[0].tolist(), "max": array.region[1].tolist()},
     }
+    if array.frame != "map":
+        fields["frame"] = array.frame
     if array.projection:
         fields["origin"] = {"lat": array.projection.lat, "lon": array.projection.lon}
     return fields

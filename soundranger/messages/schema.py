@@ -51,6 +51,7 @@ class ArrayFields(TypedDict):
     speed: Annotated[float, Meta(gt=0, le=1e15)]
     region: Box
     origin: NotRequired[Origin]
+    frame: NotRequired[str]
     fingerprints: NotRequired[dict[str, str]]
 
 
@@ -203,6 +204,8 @@ class NodeStatus(TypedDict):
     overflows: NotRequired[int]
     delay: NotRequired[Number | None]
     clock_off: NotRequired[bool]
+    deaf: NotRequired[bool]
+    refused: NotRequired[str | None]
     late: NotRequired[int]
     lost: NotRequired[int]
 

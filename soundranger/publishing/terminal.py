@@ -20,13 +20,14 @@ from soundranger.messages.schema import (
     is_sound,
     label_of,
 )
+from soundranger.text.times import UNIX_FROM
 from soundranger.thresholds import CHI_SQUARED_95, Z_95
 
-UNIX_FROM = 1e8  # later times are dates; no input runs for three years
 CHI_95 = {axes: sqrt(CHI_SQUARED_95[axes]) for axes in (2, 3)}  # the 95 % region's half-axes, in standard errors
 ROUGH = 0.1  # of its range: a sound whose region is longer is told by its bearing
 LEAST_WIDTH, WHERE_WIDTH = 80, 37
 TRACK_S, STILL = 1.0, 0.1  # a track is told when it is so old, and its velocity known; and stands under so many m/s
+WALL_MOVES_M = 0.01  # a smaller change is not worth a line
 HEADINGS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 INDENT = " " * 6
 
@@ -97,14 +98,14 @@ def _remarks(sound: Sound) -> str:
     return "  ".join(filter(None, remarks))
 
 
-def _motion(point: TrackMessage) -> str:
+def _motion(point: TrackMessage, has_north: bool) -> str:
     """Return the speed and the heading of a track's source. Where its range is unknown, so is its speed."""
     (east, north, up), bearing = point["velocity"], point.get("bearing")
     if (speed := hypot(east, north, up)) < STILL:
         return "  stands"
     if bearing and is_rough(point["covariance"], point["position"], bearing["origin"]):
         return "  moves"
-    return f" {speed:4.1f} m/s {HEADINGS[round(degrees(atan2(east, north)) / 45) % 8]}"
+    return f" {speed:4.1f} m/s" + f" {HEADINGS[round(degrees(atan2(east, north)) / 45) % 8]}" * has_north
 
 
 class TerminalTable:
@@ -115,6 +116,8 @@ class TerminalTable:
         self._faults: dict[str, str] = {}
         self._headed, self._width = False, max(width, LEAST_WIDTH)
         self._begun: dict[int, float | None] = {}  # when each open track began, until it has been told
+        self._walls: dict[int, WallMessage] = {}  # as each was last shown
+        self._north = True  # whether y points that way
         self._echoes, self._folded = echoes, Counter[int]()
 
     def lines(self, message: Message) -> list[str]:
@@ -123,6 +126,8 @@ class TerminalTable:
             self._folded[message["of"]] += 1
             return []
         if message["type"] == "track" and not self._is_due(message):
+            return []
+        if message["type"] == "wall" and not self._is_news(message):
             return []
         lines = ["".join(c if c.isprintable() else "?" for c in line) for line in self._raw(message)]
         return self.folded() + [part for line in lines for part in self._wrapped(line)]
@@ -138,7 +143,7 @@ class TerminalTable:
         if is_sound(message):
             return self._row(message, f" {len(message['arrivals']):4} {message['score']:z5.1f}", _remarks(message))
         if message["type"] == "track":
-            return self._row(message, _motion(message), "")
+            return self._row(message, _motion(message, self._north), "")
         if message["type"] == "array":
             return self._array(message)
         if message["type"] == "wall":
@@ -155,6 +160,8 @@ class TerminalTable:
             return []
         self._stream, self._headed, self._day = message["stream"], False, ""
         self._begun.clear()
+        self._walls.clear()
+        self._north = message.get("frame", "map") == "map"
         return [f"{len(message['sensors'])} sensors, {message['dimensions']} dimensions, {message['speed']:.1f} m/s"]
 
     def _is_due(self, point: TrackMessage) -> bool:
@@ -165,6 +172,15 @@ class TerminalTable:
         if point.get("ended"):
             del self._begun[point["id"]]
         return due
+
+    def _is_news(self, wall: WallMessage) -> bool:
+        """Return whether a wall is new, or lies outside what its last line said."""
+        if told := self._walls.get(wall["id"]):
+            moved = abs(sum(a * b for a, b in zip(told["normal"], wall["point"])) - told["offset"])
+            if moved < max(Z_95 * told["offset_sigma"], WALL_MOVES_M):
+                return False
+        self._walls[wall["id"]] = wall
+        return True
 
     def _row(self, message: Sound | TrackMessage, ending: str, remarks: str) -> list[str]:
         stamp, lines = clock(message["time"]), []

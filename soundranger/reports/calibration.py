@@ -38,7 +38,7 @@ def _draw_layout(plot: Axes, array: Array, outcome: Outcome, view: list[int], fi
     plot.scatter(sources[near, view[0]], sources[near, view[1]], 6, EVENT, label="sound")
     if find == "channels":
         names = [f"{name}: {keys.get('channel', said)}" for name, keys, said in zip(names, outcome.keys, outcome.said)]
-    draw_sensors(plot, names, places, (view[0], view[1]))
+    draw_sensors(plot, names, places, (view[0], view[1]), outcome.frame or array.frame)
     if find == "positions":
         for place, radius in zip(places[:, view].tolist(), outcome.within_m):
             plot.add_patch(Circle(place, radius, fill=False, color=SENSOR))

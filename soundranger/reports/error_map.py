@@ -31,8 +31,8 @@ def draw_error_map(array: Array) -> Figure:
         mesh = plot.pcolormesh(x, y, values, cmap="YlOrRd", norm=scale, rasterized=True)
         if seen.ambiguous.any():
             plot.contourf(x, y, seen.ambiguous.reshape(CELLS, CELLS), [0.5, 1.5], colors="none", hatches=["//"])
-        draw_sensors(plot, list(array.ids), array.positions, (across, up))
-        cut = f"{'Plan at z' if up == 1 else 'Elevation at y'} = {box.mean(axis=0)[3 - up]:.2f} m"
+        draw_sensors(plot, list(array.ids), array.positions, (across, up), array.frame)
+        cut = f"Cut at {'z' if up == 1 else 'y'} = {box.mean(axis=0)[3 - up]:.2f} m"
         plot.set_title(cut if array.dimensions == 3 else "Plan")
     bar = figure.colorbar(
         mesh, ax=figure.axes, label="expected error (m)", ticks=LogLocator(subs=(1, 2, 3, 5)), format="%g"

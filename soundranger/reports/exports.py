@@ -7,7 +7,8 @@ from typing import TextIO
 
 from soundranger.errors import InputError
 from soundranger.messages.schema import Message, Sound, TrackMessage, checked, is_sound
-from soundranger.publishing.terminal import UNIX_FROM, long_half_axis
+from soundranger.publishing.terminal import long_half_axis
+from soundranger.text.times import UNIX_FROM
 from soundranger.text.writing import as_text
 from soundranger.tracking.incidents import with_incidents
 

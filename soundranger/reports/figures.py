@@ -12,6 +12,7 @@ from matplotlib.text import Annotation, Text
 
 from soundranger.errors import InputError
 from soundranger.numeric import Floats
+from soundranger.reports.fonts import add_fallbacks
 from soundranger.text.writing import replacing
 
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9, "axes.formatter.useoffset": False})
@@ -20,12 +21,18 @@ SENSOR, EVENT, ECHO, WALL = "#1f5fa8", "#d9480f", "#8a7fb5", "#39434d"
 TRACK = "#0b7a75"
 LABELS = ("#009e73", "#56b4e9", "#7b3294", "#e69f00", "#cc79a7", "#8c510a", "#000000", "#999900")
 EXPECTED = "#cfe8d3"
-AXIS_NAMES = ("x east (m)", "y north (m)", "z up (m)")
+# By the array's frame: its axes, and its views along z and along y.
+AXIS_NAMES = {"map": ("x east", "y north", "z up"), "room": ("x", "y", "z up"), "arbitrary": ("x", "y", "z")}
+VIEWS = {
+    "map": ("Plan", "Elevation, from the south"),
+    "room": ("Plan", "Elevation"),
+    "arbitrary": ("Seen along z, which need not be up", "Seen along y"),
+}
 NAMED_SENSORS, RINGS = 100, 20
 FORMATS = (".png", ".svg", ".pdf")
 
 
-def draw_sensors(plot: Axes, ids: list[str], positions: Floats, axes: tuple[int, int]) -> None:
+def draw_sensors(plot: Axes, ids: list[str], positions: Floats, axes: tuple[int, int], frame: str) -> None:
     """Also names the plot's axes."""
     points, named = positions[:, list(axes)], len(ids) <= NAMED_SENSORS
     label = "sensor" if named else f"{len(ids):,} sensors, too many to name"
@@ -34,7 +41,8 @@ def draw_sensors(plot: Axes, ids: list[str], positions: Floats, axes: tuple[int,
         thread = {"arrowstyle": "-", "color": SENSOR, "linewidth": 0.3, "shrinkA": 0, "shrinkB": 3}
         text = plot.annotate(name[:24], tuple(point), (0, 0), textcoords="offset points", arrowprops=thread, gid="name")
         text.set(color=SENSOR, fontsize=7, ha="center", va="center", zorder=5, in_layout=False)
-    plot.set(xlabel=AXIS_NAMES[axes[0]], ylabel=AXIS_NAMES[axes[1]])
+    names = AXIS_NAMES.get(frame, AXIS_NAMES["arbitrary"])
+    plot.set(xlabel=f"{names[axes[0]]} (m)", ylabel=f"{names[axes[1]]} (m)")
 
 
 def spread_names(plot: Axes) -> None:
@@ -66,6 +74,7 @@ def save(figure: Figure, path: Path, inputs: Iterable[Path]) -> None:
     check_name(path)
     with replacing(path, inputs) as draft, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of letters that the font lacks
+        add_fallbacks(figure)
         figure.draw_without_rendering()
         for plot in figure.axes:
             spread_names(plot)

@@ -1,7 +1,7 @@
 """A log as GeoJSON (RFC 7946), some hundred features at a time."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain, count, islice, pairwise
 from math import copysign
 from typing import TextIO
 
@@ -131,9 +131,10 @@ def _features(messages: Sequence[Message], described: set[str], lines: _Lines) -
 def write_geojson(messages: Iterable[Message], file: TextIO) -> None:
     file.write('{"type":"FeatureCollection","features":[')
     rest, described, lines, comma = iter(messages), set[str](), _Lines(), ""
+    numbers = count(1)  # without ids of their own, GDAL takes the events' for keys, and those repeat
     batches = (_features(batch, described, lines) for batch in iter(lambda: list(islice(rest, BATCH)), []))
     for some in chain(batches, [lines.rest()]):
-        if features := list(some):
+        if features := [feature | {"id": next(numbers)} for feature in some]:
             file.write(comma + msgspec.json.encode(features)[1:-1].decode())
             comma = ",\n"
     file.write("]}\n")

@@ -8,7 +8,8 @@ from typing import NamedTuple, TextIO
 
 from soundranger.errors import Failure, InputError
 from soundranger.messages.schema import Message, RecordingFields, Sound, first_heard, label_of
-from soundranger.publishing.terminal import UNIX_FROM, direction
+from soundranger.publishing.terminal import direction
+from soundranger.text.times import UNIX_FROM
 from soundranger.text.writing import as_text
 
 RAVEN_BAND_HZ = (0, 4000)  # of an impulse: a log does not know the sample rate, and nearly every recording reaches this

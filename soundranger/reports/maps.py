@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from soundranger.messages.schema import ArrayMessage, Sound, WallMessage
 from soundranger.numeric import Floats
 from soundranger.publishing.terminal import clock, long_half_axis
-from soundranger.reports.figures import ECHO, EVENT, EXPECTED, LABELS, SENSOR, TRACK, WALL, draw_sensors
+from soundranger.reports.figures import ECHO, EVENT, EXPECTED, LABELS, SENSOR, TRACK, VIEWS, WALL, draw_sensors
 from soundranger.reports.run import Dots
 from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import Trace
@@ -47,15 +47,17 @@ def _draw_events(plot: Axes, events: Floats, dots: Dots) -> None:
     labels, rest = np.array(dots.labels, object), np.ones(len(events), bool)
     for (label, count), colour in zip(Counter(filter(None, dots.labels)).most_common(), LABELS):
         rest &= ~(own := labels == label)
-        plot.scatter(*events[own].T, label=f" {label[:40]} ({count:,})", color=colour, s=16, zorder=4)
+        plot.scatter(events[own, 0], events[own, 1], label=f" {label[:40]} ({count:,})", color=colour, s=16, zorder=4)
     if rest.any():
         name = "event" + ", in its 95 % region" * bool(dots.regions)
-        plot.scatter(*events[rest].T, label=name, color=EVENT, s=16, zorder=4)
+        plot.scatter(events[rest, 0], events[rest, 1], label=name, color=EVENT, s=16, zorder=4)
 
 
 def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMessage], axes: tuple[int, int]) -> None:
     positions = np.array([sensor["position"] for sensor in array["sensors"]])
-    draw_sensors(plot, [sensor["id"] for sensor in array["sensors"]], positions, axes)
+    draw_sensors(
+        plot, [sensor["id"] for sensor in array["sensors"]], positions, axes, frame := array.get("frame", "map")
+    )
     if dots.regions and len(dots.regions[0]["covariance"]) > axes[1]:
         outlines = [region_outline(event, axes) for event in dots.regions if len(event["covariance"]) > axes[1]]
         plot.add_collection(PolyCollection(outlines, facecolor=EVENT, alpha=0.15), autolim=False)
@@ -78,7 +80,7 @@ def _draw_view(plot: Axes, array: ArrayMessage, dots: Dots, walls: list[WallMess
         if (ends := wall_section(wall, walls, axes, middle, reach)) is not None:
             plot.plot(*ends.T, color=WALL, linewidth=2.5, label=label)
             label = ""
-    plot.set_title("Plan" if axes[1] == 1 else "Elevation, from the south")
+    plot.set_title(VIEWS.get(frame, VIEWS["arbitrary"])[axes[1] - 1])
     plot.set_aspect("equal", "datalim")
     plot.margins(0.08)
     plot.grid(alpha=0.25)

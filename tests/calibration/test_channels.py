@@ -49,3 +49,11 @@ def test_a_symmetric_board_needs_a_marked_sound():
 def test_wrong_positions_fit_no_order():
     with pytest.raises(Refusal, match="no order fits"):
         find_channels(room_array(room(1)[0] * (1.5, 0.7, 1)), room(2)[1], [], True)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_four_unevenly_spaced_sensors_on_a_line_have_one_order(seed):
+    rng, order = np.random.default_rng(seed), [2, 1, 0, 3]
+    positions = np.outer([0, 0.4, 1.4, 3], [0, 0.6, 0.8])
+    arrivals = miswired(heard_from(rng, positions, rng.uniform(-8, 8, (14, 3))), order)
+    assert channels(find_channels(room_array(positions), arrivals, [], True)) == order

@@ -5,6 +5,7 @@ from soundranger.calibration.clocks import find_clocks
 from soundranger.calibration.outcome import Refusal
 from soundranger.calibration.sounds import Mark
 from soundranger.config.clocks import Clock
+from soundranger.flow.arrivals import join
 from soundranger.simulation.scenes import SPEED
 from tests.support.streams import field_array, heard
 from tests.support.surveys import field, heard_from
@@ -38,7 +39,7 @@ def test_offsets_and_drifts_are_found_within_their_uncertainty():
 def test_offsets_of_minutes_need_the_wider_search():
     positions, offsets, _, arrivals = field(1, offset_s=200, count=60)
     assert late_at(clocks(positions, arrivals, search_s=300), 0) == pytest.approx(offsets, abs=2e-3)
-    with pytest.raises(Refusal):
+    with pytest.raises(Refusal, match=r"give --max-offset \d{3}"):
         clocks(positions, arrivals)
 
 
@@ -78,3 +79,37 @@ def test_a_playback_from_one_place_is_refused_unless_its_place_is_given():
 def test_two_corrections_are_one_clock():
     first, rest = Clock(1.5, 2e-5, 100), Clock(-0.3, -5e-5, 900)
     assert first.then(rest).true_time(5000.0) == pytest.approx(rest.true_time(first.true_time(5000.0)), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_minute_of_claps_gives_no_drifts_and_says_how_long_it_holds(seed):
+    positions, _, _, arrivals = field(seed, count=14, drift=0, apart_s=3.4)
+    outcome = clocks(positions, arrivals)
+    assert not any(keys.get("clock_drift_ppm") for keys in outcome.keys) and "known to hold for" in outcome.notes[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("offset_s", "jump_s"), [(0, 1.0), (2, -0.186), (2, 3.0), (0, 0.02)])
+def test_a_clock_that_jumps_is_named(seed, offset_s, jump_s):
+    positions, _, _, arrivals = field(seed, offset_s=offset_s)
+    arrivals["time"][(arrivals["sensor"] == 3) & (arrivals["time"] > 280)] += jump_s
+    with pytest.raises(Refusal, match=f"'m4' jumps {'ahead' if jump_s > 0 else 'back'}"):
+        clocks(positions, arrivals, matching={"timing_sigma": 5e-4})
+
+
+def marked_among_claps(times):
+    """The first is the marked one, and at the second recorder each later one is louder."""
+    positions, rng = field(4, 3)[0], np.random.default_rng(0)
+    places = np.vstack([(20.0, -35, 0), rng.uniform(-80, 80, (len(times) - 1, 3)) * (1, 1, 0)])
+    arrivals = join([heard(positions, place, time, 30) for place, time in zip(places, times)])
+    arrivals["snr"][4::3] += 8
+    arrivals["time"] += np.array([0, 3.3, -1.2])[arrivals["sensor"]]
+    return clocks(positions, arrivals, [Mark(places[0], 100.5)])
+
+
+def test_the_other_sounds_show_which_is_the_marked_one_and_it_alone_is_never_very_sure():
+    outcome = marked_among_claps([100, 106.9, 111, 122.5, 130])
+    assert late_at(outcome, 100) == pytest.approx([0, 3.3, -1.2], abs=1e-3)
+    assert outcome.within_m[1] / SPEED > 0.01 and "nothing checks" in outcome.said[1]
+    with pytest.raises(Refusal, match=r"another sound .* may as well be the one"):
+        marked_among_claps([100, 106.9])

@@ -54,3 +54,15 @@ def test_no_line_is_too_wide_or_has_a_negative_zero(value, time, text, number):
     wall = {"type": "wall", "id": number, "normal": point, "offset": value, "offset_sigma": 0.01, "normal_sigma_deg": 1}
     for message in (event | {"label": label, "alternatives": [event]}, wall, {"type": "notice", "text": label}):
         assert all(len(line) <= 80 and not NEGATIVE_ZERO.search(line) for line in TerminalTable().lines(message))
+
+
+def test_a_wall_has_a_line_when_it_is_new_and_when_it_has_moved():
+    wall = {"type": "wall", "id": 1, "normal": [1, 0, 0], "offset_sigma": 0.01, "normal_sigma_deg": 1}
+    table = TerminalTable()
+    assert [len(table.lines(wall | {"offset": x, "point": [x, 1, 1]})) for x in (5, 5.002, 4.995, 5.1, 5.1)] == [
+        1,
+        0,
+        0,
+        1,
+        0,
+    ]

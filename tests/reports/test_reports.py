@@ -51,6 +51,12 @@ def test_labels_span_each_events_arrivals(logged, tmp_path):
     assert_allclose([[float(row["Begin Time (s)"]), float(row["End Time (s)"])] for row in raven], spans, atol=1e-6)
 
 
+def test_each_geojson_feature_has_an_id_of_its_own(tmp_path):
+    log = write_log(tmp_path / "log", town([(1, 100, 200), (9, 120, 200)]) + town([(1, 100, 200)]))
+    features = json.loads(exported(log, tmp_path / "a.geojson"))["features"]
+    assert [feature["id"] for feature in features] == list(range(1, len(features) + 1))
+
+
 def test_geojson_is_lon_lat_and_labels_of_clock_times_need_a_start(tmp_path):
     array, log = load_array(NETWORK), tmp_path / "log"
     _, event = messages = from_arrivals(array, heard(array.positions, (200, 50, 0), 1797595210.0))

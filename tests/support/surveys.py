@@ -4,7 +4,9 @@ import numpy as np
 
 from soundranger.config.loader import build_array
 from soundranger.flow.arrivals import join
-from soundranger.simulation.scenes import array_keys, spread_out
+from soundranger.simulation.room import ATTIC
+from soundranger.simulation.scenes import SPEED, array_keys, spread_out
+from soundranger.simulation.sound import add_sound, clap, noise
 from tests.support.streams import heard
 
 
@@ -48,3 +50,14 @@ def field(seed, sensors=7, count=40, offset_s=2.0, drift=3e-5, sigma=5e-4, apart
 def write_arrivals(path, arrivals):
     path.write_text("sensor,time\n" + "".join(f"m{k + 1},{t:.8f}\n" for t, k in arrivals[["time", "sensor"]].tolist()))
     return path
+
+
+def claps_for_a_calibration(positions):
+    """In the attic: three near each microphone, and a dozen between them."""
+    rng, inward = np.random.default_rng(1), positions.mean(axis=0) - positions
+    claps = noise(rng, 19, 8)
+    near = np.tile(positions + 0.15 * inward, (3, 1)) + rng.normal(0, 0.1, (24, 3))
+    for k, source in enumerate(rng.permutation([*near, *rng.uniform((1.8, 1.6, 0.6), (4.8, 4.4, 2.2), (12, 3))])):
+        paths = ATTIC.paths(source, positions, 1)
+        add_sound(claps, clap(rng), ((j, 0.5 + k / 2 + metres / SPEED, 0.1 * gain) for j, metres, gain in paths))
+    return claps

@@ -7,6 +7,7 @@ import { Details } from "./details.js";
 import { $, element, fill } from "./dom.js";
 import { Filter } from "./filter.js";
 import { clock, counted, grouped } from "./format.js";
+import { frameOf } from "./frames.js";
 import { showHealth } from "./health.js";
 import { Legend } from "./labels.js";
 import { Link } from "./link.js";
@@ -56,6 +57,8 @@ const parts = [
 function arrange() {
   const { array, columns } = store, sensors = array?.sensors ?? [];
   const compact = sensors.length > 0 && sensors.every(({ position }) => Math.hypot(...position.map((value, k) => value - sensors[0].position[k])) < COMPACT_M);
+  fill($("map").firstElementChild, frameOf(array).plan);
+  fill($("side").firstElementChild, frameOf(array).side);
   $("views").className = compact ? "compact" : "";
   $("dial").hidden = !compact && !columns.bearings && !store.shown.tracks.some(({ points }) => points.at(-1).rough);
   $("side").hidden = array?.dimensions !== 3 || compact;
@@ -83,7 +86,7 @@ function draw() {
   due = false;
   showHeader();
   arrange();
-  showRoom($("room"), store.state.walls);
+  showRoom($("room"), store.state.walls, frameOf(store.array));
   showHealth(store);
   for (const part of parts) part.draw();
   fill($("alerts"), ...alerts(store, backdrop.faults()).map(([tone, text]) => element("p", tone, text)));

@@ -2,6 +2,7 @@
 
 import { colour, disc, line, surface, write } from "./dom.js";
 import { grouped } from "./format.js";
+import { frameOf } from "./frames.js";
 import { labelColour } from "./labels.js";
 import { drawCross, sector } from "./marks.js";
 import { DEGREE, sectors } from "./shapes.js";
@@ -66,7 +67,7 @@ export class Compass {
     for (let azimuth = 0; azimuth < 360; azimuth += 30) {
       const [x, y] = this.pixel(azimuth, 0, 13);
       line(pen, this.middle, this.pixel(azimuth, 0));
-      pen.fillText("NESW"[azimuth / 90] ?? `${azimuth}°`, x, y + 4);
+      pen.fillText(frameOf(this.store.array).points[azimuth / 90] ?? `${azimuth}°`, x, y + 4);
     }
     for (const elevation of [0, 30, 60]) {
       disc(pen, this.middle, this.radius * (1 - elevation / 90));

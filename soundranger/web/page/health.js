@@ -5,7 +5,7 @@ import { clock, counted, fixed, grouped, listed } from "./format.js";
 import { staleness } from "./verdict.js";
 
 const STATES = { dead: "bad", slow: "doubt", finished: "hint" };
-const GRAVE = ["misfit", "unplaced", "node_dead", "node_refused", "node_clock"];
+const GRAVE = ["misfit", "unplaced", "node_dead", "node_deaf", "node_refused", "node_clock"];
 
 const cell = (className, text) => element("td", className, text);
 
@@ -23,7 +23,7 @@ function nodeRow(node) {
   name.title = `Sensors: ${listed(node.sensors, 40)}`;
   return [
     name,
-    cell(STATES[node.state] ?? "", node.state === "slow" && node.behind ? `slow, ${fixed(node.behind, 1)} s` : node.state),
+    node.refused || node.deaf ? cell("bad", node.refused ? "refused" : "deaf") : cell(STATES[node.state] ?? "", node.state === "slow" && node.behind ? `slow, ${fixed(node.behind, 1)} s` : node.state),
     node.clock_off ? cell("bad", `off: ${delay}`) : delay,
     ...[node.overflows, node.late, node.lost].map(loss),
   ];

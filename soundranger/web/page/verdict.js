@@ -39,6 +39,7 @@ function liveBadge(store) {
   const slow = some((node) => node.state === "slow"), adrift = some((node) => node.clock_off);
   const doubt = [
     dead && `${counted(dead, "node")} dead`,
+    some((node) => node.deaf) && `${counted(some((node) => node.deaf), "node")} deaf`,
     slow && `${counted(slow, "node")} slow`,
     adrift && `${counted(adrift, "clock")} off`,
     faults.size && `${counted(faults.size, "sensor")} faulty`,
