@@ -43,7 +43,11 @@ def main(arguments: list[str]) -> int:
         return 2
     requirement, module = COMMANDS[arguments[0]]
     install(requirement)
-    with subprocess.Popen([str(PYTHON), "-m", *module, *arguments[1:]], cwd=ROOT) as child:
+    command = [str(PYTHON), "-m", *module, *arguments[1:]]
+    os.chdir(ROOT)
+    if os.name == "posix":  # so that every signal reaches the command itself
+        os.execv(command[0], command)
+    with subprocess.Popen(command) as child:
         try:
             return child.wait()
         except KeyboardInterrupt:  # the child has it too

@@ -2,9 +2,11 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -102,3 +104,18 @@ def test_the_installed_page_works_with_no_network(origin, source, scene, page, s
     page.locator("#list tbody tr").first.click()
     expect(page.locator(".spectrogram")).to_have_count(8)
     assert [url for url in failed if not url.startswith("blob:")] == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_sigterm_to_bootstrap_ends_the_page_too(start):
+    code = (
+        "import bootstrap, sys; bootstrap.install, bootstrap.PYTHON = id, sys.executable; bootstrap.main(sys.argv[1:])"
+    )
+    process = start(
+        "demo", "--view", "--port", 0, command=[sys.executable, "-c", code], cwd=ROOT, stdout=subprocess.PIPE
+    )
+    port = urlsplit(address_of(process)).port
+    process.terminate()
+    process.communicate(timeout=20)
+    with pytest.raises(ConnectionRefusedError):
+        socket.create_connection(("127.0.0.1", port))

@@ -3,8 +3,9 @@
 import logging
 import signal
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 
@@ -72,9 +73,9 @@ def connected(jobs: int | None, address: str | None) -> Iterator[distributed.Cli
 
 
 def examine(client: distributed.Client, files: dict[str, int]) -> None:
-    """Name the workers that cannot do the work, before any is done."""
+    """Name the workers, and the scheduler, that cannot do the work, before any is done."""
 
-    def report() -> tuple[str, str]:
+    def report(files: Iterable[tuple[str, int]] = tuple(files.items())) -> tuple[str, str]:
         """It is sent whole, since a worker may lack soundranger or have another."""
         import importlib
         import os
@@ -83,34 +84,59 @@ def examine(client: distributed.Client, files: dict[str, int]) -> None:
         with suppress(ImportError):
             version = importlib.import_module("soundranger").__version__
             version = importlib.import_module("soundranger.archive.worker").identity()
-        unseen = (path for path, size in files.items() if not os.access(path, os.R_OK) or os.path.getsize(path) != size)
+        unseen = (path for path, size in files if not os.access(path, os.R_OK) or os.path.getsize(path) != size)
         return version, next(unseen, "")
 
-    if not client.nthreads():
-        logging.getLogger(__name__).warning("the Dask cluster has no workers; waiting %g s for one", WORKERS_S)
-        try:
-            client.wait_for_workers(1, WORKERS_S)
-        except TimeoutError:
-            raise Failure("the Dask cluster has no workers") from None
+    _await_workers(client, bool, "")
+    try:
+        reports = {f"worker {worker}": said for worker, said in client.run(report).items()}
+        reports["the scheduler"] = client.run_on_scheduler(report, ())[0], ""  # it unpickles every task
+    except Exception as error:  # of any kind, where another version of Python unpickles it
+        raise Failure(
+            f"the Dask cluster cannot run our code; all need one version of Python and Dask: {error}"
+        ) from None
     faults = []
-    for worker, (version, unseen) in client.run(report).items():
+    for who, (version, unseen) in reports.items():
         if version != identity():
             faults.append(
-                f"worker {worker} "
-                + (f"runs soundranger {version}, not {identity()}" if version else "has no soundranger")
+                f"{who} runs soundranger {version}, not {identity()}" if version else f"{who} has no soundranger"
             )
         elif unseen:
-            faults.append(f"worker {worker} cannot see {unseen}; all need the files under the same paths")
+            faults.append(f"{who} cannot see {unseen}; all need the files under the same paths")
     if faults:
         raise InputError("; ".join(faults[:3]) + f"; and {len(faults) - 3} more" * (len(faults) > 3))
 
 
-def _compile_once(client: distributed.Client, span: Span) -> None:
+def _await_workers(client: distributed.Client, stopped: Callable[[], bool], advice: str) -> None:
+    """Dask itself would wait for ever. A worker of our own that has died is back within seconds."""
+    began, told = time.monotonic(), False
+    while not client.nthreads() and not stopped():
+        if (waited := time.monotonic() - began) > WORKERS_S:
+            raise Failure(f"the Dask cluster has had no workers for {WORKERS_S:g} s{advice}")
+        if waited > WORKERS_S / 20 and not told:
+            told = True
+            logging.getLogger(__name__).warning("the Dask cluster has no workers; waiting %g s for one", WORKERS_S)
+        time.sleep(POLL_S)
+
+
+def _wait(client: distributed.Client, task: distributed.Future, stopped: Callable[[], bool]) -> None:
+    looked = time.monotonic()
+    while not task.done() and not stopped():
+        with suppress(TimeoutError):
+            task.exception(POLL_S)
+        if time.monotonic() > looked + 10 * POLL_S:
+            _await_workers(client, stopped, "; --resume goes on from here")
+            looked = time.monotonic()
+
+
+def _compile_once(client: distributed.Client, span: Span, stopped: Callable[[], bool]) -> None:
     """On one worker of each machine."""
     workers = client.scheduler_info(n_workers=-1)["workers"]
     firsts = {about["host"]: worker for worker, about in workers.items()}.values()
     tasks = [client.submit(compile_for, span, workers=[one], allow_other_workers=True, pure=False) for one in firsts]
-    client.gather(tasks)
+    for task in tasks:
+        _wait(client, task, stopped)
+    client.gather([task for task in tasks if task.done()])
 
 
 def results(client: distributed.Client, spans: Iterator[Span], stopped: Callable[[], bool]) -> Iterator[Result]:
@@ -118,7 +144,7 @@ def results(client: distributed.Client, spans: Iterator[Span], stopped: Callable
     try:
         if (first := next(spans, None)) is None:
             return
-        _compile_once(client, first)
+        _compile_once(client, first, stopped)
         yield from _in_order(client, chain([first], spans), stopped)
     except distributed.KilledWorker:
         raise Failure(
@@ -136,8 +162,6 @@ def _in_order(client: distributed.Client, spans: Iterator[Span], stopped: Callab
             running.append(client.submit(work, span, identity(), pure=False, priority=(number := number - 1)))
         if not running:
             return
-        while not running[0].done() and not stopped():
-            with suppress(TimeoutError):
-                running[0].exception(POLL_S)
+        _wait(client, running[0], stopped)
         if running[0].done():
             yield running.popleft().result()

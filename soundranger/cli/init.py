@@ -22,6 +22,8 @@ def main(options: Namespace) -> None:
     name = shlex.quote(str(options.array))
     if board:
         print(f"wrote {name} for the {board.title}; next: soundranger run {name}")
+        if board.warning:
+            print(f"beware: {board.warning}")
     elif options.spacing:
         print(f"wrote {name}; next: soundranger run {name}, or soundranger locate {name} RECORDING")
     elif options.sensors == 2:

@@ -8,6 +8,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from soundranger.cli.arguments import parser
@@ -20,6 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a sensor's name may lie outside the locale
+    _keep_standard_error()
     logging.basicConfig(format="soundranger: %(message)s", level=logging.WARNING)
     logging.getLogger("soundranger").setLevel(logging.INFO)
     # The matrices here are tiny: BLAS threads would only take time to start, and cores from capture.
@@ -34,6 +36,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _keep_standard_error() -> None:
+    """Write to a copy of it. PortAudio's start shuts the original, and never opens it again if an audio server
+    hangs.
+    """
+    if (original := sys.__stderr__) and sys.stderr is original:
+        with suppress(OSError):
+            sys.stderr = os.fdopen(os.dup(original.fileno()), "w", 1, original.encoding, "backslashreplace")
+
+
 def _run(options: Namespace) -> int:
     try:
         import_module(f"soundranger.cli.{options.command}").main(options)
@@ -43,6 +54,8 @@ def _run(options: Namespace) -> int:
         if not is_closed_pipe(error):
             return _fail(f"{error.filename}: " * bool(error.filename) + reason(error), 1)
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
+    except MemoryError:
+        return _fail("out of memory", 1)
     except KeyboardInterrupt:
         return 0 if options.command in ("run", "sensor", "listen", "view", "demo") else INTERRUPTED
     return 0

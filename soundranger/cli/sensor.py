@@ -37,8 +37,8 @@ def main(options: Namespace) -> None:
         while not capture and not node.connected(0.2) and not stop():
             pass
         for chunk in stop.until_asked(chunks):
-            for report in reporter.forward(chunk, detector, monotonic(), capture.overflows if capture else 0):
+            for report in reporter.forward(chunk, detector, monotonic(), capture.dropouts if capture else 0):
                 node.send(report)
             node.connected()
-        for report in reporter.finish(detector, capture.overflows if capture else 0):
+        for report in reporter.finish(detector, capture.dropouts if capture else 0):
             node.send(report)

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -41,7 +42,9 @@ class Stop:
             pass
         time.sleep(self._grace_s)
         line = f"soundranger: error: could not finish within {self._grace_s:g} s of being told to stop\n".encode()
-        threading.Thread(target=os.write, args=(2, line), daemon=True).start()  # its reader may be what is stuck
+        threading.Thread(
+            target=os.write, args=(sys.stderr.fileno() if sys.stderr else 2, line), daemon=True
+        ).start()  # its reader may be what is stuck
         time.sleep(0.1)
         os._exit(1)
 

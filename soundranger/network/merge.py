@@ -38,13 +38,16 @@ class Merger:
         self.counts: Counter[str] = Counter()
 
     def take(self, report: Report, now: float, utc: float) -> None:
-        """Raises `InputError` for a report that is refused; it then leaves no trace."""
+        """Raises `InputError` for a report that is refused, of which nothing is used."""
         self._follow_clock(now, utc)
         sensors = tuple(self._array.index(name) for name in report.sensors)
         if len(set(sensors)) < len(sensors):
             raise InputError("it names a sensor twice")
         if (ahead := max([report.watermark, *(record[0] for record in report.records)]) - utc) > FUTURE_S:
-            raise InputError(f"its time is {ahead:.0f} s ahead of the collector's; check both clocks")
+            reason = f"its time is {ahead:.0f} s ahead of the collector's; check both clocks"
+            if (known := self._nodes.get(sensors)) and now - known.heard > self._max_wait / 2:
+                known.refuse(report, reason, now, utc)
+            raise InputError(reason)
         node = self._nodes.get(sensors) or Peer(report.node, sensors)
         if report.run == node.run and report.seq <= node.seq:
             self.counts["repeated"] += len(report.records)
@@ -150,8 +153,10 @@ class Merger:
             {
                 "name": node.name,
                 "sensors": [self._array.ids[sensor] for sensor in node.sensors],
-                "state": node.state,
-                "behind": lead - node.watermark if node.run else None,
+                "state": "slow" if node.deaf and node.state == "ok" else node.state,
+                "deaf": node.deaf and node.state in ("ok", "slow"),
+                "refused": node.refused or None,
+                "behind": lead - node.watermark if node.run and not node.refused else None,
                 "overflows": node.overflows,
                 "delay": node.delay,
                 "clock_off": node.clock_off,

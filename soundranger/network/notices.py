@@ -47,7 +47,7 @@ class NodeNotices:
                 held = now
             elif not told or condition in ("dead", "finished") or now - held >= LASTING_S:
                 changes = ([] if told else ["joined"]) + ([] if not told and condition == "back" else [condition])
-                notices += [self._notice(node, change) for change in changes]
+                notices += [self._notice(node, change) for change in changes if change != "refused"]  # told already
                 told, held = condition, now
             self._told[node.sensors] = told, held
         return notices
@@ -61,6 +61,7 @@ class NodeNotices:
         what = {
             "joined": "has joined",
             "back": "is well again",
+            "deaf": "is deaf: it reports, but its sound card gives nothing",
             "dead": "is dead: no report comes from it",
             "finished": f"has finished{late}{advice * bool(late)}",
             "slow": f"is too far behind, and events go on without it{advice}",
@@ -78,8 +79,10 @@ class NodeNotices:
 
 
 def _condition(node: Peer, now: float) -> str:
+    if node.refused:
+        return "refused"
     if node.state == "finished":
         return "finished"
     if node.state == "dead" or now - node.heard > SILENT_S:
         return "dead"
-    return "clock" if node.clock_off else "slow" if node.state == "slow" else "back"
+    return "deaf" if node.deaf else "clock" if node.clock_off else "slow" if node.state == "slow" else "back"

@@ -10,6 +10,7 @@ from soundranger.network.reports import Report
 DELAY_SECONDS = 3  # the least delay is taken over so many, and the present one
 AHEAD_S = 0.02  # of the collector's own clock error; a report cannot arrive before it was made
 BEHIND_S = 1.0  # no network holds up every report for longer
+MOVES_S, DEAF_S = 0.5, 2.5  # a live node whose sound has not gone on by the first within the second is deaf
 REPLAY_S = 86_400.0  # a node that does not tell its pace is taken for a replay if its sound is older
 
 
@@ -29,9 +30,15 @@ class Peer:
     late: int = 0
     state: str = "dead"  # or "ok", "slow", "finished"
     delays: deque[list[float]] = field(default_factory=lambda: deque(maxlen=DELAY_SECONDS + 1))  # second, least
+    moved: tuple[float, float] = (-inf, -inf)  # when its watermark last went on, and to where
+    deaf: bool = False  # it reports, but its device gives no sound
+    refused: str = ""  # why its latest report was
 
     def note(self, report: Report, now: float, utc: float) -> None:
-        delay = utc - report.watermark
+        delay, self.refused = utc - report.watermark, ""
+        if report.run != self.run or report.watermark > self.moved[1] + MOVES_S:
+            self.moved = now, report.watermark
+        self.deaf = (report.pace or "live") == "live" and now - self.moved[0] > DEAF_S
         if report.run != self.run:
             self.delays.clear()
         elif report.onsets is not None and self.onsets is not None:
@@ -43,6 +50,13 @@ class Peer:
             self.delays[-1][1] = min(self.delays[-1][1], delay)
         else:
             self.delays.append([now, delay])
+
+    def refuse(self, report: Report, reason: str, now: float, utc: float) -> None:
+        """Forget what its last run showed, since that is over."""
+        self.name, self.refused, self.pace, self.deaf = report.node, reason, report.pace or "live", False
+        self.overflows, self.heard, self.state = report.overflows, -inf, "ok" if self.state == "ok" else "dead"
+        self.delays.clear()
+        self.delays.append([now, utc - report.watermark])
 
     @property
     def delay(self) -> float | None:

@@ -149,3 +149,26 @@ def test_sigterm_ends_it_while_the_audio_server_hangs(command, hung_s, card, roo
     time.sleep(hung_s or 3)
     process.terminate()
     assert "Traceback" not in process.communicate(timeout=5)[1]
+
+
+def test_an_audio_server_that_hangs_from_the_start_is_told(card, room, start):
+    card.signal(signal.SIGSTOP)
+    commands = ["devices"], ["run", room[0], "--device", "pulse", "--publish", free_endpoint()]
+    for process in [start(*words, env=card.environment) for words in commands]:
+        assert "has not answered" in process.communicate(timeout=60)[1] and process.returncode == 1
+
+
+def test_a_node_whose_audio_server_hangs_is_deaf_until_it_hears_again(card, room, start):
+    hub, endpoint = free_endpoint(), free_endpoint()
+    with listening(endpoint) as listener:
+        collector = start("run", room[0], "--collect", hub, "--publish", endpoint)
+        start("sensor", room[0], "--device", "pulse", "--to", hub, env=card.environment)
+        listener.status(lambda status: status["nodes"][0]["state"] == "ok", 60)
+        card.signal(signal.SIGSTOP)
+        for _ in range(2):
+            listener.status(lambda status: status["nodes"][0]["deaf"], 20)
+        card.signal(signal.SIGCONT)
+        listener.status(lambda status: status["nodes"][0]["state"] == "ok" and status["nodes"][0]["overflows"], 30)
+    collector.terminate()
+    before, found, _ = collector.communicate(timeout=20)[1].partition("is deaf")
+    assert found and "well again" not in before

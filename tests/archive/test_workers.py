@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 import soundranger as package
+from soundranger.errors import Failure
 from tests.support.archives import SHOTS, archive
 from tests.support.commands import free_endpoint, messages_of, of_type, soundranger, wait_until
 from tests.support.streams import without_stream
@@ -128,3 +129,24 @@ def test_what_cannot_be_split_is_refused_in_one_line(season, flag):
 def test_one_process_does_not_import_dask(tmp_path):
     code = "import sys, soundranger; list(soundranger.locate(*sys.argv[1:])); print('dask' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code, *archive(tmp_path, 1)], text=True) == "False\n"
+
+
+def test_a_cluster_that_has_lost_its_last_worker_is_not_waited_for_without_end(monkeypatch, caplog):
+    from soundranger.archive import cluster
+
+    monkeypatch.setattr(cluster, "WORKERS_S", 1.0)
+    with cluster.connected(0, None) as client, pytest.raises(Failure, match="no workers for 1 s; --resume"):
+        cluster._wait(client, client.submit(abs, 1), bool)
+    assert "has no workers; waiting" in caplog.text
+
+
+def test_a_scheduler_without_our_soundranger_is_named(season, start, tmp_path):
+    address, quiet = free_endpoint(), {"stderr": subprocess.DEVNULL, "cwd": tmp_path, "command": DASK}
+    (tmp_path / "none" / "soundranger").mkdir(parents=True)
+    (tmp_path / "none" / "soundranger" / "__init__.py").write_text("raise ImportError")
+    on_loopback = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    lacking = os.environ | {"PYTHONPATH": str(tmp_path / "none")}
+    start("scheduler", *on_loopback, "--port", address.rpartition(":")[2], env=lacking, **quiet)
+    start("worker", address, *on_loopback, "--no-nanny", "--nthreads", 1, **quiet)
+    done = soundranger("locate", *season, "--scheduler", address)
+    assert done.returncode == 2 and done.stderr.endswith("error: the scheduler has no soundranger\n")

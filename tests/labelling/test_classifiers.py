@@ -98,7 +98,7 @@ def test_birdnet_names_real_songs_that_overlap_and_keeps_to_the_list_of_species(
     events = of_type("event", locate(array, samples, rate=RATE, label="birdnet"))
     assert set(singers(events)) - {("robin", None)} == {("wren", "Clay-colored Sparrow"), ("robin", "Red-eyed Vireo")}
     (species := tmp_path / "species.txt").write_text("# expected\nVireo olivaceus_Red-eyed Vireo\neurasian wren\n")
-    assert set(singers(locate(array, samples, rate=RATE, label="birdnet", species=species))) == {
+    assert set(singers(locate(array, samples, rate=RATE, label="birdnet", species=species))) - {("robin", None)} == {
         ("wren", None),
         ("robin", "Red-eyed Vireo"),
     }

@@ -112,3 +112,14 @@ def test_any_frame_is_taken_or_refused_and_the_stream_goes_on(field, value, nois
         with suppress(InputError):
             merger.take(decode(frame), 100, 100)
     assert tick(merger, 103, a=103, b=103, c=103).watermark == 103
+
+
+def test_a_node_that_is_refused_for_its_clock_does_not_show_its_last_run():
+    merger, last, anew = Merger(room_array(), 2.0), report("a", 10.0), report("a", 3620.0)
+    last.last, last.overflows, anew.run = True, 7, "another"
+    merger.take(last, 10.0, 10.0)
+    with pytest.raises(InputError, match="3600 s ahead"):
+        merger.take(anew, 20.0, 20.0)
+    node = merger.nodes()[0]
+    assert (node["state"], node["overflows"], node["clock_off"], node["delay"]) == ("dead", 0, True, -3600)
+    assert "ahead" in node["refused"]
