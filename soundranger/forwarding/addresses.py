@@ -54,7 +54,10 @@ def read_secrets(path: Path | None) -> dict[str, str]:
         if not equals or name not in SECRETS:  # the line itself may be a secret
             advice = suggestion(name if name.upper().startswith("SOUNDRANGER") and equals else "", SECRETS)
             raise InputError(f"{path}, line {number}: not NAME=value with a known name; {advice}")
-        secrets[name] = value[1:-1] if len(value) > 1 and value[0] == value[-1] in "\"'" else value
+        quoted = len(value) > 1 and value[0] == value[-1] in "\"'"
+        if " #" in value and not quoted:
+            raise InputError(f"{path}, line {number}: put a comment on a line of its own, or a value with # in quotes")
+        secrets[name] = value[1:-1] if quoted else value
     return secrets
 
 

@@ -56,6 +56,7 @@ FORMS = {
     ),
     "opensoundscape's 0 and 1": ("a.csv", f"{SCORES}{LATER}.wav,0,3,0,0\n{LATER}.wav,3,6,1,0\n", None),
     "its scores": ("a.csv", f"{SCORES}{LATER}.wav,0,3,0.02,0.1\n{LATER}.wav,3,6,0.8,0.3\n", 0.8),
+    "with remarks": ("a.csv", f"file,start_time,end_time,Robin,remark\n,s,s,,\n{LATER}.wav,3,6,0.8,2nd visit\n", 0.8),
     "its logits": ("a.csv", f"{SCORES}{LATER}.wav,3,6,1.386294,-0.4\n", pytest.approx(0.8)),
     "batdetect2": (f"{LATER}.wav.csv", "id,det_prob,start_time,end_time,class,class_prob\n0,0.9,3,6,Robin,0.8\n", 0.8),
     "raven": (f"{LATER}.Table.1.selections.txt", f"{RAVEN}\n1\tS\t1\t3\t6\tRobin\n", None),

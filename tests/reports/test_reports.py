@@ -14,6 +14,7 @@ from soundranger.reports.shapes import region_outline, wall_section
 from soundranger.reports.waveforms import traces
 from soundranger.simulation.scenes import array_keys
 from tests.support.commands import of_type, soundranger
+from tests.support.logs import town, write_log
 from tests.support.streams import from_arrivals, from_sound, heard
 
 NETWORK = Path(__file__).parents[2] / "config" / "network.toml"

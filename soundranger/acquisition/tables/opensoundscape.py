@@ -3,6 +3,7 @@
 The cells are 0 and 1, or probabilities, or logits. Only their range over the whole table tells which.
 """
 
+import re
 import sys
 from collections.abc import Iterator
 from math import tanh
@@ -13,6 +14,7 @@ from soundranger.text.table import Table, heading, open_table
 
 MARKS = ("file", "start_time", "end_time")
 LIKELY = 0.5  # every segment has a score for every class, so without a threshold all of them would be detections
+PEEKED = 20  # rows, in which a class has a number; a column of remarks has none
 _NO_CLASS = {"", "duration", "length", "channel", "id", "index", "selection", "unnamed_0"}
 
 
@@ -21,13 +23,13 @@ def classes_of(table: Table) -> dict[int, str]:
     headings = [heading(title) for title in table.titles]
     if not set(MARKS) <= set(headings) or len(table.columns) > len(MARKS):
         return {}
-    first = next((cells for cells in table.peek_rows(5) if len(cells) == len(headings) and any(cells)), [])
-    others = {k: table.titles[k] for k, name in enumerate(headings) if name not in {*MARKS, *_NO_CLASS}}
-    return others if all(_is_score(first[k]) for k in others if first) else {}
+    first = [cells for cells in table.peek_rows(PEEKED) if len(cells) == len(headings)]
+    others = (k for k, name in enumerate(headings) if name not in {*MARKS, *_NO_CLASS})
+    return {k: table.titles[k] for k in others if any(_is_score(cells[k]) for cells in first)}
 
 
 def _is_score(cell: str) -> bool:
-    return cell.lower() in ("true", "false") or cell.strip().lstrip("'+-\u2212.,")[:1].isdigit()
+    return cell.lower() in ("true", "false") or bool(re.fullmatch(r"[-+'\u2212.,\s]*\d[-+\d.,eE\s]*", cell))
 
 
 def _scores(cells: list[str], classes: dict[int, str], table: Table) -> Iterator[tuple[str, float]]:
