@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from typing import TypeVar
 
-from soundranger.compile_cache import cache_folder, kernel_folder
+from soundranger.compile_cache import kernel_folder
 from soundranger.errors import Failure
 
 log = logging.getLogger(__name__)
@@ -18,6 +18,8 @@ if "numba" not in sys.modules and os.environ.pop("NUMBA_DISABLE_JIT", "0") not i
 import numba  # noqa: E402
 from numba.core import event  # noqa: E402
 from numba.extending import register_jitable  # noqa: E402
+
+from soundranger.compile_progress import CompileProgress  # noqa: E402
 
 if numba.config.DISABLE_JIT:
     raise Failure("soundranger cannot run uncompiled; unset NUMBA_DISABLE_JIT")
@@ -41,6 +43,15 @@ def inlined(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)
 
 
+def spliced(function: Function) -> Function:
+    """Make a kernel a part of its caller before either is compiled.
+
+    Numba compiles each function together with all that it calls. A long chain of callers above the fit would compile
+    the fit once for each link, so the links are spliced.
+    """
+    return numba.njit(function, inline="always", **_OPTIONS)
+
+
 def shared(function: Function) -> Function:
     """Leave a formula as plain Python, for numbers and NumPy arrays, and let kernels compile it too."""
     return register_jitable(**_OPTIONS)(function)
@@ -56,19 +67,4 @@ def entry(function: Function) -> Function:
         numba.config.CACHE_DIR = theirs
 
 
-class _Notice(event.Listener):
-    """Tells the user once why a first run pauses."""
-
-    said = False
-
-    def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("soundranger."):
-            self.said = True
-            kept = "once" if cache_folder() else "at each start until NUMBA_CACHE_DIR names a writable folder"
-            log.warning("compiling for this machine, which takes some seconds and happens %s", kept)
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+event.register("numba:compile", CompileProgress())

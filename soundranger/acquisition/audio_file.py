@@ -101,6 +101,11 @@ class AudioFile:
     def seconds(self) -> float:
         return float(self.frames / self.rate)
 
+    @property
+    def suits_a_thread(self) -> bool:
+        """Whether it needs a decoder, and that leaves standard error alone."""
+        return self._plain_at is None and not self._mp3
+
     def blocks(self, frames: int, first: int = 0, last: int | None = None) -> Iterator[Samples]:
         """From frame `first` to before `last`, in arrays of shape (frames, channels) or shorter."""
         done, last = first, self.frames if last is None else last

@@ -10,6 +10,7 @@ import numpy as np
 from soundranger.acquisition.drifts import LARGEST_DRIFT
 from soundranger.acquisition.recordings import Recording
 from soundranger.flow.chunks import Block, Chunk
+from soundranger.threads import made_ahead
 
 log = logging.getLogger(__name__)
 
@@ -59,7 +60,15 @@ def _as_last(block: Block) -> Block:
 
 
 def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> Iterator[Chunk]:
-    """Each chunk holds the next block of every group that is furthest behind."""
+    """Each chunk holds the next block of every group that is furthest behind, and spans at most `step_s`.
+
+    Compressed files are decoded on a second core.
+    """
+    chunks = _chunks(recordings, step_s)
+    return made_ahead(chunks) if step_s == inf and all(one.file.suits_a_thread for one in recordings) else chunks
+
+
+def _chunks(recordings: Sequence[Recording], step_s: float) -> Iterator[Chunk]:
     np.empty(POOL_BYTES, np.uint8)
     groups: dict[tuple[int, ...], list[Recording]] = {}
     for recording in sorted(recordings, key=lambda recording: recording.start):

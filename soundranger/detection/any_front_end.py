@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from math import inf
 
-import numpy as np
-
 from soundranger.config.array import Array
 from soundranger.detection.front_end import Detections, FrontEnd
 from soundranger.detection.impulses import listening_s
@@ -13,7 +11,7 @@ from soundranger.detection.levels import Level
 from soundranger.detection.onset_front_end import OnsetFrontEnd
 from soundranger.detection.tdoa.front_ends import TdoaFrontEnd
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import Onsets, Sorter
+from soundranger.flow.arrivals import Onsets, Sorter, split_at
 from soundranger.flow.chunks import Chunk
 from soundranger.flow.tdoa import TdoaSlice
 
@@ -56,7 +54,7 @@ class AnyFrontEnd(FrontEnd):
         arrivals = self._sorter.push(step.arrivals[~(step.arrivals["toa_sigma_s"] > self._vaguest_s)], until)
         self._slices += (one for one in slices if one.candidates)
         while self._slices and (due := self._slices[0].watermark + self.lag_s) < until:
-            early, arrivals = np.split(arrivals, [np.searchsorted(arrivals["time"], due)])
+            early, arrivals = split_at(arrivals, due)
             yield Onsets(early, due)
             yield self._slices.popleft()
         if until == inf:  # the diagnosis concludes last

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from soundranger.config.presets import Detection
-from soundranger.flow.arrivals import DEAF, LISTENING, MASKED, NO_ARRIVALS, ONSET, Arrivals, join
+from soundranger.flow.arrivals import MASKED, NO_ARRIVALS, Arrivals, is_mark, join
 
 UPPER_FROM = 0.4  # of the top of the whole band
 
@@ -27,10 +27,9 @@ class BandMerger:
         self._given = until
         if not (len(whole) or len(upper) or len(self._whole) or len(self._upper)):
             return NO_ARRIVALS, until
-        marks, sharp = whole[np.isin(whole["kind"], (DEAF, LISTENING))], upper["toa_sigma_s"] < 2 * self._sharp_s
+        marks, sharp = whole[is_mark(whole)], upper["toa_sigma_s"] < 2 * self._sharp_s
         whole, upper = (
-            join([old, new[np.isin(new["kind"], (ONSET, MASKED))]])
-            for old, new in ((self._whole, whole), (self._upper, upper[sharp]))
+            join([old, new[~is_mark(new)]]) for old, new in ((self._whole, whole), (self._upper, upper[sharp]))
         )
         same = (whole["sensor"][:, None] == upper["sensor"]) & (
             abs(whole["time"][:, None] - upper["time"]) < self._within_s

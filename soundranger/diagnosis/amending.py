@@ -11,7 +11,7 @@ from soundranger.diagnosis.findings import Amendment, Finding
 from soundranger.diagnosis.integrity import steady_error_m
 from soundranger.diagnosis.rulings import ROUGHER
 from soundranger.diagnosis.unplaced import RECENT
-from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.arrivals import Arrivals, is_at
 from soundranger.flow.sounds import Match
 from soundranger.messages.schema import NoticeFields
 from soundranger.numeric import Floats
@@ -61,7 +61,7 @@ class Amender:
     def watch_excluded(self, match: Match, strays: Arrivals) -> None:
         """Count the sounds in a row that each excluded sensor has heard in time."""
         array, gate = self._array, GATE * self._array.errors.timing_s * self.amendment.roughness
-        for time, _, _, _, sensor, _ in strays[np.isin(strays["sensor"], self.amendment.excluded)].tolist():
+        for time, _, _, _, sensor, _ in strays[is_at(strays, self.amendment.excluded)].tolist():
             travel = float(np.linalg.norm(self._places[sensor] - match.position)) / array.speed
             in_time = abs(time - match.time - travel) < gate
             self._returning[sensor] = (self._returning.get(sensor, 0) + 1 - match.repeat / 2) * in_time

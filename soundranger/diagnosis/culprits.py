@@ -10,7 +10,7 @@ from soundranger.config.array import Array
 from soundranger.diagnosis.findings import Finding
 from soundranger.diagnosis.offsets import common_offset
 from soundranger.diagnosis.parity import Checker
-from soundranger.flow.arrivals import Arrivals, times_by_sensor
+from soundranger.flow.arrivals import Arrivals, is_at, times_by_sensor
 from soundranger.numeric import Floats
 from soundranger.thresholds import MOST, OUTLIER
 
@@ -45,7 +45,7 @@ class CulpritSearch:
         """Return the others' timing error in seconds, and how far off each of the `choice` is; None if they fail."""
         array, errors, failures, offsets = self._array, [], 0, {sensor: list[float]() for sensor in choice}
         for sound in sounds:
-            left_out = np.isin(sound["sensor"], list(choice))
+            left_out = is_at(sound, list(choice))
             checks = self._checker.check(sound[~left_out]) if (~left_out).sum() >= array.min_to_verify else None
             if checks is None or checks.sigmas > OUTLIER:
                 failures += 1

@@ -8,12 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from soundranger.config.array import Array
 from soundranger.diagnosis.integrity import Verdict, weigh
 from soundranger.diagnosis.parity import Checker, Checks
-from soundranger.flow.arrivals import Arrivals, times_by_sensor
+from soundranger.flow.arrivals import Arrivals, is_at, times_by_sensor
 from soundranger.numeric import Floats
 
 PLACES = 24  # a fault that begins in mid-run must so last for a dozen places, as a passing obstacle does not
@@ -118,7 +116,7 @@ class Evidence:
     def _amended(self, sound: Witnessed) -> Arrivals:
         if sound.delays is self._delays:
             return sound.arrivals
-        arrivals = sound.arrivals[~np.isin(sound.arrivals["sensor"], self._excluded)]
+        arrivals = sound.arrivals[~is_at(sound.arrivals, self._excluded)]
         arrivals["time"] += (sound.delays - self._delays)[arrivals["sensor"]]
         return arrivals
 

@@ -23,7 +23,7 @@ from soundranger.diagnosis.parity import Checker, Checks
 from soundranger.diagnosis.rivals import rival_covariance, worth_weighing
 from soundranger.diagnosis.rulings import MANY_PLACES, ROUGHER
 from soundranger.diagnosis.unplaced import RECENT, Unplaced
-from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, join
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, is_at, join
 from soundranger.flow.sounds import Fix, Match
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.surroundings import FEW, Surroundings
@@ -90,7 +90,7 @@ class Monitor:
         strays, first_round = around.strays, around.first_round
         if excluded:
             self._amender.watch_excluded(match, strays)
-            strays, first_round = (some[~np.isin(some["sensor"], excluded)] for some in (strays, first_round))
+            strays, first_round = (some[~is_at(some, excluded)] for some in (strays, first_round))
         # With many checks, a few strays are their own sensors' affair. With few, the wrong sensor may be left out.
         members = len(match.arrivals)
         whole = not len(strays) or spare > AMPLE * (1 + (members < MOST * (members + len(strays))))
@@ -147,7 +147,7 @@ class Monitor:
         return notices + ([] if self._blamed else self.unplaced.notices(final_before == inf))
 
     def _see_burst(self, burst: Burst) -> None:
-        array, arrivals = self._array, burst.arrivals[~np.isin(burst.arrivals["sensor"], self.amendment.excluded)]
+        array, arrivals = self._array, burst.arrivals[~is_at(burst.arrivals, self.amendment.excluded)]
         if len(arrivals) < array.min_to_solve or burst.chance * len(arrivals) > 1:
             return
         checks = self._checker.check(arrivals)

@@ -15,7 +15,7 @@ from soundranger.config.array import Array
 from soundranger.config.layout import diameter
 from soundranger.flow.arrivals import Arrivals
 from soundranger.jit import entry, kernel
-from soundranger.localization.fit import BASIC, EMISSION, FULL, Point, Prior, fit, predict, quadratic_form
+from soundranger.localization.fit import BASIC, EMISSION, FULL, Point, Prior, fit, predict
 from soundranger.localization.prior import Expectation, fill_expectation, fit_prior, log_grounding, source_density
 from soundranger.localization.still_air import StillAir
 from soundranger.numeric import Floats, Integers
@@ -90,9 +90,9 @@ def _fit_subsets(benches: Table[_Bench], points: Table[Point], starts: Floats, s
                     for j in range(BASIC):
                         subset.covariance[i, j] = bench.covariance[i, j]
         if number:
-            left, jacobian = points[number - 1], bench.work[0]
-            subset.late = left.range - predict(subset.state[:], BASIC, left, jacobian)
-            subset.variance = left.variance + max(quadratic_form(subset.covariance[:], jacobian, BASIC), 0.0)
+            left = points[number - 1]
+            due, variance = predict(subset.state[:], BASIC, left, subset.covariance[:])
+            subset.late, subset.variance = left.range - due, left.variance + max(variance, 0.0)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Arrivals: when a sensor may have heard a sound, how exact that time is, and how likely it is a sound at all."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log, log2
@@ -8,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from soundranger.numeric import Flags
 from soundranger.records import dtype_of
 from soundranger.thresholds import AS_LOUD_DB
 
@@ -64,9 +66,25 @@ def join(parts: Sequence[Arrivals]) -> Arrivals:
     return np.concatenate([part.view(_BYTES) for part in filled]).view(ARRIVAL)
 
 
+def is_at(arrivals: Arrivals, sensors: ArrayLike) -> Flags:
+    """Return which arrivals are at one of a few sensors. On short lists, `np.isin` takes ten times as long."""
+    return np.asarray((arrivals["sensor"][:, None] == np.asarray(sensors)).any(axis=1))
+
+
+def is_mark(arrivals: Arrivals) -> Flags:
+    """Return which records are no arrivals, but mark where a sensor stops or starts recording."""
+    return np.asarray((arrivals["kind"] == DEAF) | (arrivals["kind"] == LISTENING))
+
+
+def split_at(arrivals: Arrivals, time: float) -> tuple[Arrivals, Arrivals]:
+    """Part arrivals that are in time order into those before a time and the rest."""
+    count = bisect_left(arrivals["time"], time) if len(arrivals) else 0  # NumPy would copy the column first
+    return arrivals[:count], arrivals[count:]
+
+
 def times_by_sensor(arrivals: Arrivals) -> dict[int, float]:
     """Return the time of one sound at each sensor that heard it."""
-    return {sensor: time for time, _, _, _, sensor, _ in arrivals.tolist()}
+    return dict(zip(arrivals["sensor"].tolist(), arrivals["time"].tolist()))
 
 
 @dataclass(frozen=True)

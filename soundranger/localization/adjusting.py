@@ -53,8 +53,8 @@ def confined(fix: Fix, array: Array) -> Fix | None:
 
 
 def _is_inside(spot: Spot, array: Array) -> bool:
-    bounds = zip(*array.region[:, : array.dimensions].tolist(), spot.position)
-    return all(low <= at <= high for low, high, at in bounds)
+    (low, high), (x, y, z) = array.region.tolist(), spot.position
+    return bool(low[0] <= x <= high[0] and low[1] <= y <= high[1] and (array.dimensions == 2 or low[2] <= z <= high[2]))
 
 
 def _moved_inside(spot: Spot, array: Array) -> tuple[float, Spot]:

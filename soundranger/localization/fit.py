@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 
 from soundranger.jit import entry, inlined, kernel
-from soundranger.numeric import Floats
+from soundranger.numeric import Floats, signed
 from soundranger.records import Table, columns, zeros
 
 EMISSION, SPEED = 3, 4
@@ -22,6 +22,9 @@ MAX_STEPS = 20
 SETTLED = 1e-3  # a step that gains less log likelihood ends the fit
 ROUNDING = 1e-13  # keeps the information invertible where exact times leave a direction open
 SOFTNESS = 0.25  # of the reach: the standard error by which it may be exceeded
+
+Row = tuple[float, float, float, float, float]  # a number for each part of a full state
+_NO_ROW = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Place:
@@ -67,9 +70,8 @@ def workspace() -> Floats:
     return np.zeros((3, FULL))
 
 
-@kernel
-def invert(matrix: Floats, size: int) -> float:
-    """Invert the leading block of a positive definite matrix in place, and return its determinant."""
+@inlined
+def _invert(matrix: Floats, size: int) -> float:
     determinant = 1.0
     for k in range(size):
         determinant *= matrix[k, k]
@@ -86,27 +88,41 @@ def invert(matrix: Floats, size: int) -> float:
     return determinant
 
 
-@inlined
-def quadratic_form(matrix: Floats, vector: Floats, size: int) -> float:
-    """Return vector' matrix vector over the first `size` entries."""
-    total = 0.0
-    for i in range(size):
-        for j in range(size):
-            total += vector[i] * matrix[i, j] * vector[j]
-    return total
+@kernel
+def invert(matrix: Floats, size: int) -> float:
+    """Invert the leading block of a positive definite matrix in place, and return its determinant.
+
+    The commonest size is spelt out, so that the compiler can unroll its loops.
+    """
+    return _invert(matrix, signed(BASIC)) if size == BASIC else _invert(matrix, size)
 
 
 @inlined
-def predict(state: Floats, size: int, place: Place, jacobian: Floats) -> float:
-    """Return the range at which `place` hears the source, and fill its row of the Jacobian in the state."""
-    dx, dy, dz = state[0] - place.x, state[1] - place.y, state[2] - place.z
+def _jacobian(source: tuple[float, float, float], place: Place) -> Row:
+    """Return how the range at which `place` hears a source changes with each part of a full state."""
+    dx, dy, dz = source[0] - place.x, source[1] - place.y, source[2] - place.z
     distance = sqrt(dx * dx + dy * dy + dz * dz + 1e-18)
     scale = 1.0 / distance
-    jacobian[0], jacobian[1], jacobian[2], jacobian[EMISSION] = dx * scale, dy * scale, dz * scale, 1.0
+    return dx * scale, dy * scale, dz * scale, 1.0, -distance
+
+
+@inlined
+def _added(total: Row, row: Row, times: float) -> Row:
+    a, b, c, d, e = total
+    return a + times * row[0], b + times * row[1], c + times * row[2], d + times * row[3], e + times * row[4]
+
+
+@inlined
+def predict(state: Floats, size: int, place: Place, covariance: Floats) -> tuple[float, float]:
+    """Return the range at which `place` hears the source, and the variance that the state's covariance gives that."""
+    row, c = _jacobian((state[0], state[1], state[2]), place), covariance
+    x, y, z, _, speed = row
+    variance = x * (x * c[0, 0] + 2.0 * (y * c[0, 1] + z * c[0, 2] + c[0, 3])) + c[3, 3]
+    variance += y * (y * c[1, 1] + 2.0 * (z * c[1, 2] + c[1, 3])) + z * (z * c[2, 2] + 2.0 * c[2, 3])
     if size == BASIC:
-        return state[EMISSION] + distance
-    jacobian[SPEED] = -distance
-    return state[EMISSION] + distance * (1.0 - state[SPEED])
+        return state[EMISSION] - speed, variance
+    variance += speed * (speed * c[4, 4] + 2.0 * (x * c[0, 4] + y * c[1, 4] + z * c[2, 4] + c[3, 4]))
+    return state[EMISSION] - speed * (1.0 - state[SPEED]), variance
 
 
 @kernel
@@ -164,20 +180,33 @@ def _linearise(
     scale: float,
     information: Floats,
     gradient: Floats,
-    jacobian: Floats,
 ) -> float:
     """Fill the normal equations, and return the misfit: minus the log likelihood, but for a constant."""
     misfit = _apply_prior(state, size, prior, information, gradient)
+    source, emission, slowness = (
+        (state[0], state[1], state[2]),
+        state[EMISSION],
+        1.0 if size == BASIC else 1.0 - state[SPEED],
+    )
+    by_x = by_y = by_z = by_emission = by_speed = by_residual = _NO_ROW  # sums, which tuples keep in registers
     for k in range(len(points)):
         point = points[k]
-        point.residual = point.range - predict(state, size, point, jacobian)
-        loss, weight = _loss(abs(point.residual) / sqrt(point.variance), scale)
-        misfit += loss
+        row = _jacobian(source, point)
+        point.residual = residual = point.range - (emission - row[SPEED] * slowness)
+        loss, weight = _loss(abs(residual) / sqrt(point.variance), scale)
         point.weight = weight = weight / point.variance
-        for i in range(size):
-            gradient[i] += weight * jacobian[i] * point.residual
-            for j in range(size):
-                information[i, j] += weight * jacobian[i] * jacobian[j]
+        by_x, by_y, by_z = (
+            _added(by_x, row, weight * row[0]),
+            _added(by_y, row, weight * row[1]),
+            _added(by_z, row, weight * row[2]),
+        )
+        by_emission, by_speed = _added(by_emission, row, weight), _added(by_speed, row, weight * row[SPEED])
+        by_residual, misfit = _added(by_residual, row, weight * residual), misfit + loss
+    rows = by_x, by_y, by_z, by_emission, by_speed
+    for i in range(size):
+        gradient[i] += by_residual[i]
+        for j in range(size):
+            information[i, j] += rows[i][j]
     for i in range(size):
         information[i, i] *= 1.0 + ROUNDING * (prior.precision[i] != FIXED)
     return misfit
@@ -191,8 +220,8 @@ def fit(
 
     Most arrivals are taken to have `scale` times the standard error of their points.
     """
-    size, gradient, jacobian, step = len(state), work[0], work[1], work[2]
-    misfit = _linearise(points, state, size, prior, scale, covariance, gradient, jacobian)
+    size, gradient, step = len(state), work[0], work[2]
+    misfit = _linearise(points, state, size, prior, scale, covariance, gradient)
     determinant = invert(covariance, size)
     for _ in range(MAX_STEPS):
         gain = 0.0
@@ -207,7 +236,7 @@ def fit(
         for _halving in range(MAX_STEPS):  # a step that overshoots is taken back by halves
             for i in range(size):
                 state[i] += stride * step[i]
-            misfit = _linearise(points, state, size, prior, scale, covariance, gradient, jacobian)
+            misfit = _linearise(points, state, size, prior, scale, covariance, gradient)
             if misfit <= before:
                 break
             stride = -0.5 * abs(stride)
@@ -216,8 +245,7 @@ def fit(
             break
     for k in range(len(points)):
         point = points[k]
-        predict(state, size, point, jacobian)
-        point.leverage = min(point.weight * quadratic_form(covariance, jacobian, size), 1.0 - 1e-6)
+        point.leverage = min(point.weight * predict(state, size, point, covariance)[1], 1.0 - 1e-6)
     for i in range(size):
         if prior.precision[i] == FIXED:
             determinant /= FIXED

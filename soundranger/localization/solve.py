@@ -5,7 +5,7 @@ from typing import Annotated
 
 from soundranger import limits
 from soundranger.flow.arrivals import Arrival
-from soundranger.jit import entry, kernel
+from soundranger.jit import entry, kernel, spliced
 from soundranger.localization.alternatives import are_apart, in_region, mirror, other_root
 from soundranger.localization.fit import (
     EMISSION,
@@ -92,14 +92,14 @@ def _list_points(model: Model, arrivals: Table[Arrival], solution: Solution) -> 
         point.variance = (model.sigma**2 + spread**2) * sensor.sharing * sensor.distrust
 
 
-@kernel
+@spliced
 def _fit(model: Model, prior: Prior, solution: Solution) -> float:
     """Fit at the preset's timing error, and return the misfit."""
     points, state = solution.points[: solution.count], solution.state[: model.size]
     return fit(points, state, prior, 1.0, solution.covariance[:], model.work[:])[0]
 
 
-@kernel
+@spliced
 def _broaden(model: Model, prior: Prior, solution: Solution, scale: float) -> None:
     """Fit again with the hidden error beside the `scale` that the residuals show, and add what it does."""
     points, size, hidden = solution.points[: solution.count], model.size, model.hidden / model.sigma
@@ -123,7 +123,7 @@ def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
     else:
         solution.evidence = fit_at_every_scale(points, state, prior, model.timing, grid, model.work[:])
         blend(grid, state, solution.covariance[:])
-        _find_residuals(points, state, model.work[1])
+        _find_residuals(points, state, solution.covariance[:])
     for k in range(len(points)):
         solution.residuals[k] = points[k].residual
     for k in range(SCALE_COUNT):
@@ -149,20 +149,20 @@ def _sharpen(model: Model, prior: Prior, solution: Solution) -> None:
 
 
 @kernel
-def _find_residuals(points: Table[Point], state: Floats, jacobian: Floats) -> None:
+def _find_residuals(points: Table[Point], state: Floats, covariance: Floats) -> None:
     """Fit the emission anew and set the residuals. A mean of states along a far source's ray no longer gives its
     emission.
     """
     total = weights = 0.0
     for point in points:
-        point.residual = point.range - predict(state, len(state), point, jacobian)
+        point.residual = point.range - predict(state, len(state), point, covariance)[0]
         total, weights = total + point.weight * point.residual, weights + point.weight
     state[EMISSION] += total / weights
     for point in points:
         point.residual -= total / weights
 
 
-@kernel
+@spliced
 def _fits_too(model: Model, first: Solution, second: Solution, misfit: float) -> bool:
     """Return whether the second state leads to a place of its own that fits nearly as well."""
     if not _fit(model, model.prior, second) < misfit + AS_GOOD:
@@ -173,7 +173,7 @@ def _fits_too(model: Model, first: Solution, second: Solution, misfit: float) ->
     return step > (model.sigma / 10) ** 2 and in_region(second.state[:], second.covariance[:], model.expected.region[:])
 
 
-@kernel
+@spliced
 def _find_second(model: Model, first: Solution, second: Solution) -> bool:
     """Return whether a second solution is found, from the first one's mirror image or from its other root."""
     misfit, points = _fit(model, model.prior, first), first.points[: first.count]

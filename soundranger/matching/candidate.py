@@ -52,6 +52,7 @@ class Scratch:
     """Room to work in, which holds the points and the witnesses of the candidate that was last fitted or scored."""
 
     width: float  # the range over which a clutter burst would spread its arrivals among the witnesses
+    reach: float  # m²: a place that is farther along x or y has no `likeness` to the one in `precision`
     work: Annotated[Floats, (3, FULL)]
     precision: Annotated[Floats, (BASIC, BASIC)]
     grid: ScaleGrid

@@ -35,6 +35,7 @@ class Matcher:
         state["layout"]["fixed_sigma"] = array.sigma_given or self._model["stated"]
         self._rings[["since", "until", "earlier_since", "earlier_until"]] = -inf
         self.horizon_s = float(state["layout"]["horizon"]) / array.speed
+        self._search["last_anchor"] = inf
         self.flush()
         advance(self._states, clutter, NO_ARRIVALS, -inf)  # compiles now, not when the first sound comes
 
@@ -80,20 +81,27 @@ class Matcher:
         self._flushed = True
         return rest
 
-    def match_alone(self, arrivals: Arrivals, listening: Integers) -> list[Match]:
+    def match_alone(self, arrivals: Arrivals, listening: Integers, begun_by: float = inf) -> list[Match]:
         """Return the matches among a few arrivals by themselves, where just the `listening` sensors could hear.
 
-        The sensors' delays must have been taken off the times.
+        The sensors' delays must have been taken off the times. Sounds that are first heard after the time `begun_by`
+        are not sought.
         """
         restart(self._states, listening, origin := arrivals.item(0)[0])
+        self._search["last_anchor"] = begun_by
         advance(self._states, self._clutter, arrivals[np.argsort(arrivals["time"], kind="stable")], inf)
         return read_matches(self._outbox, origin, self._array.speed)
 
     @property
     def counts(self) -> dict[str, int]:
         """How many arrivals, seeds and candidates were lost at each step."""
-        owners = (self._window, "repeated late shed"), (self._search, "cut_short alone seeds in_region confirmed")
-        return {name: int(one[name]) for one, names in (*owners, (self._candidates, "weak")) for name in names.split()}
+        owners = (
+            (self._window, "repeated late shed"),
+            (self._search, "cut_short alone confirmed"),
+            (self._search["seeding"], "seeds in_region"),
+            (self._candidates, "weak"),
+        )
+        return {name: int(one[name]) for one, names in owners for name in names.split()}
 
     @property
     def arrivals(self) -> list[int]:

@@ -7,17 +7,27 @@ from math import inf
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.flow.arrivals import DEAF, LISTENING, NO_ARRIVALS, Arrivals, join, make_arrivals
+from soundranger.flow.arrivals import (
+    LISTENING,
+    NO_ARRIVALS,
+    Arrivals,
+    is_at,
+    is_mark,
+    join,
+    make_arrivals,
+    split_at,
+)
 from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
+from soundranger.matching.ahead import MatcherAhead
 from soundranger.matching.clutter import learnt_clutter
 from soundranger.matching.matcher import Matcher
 from soundranger.matching.pair import PairMatcher
-from soundranger.matching.surroundings import Surroundings, look_around
+from soundranger.matching.surroundings import BUSY, NOTHING_ELSE, Surroundings, look_around
 
 MOST_LEFTOVERS, OLDEST_S = 4096, 600.0  # that are kept to be matched again
 COUNTED = ("repeated", "late", "shed", "cut_short", "alone", "seeds", "in_region", "confirmed", "weak")
-MARKS = (DEAF, LISTENING)
+WORTH_A_THREAD = 100  # arrivals in one step: fewer are matched in about the time that a thread takes to wake
 
 
 class OnsetMatcher:
@@ -30,15 +40,21 @@ class OnsetMatcher:
         self._listening = np.zeros(len(array.ids), bool)  # before the arrivals in `_recent`
         self._recent, self._recent_from = NO_ARRIVALS, -inf  # all that was pushed since this time
         self._rates = [0.0] * len(array.ids)  # of each sensor's arrivals, in a second
+        self._all_busy = False
         self._lost, self._since, self._watermark = deque[Arrivals](), inf, -inf
 
     def push(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
         """Return the matches and leftovers that have become final. An infinite watermark ends a stretch."""
         if len(arrivals):
             self._recent, self._since = join([self._recent, arrivals]), min(self._since, arrivals.item(0)[0])
-            self._arrivals += np.bincount(arrivals["sensor"][~_is_mark(arrivals)], minlength=len(self._arrivals))
+            self._arrivals += np.bincount(arrivals["sensor"][~is_mark(arrivals)], minlength=len(self._arrivals))
         self._watermark = watermark
         return self._match(arrivals)
+
+    def foresee(self, arrivals: Arrivals, watermark: float) -> None:
+        """Say what the next `push` will be, so that a long step is matched on a second core in the meantime."""
+        if len(arrivals) >= WORTH_A_THREAD:
+            self._matcher.begin(self._included(arrivals), watermark)
 
     def amend(self, array: Array, air: StillAir, excluded: Sequence[int]) -> tuple[list[Match], Arrivals]:
         """Go on with another array and without some sensors, and match all that is still unexplained again."""
@@ -62,8 +78,9 @@ class OnsetMatcher:
         if len(self._recent) and self._recent.item(0)[0] < before:
             seconds = max(self._watermark - self._since, 0.0) + 4 * self._array.travel_s
             self._rates = (self._arrivals / seconds).tolist()
-            old, self._recent = np.split(self._recent, [np.searchsorted(self._recent["time"], before)])
-            marks = old[_is_mark(old)]
+            self._all_busy = min(self._rates) * self._array.travel_s >= BUSY
+            old, self._recent = split_at(self._recent, before)
+            marks = old[is_mark(old)]
             self._listening[marks["sensor"]], self._recent_from = marks["kind"] == LISTENING, before
             while self._matched and self._matched[0].turn < before - 2 * self._array.crossing_s:
                 self._matched.popleft()
@@ -76,6 +93,8 @@ class OnsetMatcher:
 
     def surroundings(self, match: Match) -> Surroundings:
         """Return what else the sensors heard around a match."""
+        if self._all_busy:
+            return NOTHING_ELSE
         sensors, last = [*match.missed, *self._excluded], match.arrivals["time"].min() + self.horizon_s
         return look_around(match, sensors, self._recent, last, self._rates, self._array, self._air)
 
@@ -100,17 +119,15 @@ class OnsetMatcher:
 
     def _begin(self, array: Array, air: StillAir) -> None:
         self._array, self._air, self._matched = array, air, deque[Match]()
-        self._matcher = PairMatcher(array, air) if array.pair else Matcher(array, air, learnt_clutter(array))
+        matcher = PairMatcher(array, air) if array.pair else Matcher(array, air, learnt_clutter(array))
+        self._matcher = MatcherAhead(matcher)
 
     def _match(self, arrivals: Arrivals) -> tuple[list[Match], Arrivals]:
-        if self._excluded:
-            arrivals = arrivals[~np.isin(arrivals["sensor"], self._excluded)]
-        matcher, watermark = self._matcher, self._watermark
+        arrivals, matcher, watermark = self._included(arrivals), self._matcher, self._watermark
         matches, leftovers = matcher.flush(arrivals) if watermark == inf else matcher.push(arrivals, watermark)
         self._matched += matches
         self._lost += [leftovers] * bool(len(leftovers))
         return matches, leftovers
 
-
-def _is_mark(arrivals: Arrivals) -> np.ndarray:
-    return (arrivals["kind"] == DEAF) | (arrivals["kind"] == LISTENING)
+    def _included(self, arrivals: Arrivals) -> Arrivals:
+        return arrivals[~is_at(arrivals, self._excluded)] if self._excluded else arrivals

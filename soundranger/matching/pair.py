@@ -8,7 +8,7 @@ import numpy as np
 
 from soundranger.config.array import Array
 from soundranger.detection.grouping import TimeGrouper
-from soundranger.flow.arrivals import ALIGNED, DEAF, LISTENING, NO_ARRIVALS, Arrivals, Sorter
+from soundranger.flow.arrivals import ALIGNED, NO_ARRIVALS, Arrivals, Sorter, is_mark
 from soundranger.flow.sounds import Match
 from soundranger.flow.tdoa import CLEAR, TdoaCandidates
 from soundranger.localization.pair import rough_match
@@ -39,7 +39,7 @@ class PairMatcher:
 
     def push(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
         """Return the pairs that are final and unlikely by chance, and the arrivals that have no partner."""
-        arrivals = arrivals[~np.isin(arrivals["kind"], (DEAF, LISTENING))]
+        arrivals = arrivals[~is_mark(arrivals)]
         arrivals["time"] -= self._air.delays[arrivals["sensor"]]
         watermark -= float(self._air.delays.max())
         groups, alone = self._grouper.push(self._sorter.push(arrivals, watermark), watermark)

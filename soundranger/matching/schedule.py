@@ -6,12 +6,14 @@ from soundranger.flow.arrivals import DEAF, LISTENING, Arrival
 from soundranger.jit import entry, kernel
 from soundranger.matching.clutter import ClutterModel, age_array, age_sensor, retire
 from soundranger.matching.layout import Layout
-from soundranger.matching.outbox import has_room, write_arrival
-from soundranger.matching.search import Search, search_again, search_from
+from soundranger.matching.outbox import Outbox, has_room, write_arrival
+from soundranger.matching.search import Search, accept_best_of_search, begin_search, end_search, search_from
 from soundranger.matching.selection import WAITING, Candidates, settle_oldest
 from soundranger.matching.window import QUEUE, Window, admit, mark_recording
 from soundranger.numeric import Integers
 from soundranger.records import Table
+
+SEARCH, SEARCH_AGAIN, SETTLE, RETIRE = range(4)
 
 
 class State:
@@ -24,39 +26,48 @@ class State:
 
 
 @kernel
-def _run_until(
-    layout: Layout, window: Window, clutter: ClutterModel, search: Search, candidates: Candidates, now: float
-) -> bool:
-    """Do what is due before `now`. False if the outbox must be emptied first.
+def _next_task(layout: Layout, window: Window, candidates: Candidates) -> tuple[int, int, float]:
+    """Return what is to be done next, the slot that it concerns, and the range at which it is due.
 
     An arrival is searched from once all of its sound has come in, one horizon later. Its candidates are settled
-    after another, when all their rivals are known. No step depends on how the stream was cut into calls.
+    after another, when all their rivals are known. No task depends on how the stream was cut into calls.
     """
-    outbox, slots, horizon = candidates.outbox, window.slots, layout.horizon
-    while has_room(outbox):
-        newest, oldest = window.queue[window.searched % QUEUE], window.queue[window.retired % QUEUE]
-        seek = slots[newest].range + horizon if window.searched < window.queued else inf
-        leave = slots[oldest].range + 2 * horizon if window.retired < window.searched else inf
-        settle = candidates.waiting[candidates.settled % WAITING].anchor + 2 * horizon
-        due = min(seek, leave, settle if candidates.settled < candidates.proposed else inf)
-        if not due < now:
-            return True
-        age_array(layout, window, clutter, due)
-        if due == seek:
-            if not slots[newest].taken:
-                search_from(layout, window, clutter, search, candidates, newest)
-            window.searched += 1
-        elif due == leave and slots[oldest].again and not slots[oldest].taken:
-            search_again(layout, window, clutter, search, candidates, oldest)
-        elif due == settle and candidates.settled < candidates.proposed:
-            settle_oldest(layout, window, clutter, search.scratch, candidates)
-        elif slots[oldest].taken:
-            window.retired += 1
-        else:
-            retire(layout, window, clutter, oldest)
-            write_arrival(layout, window, oldest, outbox.leftover[outbox.leftovers])
-            outbox.leftovers, window.retired = outbox.leftovers + 1, window.retired + 1
-    return False
+    slots, horizon = window.slots, layout.horizon
+    newest, oldest = window.queue[window.searched % QUEUE], window.queue[window.retired % QUEUE]
+    seek = slots[newest].range + horizon if window.searched < window.queued else inf
+    leave = slots[oldest].range + 2 * horizon if window.retired < window.searched else inf
+    settle = candidates.waiting[candidates.settled % WAITING].anchor + 2 * horizon
+    due = min(seek, leave, settle if candidates.settled < candidates.proposed else inf)
+    if due == seek:
+        return SEARCH, newest, due
+    if due == leave and slots[oldest].again and not slots[oldest].taken:
+        return SEARCH_AGAIN, oldest, due
+    return SETTLE if due == settle and candidates.settled < candidates.proposed else RETIRE, oldest, due
+
+
+@kernel
+def _retire(layout: Layout, window: Window, clutter: ClutterModel, outbox: Outbox, place: int) -> None:
+    """Let the oldest arrival leave the window, as a leftover unless a match has taken it."""
+    if not window.slots[place].taken:
+        retire(layout, window, clutter, place)
+        write_arrival(layout, window, place, outbox.leftover[outbox.leftovers])
+        outbox.leftovers += 1
+    window.retired += 1
+
+
+@kernel
+def _take_in(layout: Layout, window: Window, clutter: ClutterModel, arrival: Arrival, at: float) -> None:
+    """Put an arrival or a mark into the window, at this range."""
+    ring = window.rings[arrival.sensor]
+    if arrival.kind in (DEAF, LISTENING):
+        age_array(layout, window, clutter, at)
+        age_sensor(layout, ring, clutter.histories[arrival.sensor], at - 2 * layout.horizon)
+        mark_recording(window, ring, arrival.kind, at)
+    elif at < window.clock:
+        window.late += 1
+    else:
+        window.clock = at
+        admit(layout, window, arrival, at)
 
 
 @kernel
@@ -95,23 +106,30 @@ def advance(
     Return how many were taken in before the outbox was full, or -1 for all, and the time before which no further match
     can begin.
     """
-    state = states[0]
-    layout, window, clutter, outbox = state.layout, state.window, clutters[0], state.candidates.outbox
+    layout, window, search, candidates = states[0].layout, states[0].window, states[0].search, states[0].candidates
+    clutter, outbox, taken = clutters[0], candidates.outbox, 0
     outbox.results = outbox.members = outbox.misses = outbox.leftovers = 0
-    for k in range(len(arrivals) + 1):
-        at = ((arrivals[k].time if k < len(arrivals) else watermark) - window.origin) * layout.speed
-        if not _run_until(layout, window, clutter, state.search, state.candidates, at):
-            return k, -inf
-        if k == len(arrivals):
-            break
-        arrival, ring = arrivals[k], window.rings[arrivals[k].sensor]
-        if arrival.kind in (DEAF, LISTENING):
-            age_array(layout, window, clutter, at)
-            age_sensor(layout, ring, clutter.histories[arrival.sensor], at - 2 * layout.horizon)
-            mark_recording(window, ring, arrival.kind, at)
-        elif at < window.clock:
-            window.late += 1
+    while has_room(outbox):
+        now = ((arrivals[taken].time if taken < len(arrivals) else watermark) - window.origin) * layout.speed
+        task, place, due = _next_task(layout, window, candidates)
+        if not due < now:
+            if taken == len(arrivals):
+                return -1, min(watermark, window.origin + _earliest_open(window, candidates) / layout.speed)
+            _take_in(layout, window, clutter, arrivals[taken], now)
+            taken += 1
+            continue
+        age_array(layout, window, clutter, due)
+        if task == SETTLE:
+            settle_oldest(layout, window, clutter, search.scratch, candidates)
+        elif task == RETIRE:
+            _retire(layout, window, clutter, outbox, place)
         else:
-            window.clock = at
-            admit(layout, window, arrival, at)
-    return -1, min(watermark, window.origin + _earliest_open(window, state.candidates) / layout.speed)
+            if task == SEARCH_AGAIN:
+                window.slots[place].spoken_for, window.slots[place].claim = False, 0
+            if begin_search(layout, window, clutter, search, candidates, place):
+                search_from(layout, window, clutter, search, candidates, place)
+                end_search(window, search, place)
+            if task == SEARCH_AGAIN:
+                accept_best_of_search(layout, window, clutter, search, candidates, place)
+            window.searched += task == SEARCH
+    return taken, -inf

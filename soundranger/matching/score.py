@@ -2,7 +2,7 @@
 
 from math import exp, inf, isnan, lgamma, log, pi, sqrt
 
-from soundranger.jit import inlined, kernel
+from soundranger.jit import inlined, kernel, spliced
 from soundranger.localization.fit import invert, log_add, log_evidence
 from soundranger.localization.prior import source_density
 from soundranger.localization.timing import fit_at_every_scale
@@ -35,6 +35,7 @@ def place_precision(layout: Layout, scratch: Scratch, candidate: Candidate) -> f
     for i in range(layout.dimensions):
         for j in range(layout.dimensions):
             scratch.precision[i, j] = 2.0 * candidate.covariance[i, j]
+    scratch.reach = (2 * GATE) ** 2 * max(scratch.precision[0, 0], scratch.precision[1, 1])
     return sqrt((2 * pi) ** layout.dimensions * invert(scratch.precision[:], layout.dimensions))
 
 
@@ -49,6 +50,8 @@ def likeness(layout: Layout, scratch: Scratch, one: Floats, other: Floats) -> fl
     for i in range(layout.dimensions if layout.distant else 0):
         own, others = own + one[i] ** 2, others + other[i] ** 2
     ratio = sqrt(own / others) if own > layout.horizon**2 else 1.0
+    if ((one[0] - other[0]) * ratio) ** 2 > scratch.reach or ((one[1] - other[1]) * ratio) ** 2 > scratch.reach:
+        return 0.0  # as for nearly all
     for i in range(layout.dimensions):
         for j in range(layout.dimensions):
             squares += (one[i] - other[i]) * scratch.precision[i, j] * (one[j] - other[j]) * ratio * ratio
@@ -71,18 +74,22 @@ def log_prior(layout: Layout, clutter: ClutterModel, scratch: Scratch, candidate
     return log(event_rate(layout, clutter) * density)
 
 
-@kernel
-def log_fit(
-    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate, scaled: bool
-) -> float:
-    """Return the log density of the members' times, integrated over place, emission and, if `scaled`, the
-    timing error.
-    """
+@spliced
+def log_fit(layout: Layout, window: Window, scratch: Scratch, candidate: Candidate) -> float:
+    """Return the log density of the members' times, integrated over place and emission."""
     list_points(layout, window, scratch, candidate)
-    points, state, prior = scratch.points[: candidate.count], candidate.state[:], layout.prior
-    if not scaled:
-        return log_evidence(points, state, prior, 1.0, candidate.covariance[:], scratch.work[:])
-    return fit_at_every_scale(points, state, prior, clutter.timing, scratch.grid, scratch.work[:])
+    points = scratch.points[: candidate.count]
+    return log_evidence(points, candidate.state[:], layout.prior, 1.0, candidate.covariance[:], scratch.work[:])
+
+
+@spliced
+def log_fit_at_any_scale(
+    layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate
+) -> float:
+    """Return the same, integrated over the timing error too."""
+    list_points(layout, window, scratch, candidate)
+    points = scratch.points[: candidate.count]
+    return fit_at_every_scale(points, candidate.state[:], layout.prior, clutter.timing, scratch.grid, scratch.work[:])
 
 
 @kernel

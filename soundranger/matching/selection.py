@@ -3,14 +3,21 @@
 from math import exp
 from typing import Annotated
 
-from soundranger.jit import kernel
+from soundranger.jit import kernel, spliced
 from soundranger.localization.timing import learn_scale
 from soundranger.matching.candidate import Candidate, Scratch, list_witnesses
 from soundranger.matching.clutter import ClutterModel, learn_detection, learn_likelihood, learn_outcome, remember
 from soundranger.matching.growth import HOPELESS, grow
 from soundranger.matching.layout import Layout, apart
 from soundranger.matching.outbox import Outbox, send
-from soundranger.matching.score import likeness, log_fit, log_pattern, place_precision, same_sound, score
+from soundranger.matching.score import (
+    likeness,
+    log_fit_at_any_scale,
+    log_pattern,
+    place_precision,
+    same_sound,
+    score,
+)
 from soundranger.matching.window import Window
 from soundranger.records import Table
 from soundranger.thresholds import AS_LIKELY, MOST
@@ -66,7 +73,7 @@ def _learn(
     if clutter.stated:
         return
     if not layout.fixed_sigma:
-        log_fit(layout, window, clutter, scratch, candidate, True)
+        log_fit_at_any_scale(layout, window, clutter, scratch, candidate)
         learn_scale(clutter.timing, scratch.grid.log_evidence, weight * (1.0 - candidate.repeat))
     log_pattern(layout, window, clutter, scratch, candidate)  # finds those astray
     for witness in scratch.witnesses[: candidate.witnesses]:
@@ -78,7 +85,7 @@ def _learn(
     learn_outcome(clutter, weight, 0.0)
 
 
-@kernel
+@spliced
 def accept(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, outbox: Outbox, candidate: Candidate
 ) -> None:
@@ -157,7 +164,7 @@ def propose(
     return room
 
 
-@kernel
+@spliced
 def _bring_up_to_date(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidate: Candidate
 ) -> None:
@@ -177,7 +184,7 @@ def _competes(layout: Layout, one: Candidate, other: Candidate) -> bool:
     return near and (_share(one, other) or same_sound(layout, one.state[:], other.state[:]))
 
 
-@kernel
+@spliced
 def _stronger_rival(
     layout: Layout,
     window: Window,
@@ -197,7 +204,7 @@ def _stronger_rival(
     return best
 
 
-@kernel
+@spliced
 def accept_strongest(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidates: Candidates, rival: int
 ) -> None:
@@ -209,7 +216,7 @@ def accept_strongest(
     accept(layout, window, clutter, scratch, candidates.outbox, candidate)
 
 
-@kernel
+@spliced
 def settle_oldest(
     layout: Layout, window: Window, clutter: ClutterModel, scratch: Scratch, candidates: Candidates
 ) -> None:

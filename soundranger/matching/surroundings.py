@@ -13,6 +13,7 @@ from soundranger.localization.still_air import StillAir
 from soundranger.thresholds import AS_LOUD_DB, GATE
 
 STRAY_BY_CHANCE = 0.25  # how often clutter may lie as near to the time that was due, for an arrival to be a stray
+BUSY = 2.0  # arrivals in a crossing: at a busier sensor there is always something near
 FEW = 12  # sensors: a larger network has too many checks for a mixture of rounds to pass
 VOLLEY, SILENCE = 1.5, 2.0  # crossings before a match: from when on its volley may begin, and is awaited in silence
 
@@ -26,6 +27,9 @@ class Surroundings:
     first_round: Arrivals = field(default_factory=lambda: NO_ARRIVALS)
 
 
+NOTHING_ELSE = Surroundings()
+
+
 def look_around(
     match: Match, absent: list[int], recent: Arrivals, last: float, rates: list[float], array: Array, air: StillAir
 ) -> Surroundings:
@@ -37,10 +41,11 @@ def look_around(
     sensors, travel_s = match.arrivals["sensor"].tolist(), array.travel_s
     volleys = len(array.ids) <= FEW and len(recent) >= 2 * len(sensors)
     if len(absent) > len(sensors) or not (absent or volleys):
-        return Surroundings()
+        return NOTHING_ELSE
     faintest, position = float(match.arrivals["snr"].min()) - AS_LOUD_DB, match.position.tolist()
-    # At a busier sensor there is always something near.
-    quiet = [sensor for sensor in (*(sensors if volleys else ()), *absent) if rates[sensor] * travel_s < 2]
+    quiet = [sensor for sensor in (*(sensors if volleys else ()), *absent) if rates[sensor] * travel_s < BUSY]
+    if not quiet:
+        return NOTHING_ELSE
     due = {sensor: match.time + dist(air.places[sensor].tolist(), position) / array.speed for sensor in quiet}
     heard: dict[int, list[tuple[float, int]]] = {sensor: [] for sensor in quiet}
     first, end = recent["time"].searchsorted([match.time - SILENCE * array.crossing_s, last + array.crossing_s])

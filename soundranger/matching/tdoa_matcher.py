@@ -6,11 +6,12 @@ how likely each sensor has the direct sound among its peaks, and a false peak li
 
 from collections.abc import Iterator
 from math import exp
+from statistics import median
 
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.flow.arrivals import Arrivals
+from soundranger.flow.arrivals import Arrivals, is_at
 from soundranger.flow.sounds import Match
 from soundranger.flow.tdoa import TdoaCandidates
 from soundranger.localization.still_air import StillAir
@@ -25,7 +26,8 @@ LEAST_PROB_DETECT = 1e-3  # of a sensor that has no peak
 
 def at_once(arrivals: Arrivals) -> bool:
     """Return whether the arrivals came at one time within their errors, as crosstalk and hum do."""
-    return bool(np.ptp(arrivals["time"]) < GATE * np.median(arrivals["toa_sigma_s"]))
+    times = arrivals["time"].tolist()
+    return bool(max(times) - min(times) < GATE * median(arrivals["toa_sigma_s"].tolist()))
 
 
 class TdoaMatcher:
@@ -38,12 +40,12 @@ class TdoaMatcher:
 
         Each has the reference's arrival, and peaks of its own.
         """
-        free = np.isin(candidates.arrivals["sensor"], candidates.listening)
-        free[0], clear = True, candidates.clear["sensor"]
+        free = is_at(candidates.arrivals, candidates.listening)
+        free[0], clear = True, set(candidates.clear["sensor"].tolist())
         while (found := self._best(candidates if free.all() else candidates.only(free))) is not None:
             match, members = found[0], np.flatnonzero(free)[found[1]]
             checks = len(members) - self._array.min_to_solve
-            denials = len(np.setdiff1d(clear, match.arrivals["sensor"]))
+            denials = len(clear.difference(match.arrivals["sensor"].tolist()))
             crosstalk = at_once(candidates.arrivals[members]) and not self._array.collinear  # else it is straight ahead
             if crosstalk or (denials > checks and not self._array.enclosed):
                 return  # in a room, an echo may well be a sensor's clearest peak
@@ -66,7 +68,9 @@ class TdoaMatcher:
         self._clutter.state(exp(clear - DOUBT), prob_detect.clip(LEAST_PROB_DETECT, 1 - 1e-6), densities)
         arrivals["time"] -= self._delays[arrivals["sensor"]]
         listening = np.append(candidates.segment.reference, candidates.listening)
-        for match in sorted(self._matcher.match_alone(arrivals, listening), key=lambda one: -one.score):
+        for match in sorted(
+            self._matcher.match_alone(arrivals, listening, arrivals.item(0)[0]), key=lambda one: -one.score
+        ):
             own = match.arrivals["time"][:, None] == arrivals["time"]
             own &= match.arrivals["sensor"][:, None] == arrivals["sensor"]
             if own[:, 0].any():

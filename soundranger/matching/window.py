@@ -5,13 +5,14 @@ from typing import Annotated
 
 from soundranger import limits
 from soundranger.flow.arrivals import ALIGNED, DEAF, Arrival
-from soundranger.jit import kernel
+from soundranger.jit import inlined, kernel
 from soundranger.matching.layout import Layout
 from soundranger.records import Table
 
 RING = 512  # arrivals remembered for each sensor: three crossings of the most that it may keep
 QUEUE = 1 << 18  # arrivals of all sensors that await their search or their retirement: 64 for each of the most
 CHOICES = 48  # arrivals of one sensor that a search can afford to consider
+STRIDE = 6  # arrivals that are leapt over at a time, on the way back to a range
 MOMENT_S = 0.1  # a sound with its echoes lasts this long, however small the array
 REPEATED = 0.01  # of the timing error: a sensor's arrivals that lie nearer are one row twice, but for rounding
 
@@ -84,6 +85,15 @@ def mark_recording(window: Window, ring: Ring, kind: int, at: float) -> None:
         window.listening += 1
 
 
+@inlined
+def _skip_later(window: Window, sensor: int, at: float) -> int:
+    """Return a position in a sensor's ring after which all arrivals lie beyond the range `at`, and few before it do."""
+    position, tail = window.rings[sensor].head - 1, window.rings[sensor].tail
+    while position - STRIDE >= tail and window.slots[slot_at(sensor, position - STRIDE + 1)].range > at:
+        position -= STRIDE
+    return position
+
+
 @kernel
 def count_between(window: Window, sensor: int, low: float, high: float, free_db: float, taken_db: float) -> int:
     """Count a sensor's arrivals from the range `low` to before `high`.
@@ -91,11 +101,13 @@ def count_between(window: Window, sensor: int, low: float, high: float, free_db:
     Free ones count from the SNR `free_db` on, or if theirs is unknown, and taken ones from `taken_db` on.
     """
     count = 0
-    for position in range(window.rings[sensor].head - 1, window.rings[sensor].tail - 1, -1):
+    for position in range(_skip_later(window, sensor, high), window.rings[sensor].tail - 1, -1):
         slot = window.slots[slot_at(sensor, position)]
         if slot.range < low:
             break
-        count += slot.range < high and (slot.snr >= taken_db if slot.taken else not slot.snr < free_db)
+        count += (slot.range < high) & (
+            (slot.taken & (slot.snr >= taken_db)) | ((not slot.taken) & (not slot.snr < free_db))
+        )
     return count
 
 
@@ -146,7 +158,7 @@ def admit(layout: Layout, window: Window, arrival: Arrival, at: float) -> None:
 def nearest_free(window: Window, sensor: int, at: float, within: float) -> int:
     """Return the slot of the sensor's unexplained arrival nearest to `at`, or -1 if none lies `within` metres."""
     best = -1
-    for position in range(window.rings[sensor].head - 1, window.rings[sensor].tail - 1, -1):
+    for position in range(_skip_later(window, sensor, at + within), window.rings[sensor].tail - 1, -1):
         slot = window.slots[slot_at(sensor, position)]
         if slot.range < at - within:
             break

@@ -27,6 +27,7 @@ from soundranger.followers import Follower, refuse_extras, refuse_walls
 from soundranger.messages.announcer import Announcer
 from soundranger.messages.fields import array_fields
 from soundranger.messages.schema import ArrayMessage, Message, NoticeFields, SourceStatus, Status, StatusFields
+from soundranger.pipeline.precompiling import helped
 from soundranger.pipeline.solver import Solver
 from soundranger.tracking.echoes import EchoFinder
 from soundranger.tracking.incidents import Incidents
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def _front_end(array: Array, audio: AudioBuffer, tables: bool) -> FrontEnd:
+def front_end_for(array: Array, audio: AudioBuffer, tables: bool) -> FrontEnd:
     """Return the maker of arrivals that suits the array and the input. Each is imported only if it is chosen."""
     if array.sustained and not tables:
         from soundranger.detection.tdoa.front_ends import TdoaFrontEnd
@@ -97,8 +98,9 @@ class Pipeline:
         refuse_extras(extras, windows, tables)
         self.array, self._audio = array, AudioBuffer()
         self._followers = list(_followers(array, walls, clips, worker))
-        self._front_end = _front_end(array, self._audio, tables)
-        self.solver = Solver(array, self._audio, self._front_end.lag_s * array.any_sound)
+        self._front_end = front_end_for(array, self._audio, tables)
+        with helped(array, tables):
+            self.solver = Solver(array, self._audio, self._front_end.lag_s * array.any_sound)
         self._marked: MarkedStage | None = None
         self._labels: LabelStage | None = None
         if windows:

@@ -16,7 +16,7 @@ from soundranger.diagnosis.lost_calls import LostCalls
 from soundranger.diagnosis.stage import Diagnosis
 from soundranger.diagnosis.wording import window_not_located
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Onsets, Sorter, make_arrivals
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Onsets, Sorter, is_at, make_arrivals, split_at
 from soundranger.flow.sounds import Fix, Match
 from soundranger.flow.tdoa import MarkedSound, Segment, TdoaCandidates, TdoaSlice
 from soundranger.localization.adjusting import allow_for_bias, confined, widen
@@ -25,7 +25,7 @@ from soundranger.localization.still_air import StillAir
 from soundranger.localization.velocity import note_motion
 from soundranger.matching.onset_matcher import OnsetMatcher
 from soundranger.matching.pair import pair_matches
-from soundranger.matching.surroundings import FEW, Surroundings
+from soundranger.matching.surroundings import FEW, NOTHING_ELSE, Surroundings
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
 from soundranger.tracking.calls import LONGEST_S, CallJoiner, lasting
@@ -36,6 +36,13 @@ Found = list[Fix | NoticeFields]  # located sounds, and the fields of notices
 DENIED = 1 / 6  # of a match's arrivals: with as many clear peaks left unexplained, it is no sign of a right array file
 STEP_S = 1.0  # the diagnosis concludes so often, or every two crossings; in a network, every eight
 MOST_AMENDMENTS = 4  # in one step
+
+
+def warm_up_locating(array: Array, air: StillAir, locator: Locator, diagnosis: Diagnosis) -> None:
+    """Compile or load the stages after the matcher, on a made-up match that leaves no trace."""
+    arrivals = make_arrivals(range(array.min_to_solve), 0.0)
+    locator.warm_up(Match(arrivals, air.places[0] + 1, -1.0))
+    diagnosis.warm_up(arrivals)
 
 
 class Solver:
@@ -64,9 +71,7 @@ class Solver:
         """Compile or load everything now, on a front end's made-up detections, which leave no trace."""
         for candidates in (one for some in made_up if isinstance(some, TdoaSlice) for one in some.candidates):
             list(self._tdoa_matches(candidates))
-        arrivals = make_arrivals(range(self._array.min_to_solve), 0.0)
-        self._locator.warm_up(Match(arrivals, self._air.places[0] + 1, -1.0))
-        self.diagnosis.warm_up(arrivals)
+        warm_up_locating(self._array, self._air, self._locator, self.diagnosis)
 
     def take(self, detections: Detections) -> Found:
         """Return the sounds and notices that have become final with these detections."""
@@ -107,10 +112,13 @@ class Solver:
                 self._step = floor(arrivals.item(0)[0] / self._step_s) + 1 if len(arrivals) else -inf
             if self._step == -inf or (time := self._step * self._step_s) > onsets.watermark:
                 break
-            count = int(np.searchsorted(arrivals["time"], time)) if len(arrivals) else 0
-            found += self._advance(arrivals[:count], time) + self._conclude(time - self.lag_s)
-            arrivals, self._step = arrivals[count:], self._step + 1
-        found += self._advance(arrivals, onsets.watermark)
+            now, arrivals = split_at(arrivals, time)
+            matches, leftovers = self._match(now, time)
+            self._step += 1
+            if (later := self._step * self._step_s) <= min(onsets.watermark, self._busy_until):
+                self._matcher.foresee(split_at(arrivals, later)[0], later)
+            found += self._locate_onsets(matches, leftovers) + self._conclude(time - self.lag_s)
+        found += self._locate_onsets(*self._match(arrivals, onsets.watermark))
         self.kept_from = onsets.watermark - self.lag_s
         if onsets.watermark == inf:
             found += self._conclude(inf)
@@ -122,10 +130,10 @@ class Solver:
         self._busy_until = heard + self.lag_s + REACH_S + 3 * self._step_s
         self._step = floor(heard / self._step_s) + 1 if self._step == -inf else self._step
 
-    def _advance(self, arrivals: Arrivals, watermark: float) -> Found:
+    def _match(self, arrivals: Arrivals, watermark: float) -> tuple[list[Match], Arrivals]:
         if len(arrivals):
             self._keep_busy(arrivals.item(-1)[0])
-        return self._locate_onsets(*self._matcher.push(arrivals, watermark))
+        return self._matcher.push(arrivals, watermark)
 
     def _locate_onsets(self, matches: list[Match], leftovers: Arrivals) -> Found:
         """The detector's watermark lags by more than `refine` listens, so the audio of a match has all come."""
@@ -146,7 +154,7 @@ class Solver:
                 self._monitor.see_leftovers(match.arrivals)  # unless correlation places it
                 continue
             notices = Found()
-            around = self._matcher.surroundings(match) if self._monitor.wants_strays(match) else Surroundings()
+            around = self._matcher.surroundings(match) if self._monitor.wants_strays(match) else NOTHING_ELSE
             found += [*(fixes := self._locate(match, around, notices, finer)), *notices]
             for fix in fixes if self._behind_s else ():
                 self._calls.note_impulse(fix)
@@ -213,7 +221,7 @@ class Solver:
         self._tdoa_counts.update(patches=1, correlated=len(clear) >= array.min_per_event, narrow=candidates.narrow)
         clear["time"] -= self._air.delays[clear["sensor"]]
         for match in self._tdoa_matches(candidates):
-            strays = clear[~np.isin(clear["sensor"], match.arrivals["sensor"])]
+            strays = clear[~is_at(clear, match.arrivals["sensor"])]
             whole = len(strays) - len(self._monitor.amendment.excluded) < DENIED * len(match.arrivals)
             if self._monitor.suspects and not whole:
                 continue

@@ -69,10 +69,12 @@ def is_crack(match: Match, blast: Match, array: Array, places: Floats) -> bool:
     away, ranges = np.linalg.norm(offsets, axis=1), (match.arrivals["time"] - blast.time) * array.speed
     tolerance = 2 * array.errors.timing_s * array.speed + SLOWING * away
     aims, cones = np.linspace(0, 2 * np.pi, STEPS), np.linspace(asin(1 / MACH[1]), asin(1 / MACH[0]), STEPS)
+    rank, share = divmod(MOST * (len(away) - 1), 1)  # of the quantile, at which NumPy's own is slow
     for _ in range(2):
         along = np.outer(np.sin(aims), offsets[:, 0]) + np.outer(np.cos(aims), offsets[:, 1])
         angles = np.minimum(np.arccos(np.clip(along / away, -1, 1))[:, None] + cones[:, None], np.pi / 2)
-        off = np.quantile(np.abs(away * np.sin(angles) - ranges) / tolerance, MOST, axis=2)
+        misfits = np.sort(np.abs(away * np.sin(angles) - ranges) / tolerance, axis=2)
+        off = (1 - share) * misfits[..., int(rank)] + share * misfits[..., int(rank) + 1]
         aim, cone = np.unravel_index(off.argmin(), off.shape)
         aims, cones = (
             grid[k] + (grid[1] - grid[0]) * np.linspace(-2, 2, STEPS) for grid, k in ((aims, aim), (cones, cone))

@@ -19,7 +19,7 @@ from soundranger.detection.tdoa.spectrogram import Spectrogram
 from soundranger.dsp.ambiguity import Ambiguity, cross_ambiguity, independent_cells
 from soundranger.dsp.baseband import Band, band_spectra, baseband
 from soundranger.dsp.buffer import AudioBuffer
-from soundranger.flow.arrivals import Arrivals, make_arrivals
+from soundranger.flow.arrivals import make_arrivals
 from soundranger.flow.tdoa import Doppler, Segment, TdoaCandidates
 from soundranger.numeric import Flags, Floats, Integers
 
@@ -30,10 +30,8 @@ SHARPER = 2.0  # times the power without a stretch: less is gained by chance alo
 CLEAN, SHARPER_IF_CLEAN = 0.72, 1.25  # with so high a squared coherence there are no echoes to give such a gain
 PERCHES = 48  # that are remembered
 FEWEST = 2  # sensors at which it must be so
-NEAR_FRAMES, PROMISING = (
-    2,
-    10.0,
-)  # a probe spans so many on either side of a lag, and must find this power over the noise
+NEAR_FRAMES = 2  # that a probe spans on either side of a lag
+PROMISING = 10.0  # the power over the noise that it must find
 
 
 @dataclass(frozen=True)
@@ -100,7 +98,7 @@ class DopplerSearch:
         """
         spectrogram, delays = self._spectrogram, self._array.delays
         shifts = int(self._largest * (spectrogram.first_bin + patch.bin + patch.weights.shape[1]))
-        if not shifts or self._is_perched(still.clear):
+        if not shifts or self._is_perched(still):
             return None
         keen = int((still.prob_detect(0) > 0.5).sum()) > self._fewest  # it would be placed as it is
         if len(shifted := shifted_partners(patch, spectrogram, rows, shifts, self._fewest, keen)) < FEWEST:
@@ -114,17 +112,17 @@ class DopplerSearch:
             return None
         return replace(found, own_part=lambda _: patch.segment)
 
-    def _is_perched(self, clear: Arrivals) -> bool:
-        """Return whether some clear peaks have the delays of an earlier sound, so that their source has not moved."""
-        if len(clear) < self._array.min_to_solve:
-            return False
-        changes = clear["time"] - self._earlier[:, clear["sensor"]]
-        later = np.sort(changes, axis=1)[np.arange(PERCHES), np.isfinite(changes).sum(axis=1) // 2, None]  # the median
-        same = (np.abs(changes - later) < self._array.errors.timing_s / 3).sum(axis=1) >= self._array.min_to_solve
+    def _is_perched(self, still: TdoaCandidates) -> bool:
+        """Return whether some peaks have the delays of an earlier clear sound, so that their source has not moved."""
+        peaks, clear, needed = still.arrivals, still.clear, self._array.min_to_solve
+        changes = peaks["time"] - self._earlier[:, peaks["sensor"]]
+        later = changes[:, :1]  # at the reference
+        same = (np.abs(changes - later) < self._array.errors.timing_s / 3).sum(axis=1) >= needed
         if (same & (later[:, 0] > STRAIGHT_HOPS * self._spectrogram.hop_s)).any():
             return True
-        self._earlier = np.roll(self._earlier, 1, axis=0)
-        self._earlier[0], self._earlier[0, clear["sensor"]] = np.nan, clear["time"]
+        if len(clear) >= needed:
+            self._earlier = np.roll(self._earlier, 1, axis=0)
+            self._earlier[0], self._earlier[0, clear["sensor"]] = np.nan, clear["time"]
         return False
 
     def _loudest_note(self, patch: Patch) -> _Note:

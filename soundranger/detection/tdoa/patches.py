@@ -104,6 +104,8 @@ class PatchCutter:
             first_few = ranks[sensor] >= len(ranks) - self._references
             owned = first_few if self._references else loud[sensor] & ~loud[ahead].any(axis=0)
             bins = np.flatnonzero((counts[sensor] > 0) & owned)
+            if counts[sensor, bins].sum() < FEWEST_TF_BINS:
+                continue
             for run in np.split(bins, np.flatnonzero(np.diff(bins) > self._gap) + 1):
                 if counts[sensor, run].sum() >= FEWEST_TF_BINS:
                     low, high = int(run[0]), int(run[-1]) + 1
