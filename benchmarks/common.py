@@ -9,6 +9,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from soundranger.config.loader import build_array
+from soundranger.simulation.scenes import SPEED
+from soundranger.simulation.scoring import score_events
 from tests.support.commands import COMMAND
 
 
@@ -44,6 +47,14 @@ def measure(command: list, repeats: int = 1) -> Outcome:
 
 def locate(*arguments: object, repeats: int = 1) -> Outcome:
     return measure([*COMMAND, "locate", *arguments], repeats)
+
+
+def quality(scene, messages: list[dict], metres: float, picks: int | None = None) -> str:
+    """Of a scene of arrivals. An event is owed if so many sensors heard it, by default one more than a place needs."""
+    score = score_events(messages, scene.events, metres, 2 * metres / SPEED)
+    owed = scene.heard_by >= (picks or build_array(scene.keys).min_to_verify)
+    found = int(owed[list(score.found)].sum())
+    return f"recall {found / owed.sum():.3f}, precision {found / max(found + len(score.ghosts), 1):.3f}"
 
 
 def peer_python(name: str, *requirements: str) -> Path:

@@ -1,6 +1,7 @@
 """PyOcto on an arrival table; runs in PyOcto's own environment. Prints its seconds and events as JSON.
 
-PyOcto counts in kilometres. It gets a tolerance of 3 or 4 timing errors, and needs six picks for an event.
+PyOcto counts in kilometres. It gets a tolerance of 3 or 4 timing errors. The last argument is how many
+picks an event needs.
 """
 
 import json
@@ -27,8 +28,8 @@ associator = pyocto.OctoAssociator(
     ylim=(low[1], high[1]),
     zlim=(low[2], max(high[2], 1e-4)),
     velocity_model=pyocto.VelocityModel0D(speed, speed / 2, tolerance, association_cutoff_distance=reach or None),
-    n_picks=6,
-    n_p_picks=6,
+    n_picks=int(sys.argv[3]),
+    n_p_picks=int(sys.argv[3]),
     n_s_picks=0,
     n_p_and_s_picks=0,
     pick_match_tolerance=tolerance,

@@ -8,50 +8,43 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from timeit import repeat
 
 import numpy as np
 
-from benchmarks.common import locate, peer_python, warm_up
+from benchmarks.common import locate, peer_python, quality, warm_up
 from soundranger.config.loader import build_array
 from soundranger.matching.relation import algorithm_1
 from soundranger.simulation.arrivals import city, hall
-from soundranger.simulation.scoring import score_events
 from tests.support.commands import write_array
 from tests.support.streams import from_arrivals
 
 HERE = Path(__file__).parent
-LONGER = 20  # our scenes are this much longer, since our time includes starting the process
-
-
-def quality(scene, messages, metres):
-    score = score_events(messages, scene.events, metres, 2 * metres / 343)
-    owed = scene.heard_by >= build_array(scene.keys).min_to_verify
-    found = int(owed[list(score.found)].sum())
-    return f"recall {found / owed.sum():.3f}, precision {found / max(found + len(score.ghosts), 1):.3f}"
 
 
 def files(scene, folder):
     return write_array(folder / "array.toml", scene.keys), scene.write_table(folder / "arrivals.csv")
 
 
-def against_pyocto(name, make, seconds, metres, folder):
-    short, long = make(1, seconds), make(1, LONGER * seconds)
-    peer = json.loads(
-        subprocess.check_output(
-            [peer_python("pyocto", "pyocto==0.2.2"), HERE / "pyocto_peer.py", *files(short, folder)]
+def against_pyocto(name, scene, metres, folder):
+    """Both get the same scene, are timed without their start, and owe the events that enough sensors heard.
+
+    PyOcto runs once with as few picks for an event as soundranger needs, and once with six.
+    """
+    array, python = build_array(scene.keys), peer_python("pyocto", "pyocto==0.2.2")
+    ours, seconds = (
+        from_arrivals(array, scene.arrivals),
+        min(repeat(lambda: from_arrivals(array, scene.arrivals), number=1)),
+    )
+    for picks in (array.min_to_verify, 6):
+        peer = json.loads(subprocess.check_output([python, HERE / "pyocto_peer.py", *files(scene, folder), str(picks)]))
+        axes = np.eye(array.dimensions)
+        theirs = [{"type": "event", "time": t, "position": place, "covariance": axes} for t, *place in peer["events"]]
+        print(
+            f"{name}, {picks} picks: PyOcto {quality(scene, theirs, metres, picks)}; "
+            f"soundranger {quality(scene, ours, metres, picks)}, {peer['seconds'] / seconds:.0f} times as fast",
+            flush=True,
         )
-    )
-    axes = np.eye(build_array(short.keys).dimensions)
-    theirs = [{"type": "event", "time": t, "position": place, "covariance": axes} for t, *place in peer["events"]]
-    ours = locate(*files(long, folder), repeats=3)
-    began = time.perf_counter()
-    from_arrivals(build_array(long.keys), long.arrivals)
-    running = time.perf_counter() - began
-    print(f"{name}: PyOcto {quality(short, theirs, metres)}; soundranger {quality(long, ours.messages, metres)}")
-    print(
-        f"  {LONGER * peer['seconds'] / ours.seconds:.0f} times PyOcto as a whole process, "
-        f"{LONGER * peer['seconds'] / running:.0f} once started"
-    )
 
 
 def against_algorithm_1():
@@ -82,19 +75,13 @@ def scaling(folder):
         f"{quality(scene, outcome.messages, 10)}"
     )
     print(f"  an arrival costs {costs[1] / costs[0]:.2f} times what it does with 100 sensors")
-    scene = hall(1, 10, events_per_s=200, false_per_s=100)
-    outcome = locate(*files(scene, folder))
-    print(
-        f"200 events a second: {scene.seconds / outcome.seconds:.2f} times real time, "
-        f"{quality(scene, outcome.messages, 0.15)}"
-    )
 
 
 if __name__ == "__main__":
     warm_up()
     from_arrivals(build_array((scene := hall(1, 1)).keys), scene.arrivals)
     with tempfile.TemporaryDirectory() as name:
-        against_pyocto("hall", hall, 1, 0.15, Path(name))
-        against_pyocto("city", city, 150, 10, Path(name))
+        against_pyocto("hall", hall(1, 4), 0.15, Path(name))
+        against_pyocto("city", city(1, 300), 10, Path(name))
         against_algorithm_1()
         scaling(Path(name))

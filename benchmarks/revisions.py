@@ -1,38 +1,50 @@
 """This checkout beside another revision, as whole processes in turns, on long scenes of each kind.
 
-python -m benchmarks.revisions [REVISION] [SCENE ...]
+python -m benchmarks.revisions [REVISION] [SCENE ...] [first-start]
 """
 
 import io
+import os
 import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import soundfile
+import zmq
 
-from benchmarks.common import measure
+from benchmarks.archive import DECODE
+from benchmarks.common import measure, quality
 from soundranger.simulation.arrivals import city, hall
 from soundranger.simulation.scenes import array_keys, claps_at_a_board, claps_in_a_room
 from soundranger.simulation.voices import birds_in_a_wood
 from tests.support import archives
-from tests.support.commands import of_type, write_array
+from tests.support.commands import Processes, free_endpoint, of_type, write_array
 
 ROOT = Path(__file__).parents[1]
 RUN = "import sys; sys.path.insert(0, sys.argv.pop(1)); from soundranger.cli.main import main; sys.exit(main())"
 
 
-def table(scene):
-    return lambda folder: (write_array(folder / "a.toml", (made := scene()).keys), made.write_table(folder / "a.csv"))
+def table(scene, metres):
+    def write(folder):
+        files = write_array(folder / "a.toml", (made := scene()).keys), made.write_table(folder / "a.csv")
+        return files, lambda messages: quality(made, messages, metres)
+
+    return write
+
+
+def counted(messages):
+    return f"{len(of_type('event', messages))} events"
 
 
 def looped(folder, keys, samples, rate, seconds):
     with soundfile.SoundFile(folder / "a.wav", "w", rate, samples.shape[1], "PCM_16") as file:
         for _ in range(round(seconds * rate / len(samples))):
             file.write(samples)
-    return write_array(folder / "a.toml", keys), folder / "a.wav"
+    return (write_array(folder / "a.toml", keys), folder / "a.wav"), counted
 
 
 def audio(scene, seconds, **settings):
@@ -49,14 +61,15 @@ def shots(folder):
 
 
 SCENES = {
-    "start-up": table(lambda: hall(1, 0.1)),
-    "hall": table(lambda: hall(1, 150)),
-    "city": table(lambda: city(1, 6000)),
-    "storm": table(lambda: hall(1, 3, events_per_s=200)),
-    "claps": audio(lambda: claps_in_a_room(1, claps=15, every_s=1 / 3), 600),
-    "board": audio(lambda: claps_at_a_board(1, "uma-16"), 150),
-    "chorus": audio(lambda: birds_in_a_wood(1, 30), 300, preset="wildlife"),
+    "start-up": table(lambda: hall(1, 0.1), 0.15),
+    "hall": table(lambda: hall(1, 900), 0.15),
+    "city": table(lambda: city(1, 24_000), 10),
+    "storm": table(lambda: hall(1, 20, events_per_s=200), 0.15),
+    "claps": audio(lambda: claps_in_a_room(1, claps=15, every_s=1 / 3), 1200),
+    "board": audio(lambda: claps_at_a_board(1, "uma-16"), 300),
+    "chorus": audio(lambda: birds_in_a_wood(1, 120), 720, preset="wildlife"),
     "shots": shots,
+    "flac": lambda folder: (archives.archive(folder, 60, "flac", 48_000), counted),
 }
 
 
@@ -69,19 +82,39 @@ def checked_out(revision):
     return folder
 
 
+def side_by_side(name, commands):
+    """The fastest of three turns counts, so that neither compiling nor other load does."""
+    with tempfile.TemporaryDirectory() as folder:
+        files, judge = SCENES[name](Path(folder))
+        turns = [[measure([*command, "locate", *files]) for command in commands] for _ in range(3)]
+        plain = measure([sys.executable, "-c", DECODE, files[1]], repeats=2) if name == "flac" else None
+    ours, theirs = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns))
+    print(f"{name}: {theirs.seconds / ours.seconds:.2f} times as fast")
+    for who, run in (("now", ours), ("then", theirs)):
+        decoding = f", {run.seconds / plain.seconds:.2f} times mere decoding" if plain else ""
+        print(f"  {who}: {run.seconds:.2f} s, {run.megabytes:.0f} MB, {judge(run.messages)}{decoding}", flush=True)
+
+
+def first_start(command):
+    """With an empty cache: the seconds of the whole demo, and of a node until it has sent its first report."""
+    with tempfile.TemporaryDirectory() as folder, zmq.Context() as context, context.socket(zmq.PULL) as hub:
+        began = time.perf_counter()
+        cold = {"env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/demo"}}
+        subprocess.run([*command, "demo"], check=True, capture_output=True, **cold)
+        demo_s, files = time.perf_counter() - began, audio(lambda: claps_in_a_room(1), 5)(Path(folder))[0]
+        hub.bind(endpoint := free_endpoint())
+        with Processes() as processes:
+            began, cold = time.perf_counter(), {"env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/node"}}
+            processes.start("sensor", *files, "--to", endpoint, command=command, **cold)
+            assert hub.poll(60_000)
+            return f"demo {demo_s:.1f} s, sensor {time.perf_counter() - began:.1f} s"
+
+
 if __name__ == "__main__":
     revision, *names = sys.argv[1:] or ["9e64123"]
-    trees, start = (ROOT, checked_out(revision)), (0.0, 0.0)
-    for name in ["start-up", *(names or list(SCENES)[1:])]:
-        with tempfile.TemporaryDirectory() as folder:
-            files = SCENES[name](Path(folder))
-            turns = [[measure([sys.executable, "-c", RUN, one, "locate", *files]) for one in trees] for _ in range(3)]
-        ours, theirs = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns))
-        print(
-            f"{name}: {ours.seconds:.2f} s against {theirs.seconds:.2f} s, "
-            f"{(theirs.seconds - start[1]) / (ours.seconds - start[0]):.2f} times as fast"
-            f"{' but for start-up' * any(start)}; {ours.megabytes:.0f} MB against {theirs.megabytes:.0f}; "
-            f"{len(of_type('event', ours.messages))} events against {len(of_type('event', theirs.messages))}",
-            flush=True,
-        )
-        start = start if any(start) else (ours.seconds, theirs.seconds)
+    commands = [[sys.executable, "-c", RUN, tree] for tree in (ROOT, checked_out(revision))]
+    for name in names or [*SCENES, "first-start"]:
+        if name == "first-start":
+            print(f"first start:\n  now: {first_start(commands[0])}\n  then: {first_start(commands[1])}")
+        else:
+            side_by_side(name, commands)

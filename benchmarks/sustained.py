@@ -46,7 +46,8 @@ def compare(results, errors_of, unit, seconds):
         errors, cost = errors_of(np.array(result["answers"], float)), result["seconds"]
         median, poor = np.percentile(np.nan_to_num(errors, nan=1e3), [50, 90])
         print(
-            f"{name}: median {median:.2f} {unit}, 90 % under {poor:.2f}; {seconds / cost:.3g} times real time, "
+            f"{name}: median {median:.2f} {unit}, 90 % under {poor:.2f}, {(errors < 5).sum()} within 5; "
+            f"{seconds / cost:.3g} times real time, "
             f"{cost / results['soundranger']['seconds']:.3g} times our cost"
         )
 
@@ -55,16 +56,15 @@ def in_a_wood(folder, repeats=20):
     scene = birds_in_a_wood(1, SECONDS, birds=4)
     outcome, songs = ours(folder, scene, repeats), []
     score = score_events([m for m in of_type("event", outcome.messages) if m["time"] < SECONDS], scene.events, 5, 0.6)
-    for number, event in score.found.items():
-        time, *place = scene.events[number]
+    for (time, *place), duration, band in zip(scene.events, scene.durations, scene.bands_hz.tolist()):
         metres = np.linalg.norm(scene.array.positions - place, axis=1)
-        song = {"start": time + metres.min() / SPEED, "duration": scene.durations[number]}
-        songs.append(song | {"band": event["band_hz"], "nearest": int(metres.argmin())})
+        songs.append({"start": time + metres.min() / SPEED, "duration": duration, "band": band})
+        songs[-1]["nearest"] = int(metres.argmin())
     results = theirs(folder, scene, songs, "opensoundscape", "grid_search")
-    places = [event["position"][:2] for event in score.found.values()]
+    places = [score.found[k]["position"][:2] if k in score.found else [np.nan] * 2 for k in range(len(songs))]
     results["soundranger"] = {"answers": places, "seconds": outcome.seconds / repeats}
-    print(f"soundranger finds {len(songs)} of {len(scene.events)} songs, and {len(score.ghosts)} others; of those:")
-    compare(results, lambda found: np.linalg.norm(found - scene.events[list(score.found), 1:3], axis=1), "m", SECONDS)
+    print(f"{len(songs)} songs, of which one that is missed counts as far off; soundranger adds {len(score.ghosts)}")
+    compare(results, lambda found: np.linalg.norm(found - scene.events[:, 1:3], axis=1), "m", SECONDS)
 
 
 def at_a_board(folder, repeats=20):

@@ -48,15 +48,18 @@ def find_clocks(array: Array, arrivals: Arrivals, marks: list[Mark], search_s: f
         raise Refusal("no sensor heard anything sharp: record claps, shots or clicks that all of them hear")
     retiming = Retiming(array, arrivals, marks, search_s)
     stragglers = None if marks else find_stragglers(retiming, np.inf)
+    # A fit of all clocks, or of half of the sounds, would be slow to find that it cannot tell.
+    few_places = bool(stragglers and _has_few_places(retiming, stragglers.sounds, stragglers.estimate))
     try:
-        if stragglers:  # the fit below would be slow to find that it cannot tell
-            _refuse_few_places(retiming, stragglers.sounds, stragglers.estimate)
+        if few_places:
+            raise Refusal("the sounds come from too few places")
         sounds, estimate = _all_free(retiming)
         outcome = _concluded(retiming, sounds, estimate)
         fitting = estimate.inliers(retiming.task, sounds).mean(axis=0)
         doubtful = estimate.error > ROUGH * retiming.task.sigma or fitting.min() < MOST * np.median(fitting)
     except Refusal:
-        _refuse_jumps_between_halves(retiming)
+        if not few_places:
+            _refuse_jumps_between_halves(retiming)
         if stragglers is None:
             refuse_by_trains(retiming)
             raise
@@ -99,13 +102,10 @@ def _by_recorder(array: Array, outcome: Outcome) -> Outcome:
     return outcome
 
 
-def _refuse_few_places(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> None:
-    """Raise `Refusal` unless there are enough places. Each checks the clocks once for each sensor beyond those that it
-    needs.
-    """
+def _has_few_places(retiming: Retiming, sounds: Sounds, estimate: Estimate) -> bool:
+    """Return whether the places are too few. Each checks the clocks once for each sensor beyond those that it needs."""
     checks = shares_of_places(retiming.task, estimate) @ (sounds.heard.sum(axis=1) - retiming.array.min_to_solve)
-    if checks < 2 * sounds.heard.any(axis=0).sum():
-        raise Refusal("the sounds come from too few places")
+    return bool(checks < 2 * sounds.heard.any(axis=0).sum())
 
 
 def _all_free(retiming: Retiming) -> Fitted:

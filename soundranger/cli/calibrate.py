@@ -158,7 +158,7 @@ def _report(array: Array, outcome: Outcome) -> Iterator[str]:
     if isnan(after):
         yield f"{outcome.used} sounds were used, too few to test the result on others."
     else:
-        earlier = "" if isnan(before) else f"{length(before)} before, and "
+        off = length(after) if isnan(before) else f"{length(before)} before, and {length(after)} after"
         yield f"{outcome.used} sounds were used. On {count} that were held out, an arrival's path was off by"
-        yield f'{earlier}{length(after)} after. Each "within" holds 95 times in 100.'
+        yield f'{off}. Each "within" holds 95 times in 100.'
     yield from outcome.notes

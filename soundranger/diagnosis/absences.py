@@ -36,11 +36,18 @@ class Absences:
         self._debts = [0] * len(places)  # misses less hits, lately: a misplaced sensor still fits some sounds
         self._misses: defaultdict[int, deque[_Miss]] = defaultdict(lambda: deque(maxlen=MISSES))
         self._sounds, self._leftovers = deque[tuple[Match, bool]](), NO_ARRIVALS
+        self._emitted = -inf  # the time of the last sound
         self.findings: dict[int, Finding] = {}
 
     def add(self, sound: Match, sure: bool) -> None:
-        """Take a located sound. Unless it is `sure`, a small fault may have moved it, and put the blame elsewhere."""
-        self._sounds.append((sound, sure))
+        """Take a located sound. Unless it is `sure`, a small fault may have moved it, and put the blame elsewhere.
+
+        A wall's echo shares the emission time of its sound, and is passed over: any sensor may miss it, and would seem
+        to have heard the direct sound instead.
+        """
+        if not (self._array.enclosed and abs(sound.time - self._emitted) < self._array.travel_s):
+            self._sounds.append((sound, sure))
+            self._emitted = sound.time
 
     def hear(self, leftovers: Arrivals) -> None:
         """Take arrivals that no match explains."""

@@ -64,7 +64,7 @@ def summary(
         lines.append(f"no arrivals from {listed}: dead, out of range, or on another channel")
     if counts["shed"] or counts["cut_short"]:
         lines.append(f"overload: {counts['shed']} arrivals shed, and {counts['cut_short']} searches cut short")
-    return lines if found["event"] else lines + _where_lost(array, health, counts, misfit)
+    return lines if found["event"] or found["track"] else lines + _where_lost(array, health, counts, misfit)
 
 
 def _within_range(array: Array) -> bool:

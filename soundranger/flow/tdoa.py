@@ -59,6 +59,7 @@ class TdoaCandidates:
     bias_s: float = 0.0  # of the envelope's peaks: it passes for another place, so that no residual shows it
     of_carrier: bool = False
     doppler: Doppler | None = None  # where the correlation has allowed for motion
+    if_still: "tuple[TdoaCandidates, ...]" = ()  # then, what stands in their stead if the source has not moved
 
     def __post_init__(self) -> None:
         self.arrivals["log_likelihood"] = np.log(self.probabilities / self.prob_detect(0)[self.arrivals["sensor"]])

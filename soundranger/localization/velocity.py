@@ -3,9 +3,10 @@
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.flow.sounds import Fix, Motion
+from soundranger.flow.sounds import Fix, Match, Motion
 from soundranger.flow.tdoa import TdoaCandidates
 from soundranger.numeric import Floats
+from soundranger.thresholds import GATE
 
 FAST = 30.0  # m/s: the prior standard error along a way that the sensors do not see
 
@@ -39,3 +40,24 @@ def note_motion(fix: Fix, candidates: TdoaCandidates, array: Array) -> None:
         jacobian = gradients(array.places[fix.arrivals["sensor"]], fix.position, array.dimensions)
         stretches = doppler.stretches[candidates.rows_of(fix.arrivals)]
         fix.motion = fit_velocity(jacobian, stretches * array.speed, doppler.sigma * array.speed)
+
+
+def has_moved(
+    moving: Match | None, still: Match | None, candidates: TdoaCandidates, array: Array, places: Floats
+) -> bool:
+    """Return whether a segment's match among `candidates` with stretches is likelier than its match without any.
+
+    At single sensors a stretch also gains where two notes overlap, as with an echo or a second singer. Those stretches
+    fit no one velocity. Where too few sensors check that, the place that more of them agree on is taken.
+    """
+    if not (moving and (doppler := candidates.doppler)):
+        return False
+    arrivals = moving.arrivals.copy()
+    arrivals["time"] += array.delays[arrivals["sensor"]]
+    speeds = doppler.stretches[candidates.rows_of(arrivals)] * array.speed
+    jacobian = gradients(places[arrivals["sensor"]], moving.position, array.dimensions)
+    rest = speeds - speeds.mean() - jacobian @ fit_velocity(jacobian, speeds, doppler.sigma * array.speed).velocity
+    checks = len(arrivals) - array.min_to_solve
+    if checks > 1 and speeds.var() > GATE**2 * (rest @ rest) / checks:
+        return True
+    return len(arrivals) >= len(still.arrivals) if still else checks <= 1

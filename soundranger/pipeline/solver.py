@@ -28,6 +28,7 @@ from soundranger.matching.pair import pair_matches
 from soundranger.matching.surroundings import FEW, NOTHING_ELSE, Surroundings
 from soundranger.matching.tdoa_matcher import TdoaMatcher, at_once
 from soundranger.messages.schema import NoticeFields
+from soundranger.pipeline.moving_or_still import MovingOrStill
 from soundranger.tracking.calls import LONGEST_S, CallJoiner, lasting
 from soundranger.tracking.cracks import CrackFilter
 
@@ -61,7 +62,7 @@ class Solver:
         self.diagnosis = Diagnosis(array, self._locator)
         self._monitor = self.diagnosis.monitor
         self._cracks, self._calls = CrackFilter(array, self._air.places), CallJoiner(array)
-        self._lost_calls = LostCalls(array)
+        self._lost_calls, self._moving_or_still = LostCalls(array), MovingOrStill(array, self._air.places)
         self._tdoa_counts, self._tdoa_arrivals = Counter[str](), np.zeros(len(array.ids), int)
         self._sorter, self._step_s = Sorter(), max(STEP_S, (2 if len(array.ids) <= FEW else 8) * array.crossing_s)
         self._step = self._busy_until = -inf  # the next on the grid; and until when there is anything to conclude
@@ -179,7 +180,8 @@ class Solver:
     def _take_slice(self, tdoas: TdoaSlice) -> Found:
         merged = self._array.any_sound or len(self._array.detection.registers) > 1  # the watermark is their start
         found = Found(self._calls.due(tdoas.watermark) if merged else ())
-        for candidates in filterfalse(self._calls.is_tail, tdoas.candidates):
+        likelier = self._moving_or_still.choose(tdoas.candidates, self._tdoa_matches)
+        for candidates in filterfalse(self._calls.is_tail, likelier):
             self._calls.add(candidates, list(self._locate_segment(candidates, found)))
         self.kept_from = tdoas.watermark - 2 * LONGEST_S - 4 * self._array.crossing_s
         found += self._calls.due(tdoas.watermark)

@@ -49,7 +49,7 @@ def _far_away(around: dict[float, Forecast], known_to: float, small: bool) -> It
     if angles and len(degrees := np.concatenate(angles)):
         median, poor = np.percentile(degrees, [50, 90])
         where = "expected error" if small else "farther away: bearings, with an error of"
-        yield f"{where}{':' * small} {median:.2g} degrees; over {poor:.2g} in the worst tenth"
+        yield f"{where}{':' * small} {median:.1f} degrees; over {poor:.1f} in the worst tenth"
 
 
 def _walls(array: Array, seen: Forecast, known_to: float, small: bool) -> str:

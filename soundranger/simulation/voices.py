@@ -22,6 +22,7 @@ class VoiceScene:
     rate: int
     events: Floats  # rows of time, x, y, z, by time
     durations: Floats
+    bands_hz: Floats | None = None  # rows of the lowest and the highest pitch
 
 
 def song(rng: np.random.Generator, pitch_hz: float, rate: float = WOOD_RATE) -> Floats:
@@ -47,6 +48,12 @@ def words(rng: np.random.Generator, seconds: float, rate: float = RATE) -> Float
     return np.concatenate(parts)[: round(seconds * rate)]
 
 
+def _band_hz(wave: Floats) -> Floats:
+    """Return the frequencies between which all but a hundredth of a song's energy lies on each side."""
+    energy = np.cumsum(np.abs(np.fft.rfft(wave)) ** 2)
+    return np.interp((0.01, 0.99), energy / energy[-1], np.fft.rfftfreq(len(wave), 1 / WOOD_RATE))
+
+
 def birds_in_a_wood(seed: int, seconds: float = 12, side: int = 3, birds: int = 3) -> VoiceScene:
     """`side` by `side` recorders on poles, placed to 15 cm. Each bird keeps its perch and its pitch."""
     rng, count = np.random.default_rng(seed), side * side
@@ -66,11 +73,11 @@ def birds_in_a_wood(seed: int, seconds: float = 12, side: int = 3, birds: int = 
                 add_sound(
                     samples, heard, [(k, time + metres[k] / SPEED, 0.5 / metres[k] * 0.98 ** metres[k])], WOOD_RATE
                 )
-            rows.append((time, *perch, len(wave) / WOOD_RATE))
+            rows.append((time, *perch, len(wave) / WOOD_RATE, *_band_hz(wave)))
             time += rng.uniform(2.5, 4.5)
-    table = np.array(sorted(rows)).reshape(-1, 5)
+    table = np.array(sorted(rows)).reshape(-1, 7)
     keys = array_keys(positions + rng.normal(0, 0.15, positions.shape), preset="wildlife")
-    return VoiceScene(build_array(keys, "demo"), samples, WOOD_RATE, table[:, :4], table[:, 4])
+    return VoiceScene(build_array(keys, "demo"), samples, WOOD_RATE, table[:, :4], table[:, 4], table[:, 5:])
 
 
 def talkers_in_a_room(seed: int, turns: int = 3, turn_s: float = 1.5, board: str | None = None) -> VoiceScene:

@@ -5,10 +5,13 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from soundranger.config.loader import build_array
 from soundranger.diagnosis.parity import Checker
 from soundranger.flow.arrivals import join
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.relation import relation_sigmas
+from soundranger.simulation.scenes import array_keys, claps_in_a_room
+from soundranger.simulation.sound import RATE
 from tests.support import wild
 from tests.support.commands import of_type
 from tests.support.faults import faulty_run, sigmas_squared
@@ -23,6 +26,7 @@ from tests.support.streams import (
     room_array,
     sounds,
 )
+from tests.support.surveys import claps_for_a_calibration
 
 seeds = pytest.mark.parametrize("seed", range(3))
 ROOFS = np.array([[0, 0, 0], [89, 345, 0], [454, 267, 0], [514, -89, 0], [208, -322, 0]], float)
@@ -153,3 +157,11 @@ def test_narrow_calls_at_a_rough_array_are_not_lost_in_silence_and_auto_finds_th
     events = of_type("event", from_sound(room_array(stated, dimensions=2, preset="auto"), scene.samples, 8000))
     assert len(events) >= 16
     assert np.mean([sigmas_squared(one, nearest(perches, one)) < HOLDS_95[2] for one in events]) > 0.8
+
+
+def test_a_late_sensor_is_named_though_it_misses_the_echoes_that_the_others_match():
+    positions = claps_in_a_room(4, 1).array.positions
+    samples = claps_for_a_calibration(positions)[: 8 * RATE]
+    samples[:, 2] = np.roll(samples[:, 2], RATE // 250)
+    (notice,) = of_type("notice", from_sound(build_array(array_keys(positions, preset="auto")), samples))
+    assert notice["offsets"] == pytest.approx({"m3": 0.004}, abs=1e-4)

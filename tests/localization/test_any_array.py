@@ -154,7 +154,15 @@ def test_sensors_on_a_line_give_the_angle_from_it():
     assert event["bearing"]["axis_sigma_deg"] < 5 < event["bearing"]["sigma_deg"]
 
 
-@pytest.mark.parametrize("board", BOARDS)
+def test_a_board_on_a_line_gives_the_angle_from_that():
+    scene = claps_at_a_board(2, "ps-eye")
+    found = of_type("event", from_sound(scene.array, scene.samples, scene.array.sample_rate))
+    ways = scene.events[:, 1:] / np.linalg.norm(scene.events[:, 1:], axis=1, keepdims=True)
+    true = np.degrees(np.arccos(ways @ found[0]["bearing"]["axis"]))
+    assert np.median(np.abs([event["bearing"]["axis_angle_deg"] for event in found] - true)) < 4
+
+
+@pytest.mark.parametrize("board", [name for name in BOARDS if name != "ps-eye"])
 def test_each_board_gives_bearings_with_its_other_side_and_no_walls(board):
     scene = claps_at_a_board(2, board)
     messages = from_sound(scene.array, scene.samples, scene.array.sample_rate, walls=True)

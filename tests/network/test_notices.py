@@ -56,7 +56,7 @@ def test_a_wrong_clock_is_told_and_shows_in_the_status(ahead):
 def test_a_node_that_falls_behind_is_slow_and_its_clock_is_not_blamed():
     network = Network()
     network.run(5)
-    assert [said for k in range(100) for said in network.run(0.1, c=-0.1 * k)] == [("node_slow", "c")]
+    assert [said for k in range(100) for said in network.run(0.1, c=-0.07 * k)] == [("node_slow", "c")]
 
 
 def test_arrivals_in_reports_that_never_came_are_counted():

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from soundranger.config.extras import Extras
 from soundranger.config.loader import build_array
 from soundranger.flow.arrivals import LISTENING, join, make_arrivals
 from soundranger.flow.chunks import Chunk
@@ -34,12 +35,14 @@ def arrival_chunks(array, arrivals, size=4096):
         yield Chunk(arrivals["time"][first : first + size][-1], arrivals=arrivals[first : first + size])
 
 
-def from_arrivals(array, arrivals, size=4096, **options):
-    return list(Pipeline(array, **options).messages(arrival_chunks(array, arrivals, size)))
+def from_arrivals(array, arrivals, size=4096, tracks=False, **options):
+    return list(Pipeline(array, extras=Extras(tracks), **options).messages(arrival_chunks(array, arrivals, size)))
 
 
-def from_sound(array, samples, rate=RATE, frames=24_000, **options):
-    return list(Pipeline(array, **options).messages(sound_chunks(np.float32(samples), rate, frames)))
+def from_sound(array, samples, rate=RATE, frames=24_000, tracks=False, **options):
+    return list(
+        Pipeline(array, extras=Extras(tracks), **options).messages(sound_chunks(np.float32(samples), rate, frames))
+    )
 
 
 def without_stream(messages):

@@ -10,7 +10,7 @@ import soundfile
 from playwright.sync_api import expect
 
 from soundranger.simulation.voices import birds_in_a_wood
-from tests.support.browser import EVENT, MARKUP, address_of, column, download, pixels, spots
+from tests.support.browser import MARKUP, address_of, column, download, pixels, spots
 from tests.support.commands import free_endpoint, soundranger, wait_until
 from tests.support.logs import messages, town, write_log
 from tests.support.streams import from_sound
@@ -101,8 +101,13 @@ def test_the_table_has_score_label_and_degrees_and_scrolls_and_sorts_by_mouse_an
     wait_until(lambda: set(column(page, "label")) == {"Wren"}, 20)
 
 
+def labelled_pixels(plan):
+    """In the colours of the first four labels."""
+    return sum(len(spots(plan, one)) for one in ((0, 158, 115), (86, 180, 233), (123, 50, 148), (184, 160, 0)))
+
+
 def test_map_timeline_and_downloads_follow_the_filters(page, labelled):
-    plan, timeline, before = page.locator("#plan"), page.locator("#timeline"), len(spots(page.locator("#plan"), EVENT))
+    plan, timeline, before = page.locator("#plan"), page.locator("#timeline"), labelled_pixels(page.locator("#plan"))
     page.get_by_label("From", exact=True).fill("2026-12-18 15:00")
     page.get_by_label("Until").fill("2026-12-18T18:20:00+01:00")
     page.get_by_label("Least score").fill("13")
@@ -112,7 +117,7 @@ def test_map_timeline_and_downloads_follow_the_filters(page, labelled):
     expect(timeline).to_have_attribute(
         "aria-label", f"{len(wanted)} events from 2026-12-18 15:08:00.000 UTC to 2026-12-18 17:19:00.000 UTC"
     )
-    assert 0 < len(spots(plan, EVENT)) < before / 3
+    assert 0 < labelled_pixels(plan) < before / 2  # where many lie together, their colours mix and are not counted
     assert [int(row["id"]) for row in csv.DictReader(download(page, "CSV").splitlines())] == wanted
     features = [feature["properties"] for feature in json.loads(download(page, "GeoJSON"))["features"]]
     assert [one["id"] for one in features if one["type"] == "event"] == wanted

@@ -1,6 +1,5 @@
 """From a patch to TDOA candidates: its GCC-PHAT with each near sensor, and each peak as a possible arrival."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from math import pi, sqrt
@@ -87,16 +86,14 @@ class Correlator:
         ]
         return _Plan(partners[kept], bounds, np.array(rows))
 
-    def all_in(self, patch: Patch) -> Iterator[TdoaCandidates]:
-        """Yield a patch's candidates, and then those of what its clearest source leaves."""
-        if moving := self.stretched(patch, first := self.candidates(patch)):
-            yield moving
-            return
-        yield first
-        if not isinstance(parts := first.own_part, OwnParts):
-            return
-        if len(clear := first.clear) >= self._array.min_to_solve and (rest := parts.rest(clear)):
-            yield self.candidates(rest)
+    def all_in(self, patch: Patch) -> list[TdoaCandidates]:
+        """Return a patch's candidates, and then those of what its clearest source leaves."""
+        still = [first := self.candidates(patch)]
+        placed = len(first.clear) >= self._array.min_to_solve
+        if placed and isinstance(first.own_part, OwnParts) and (rest := first.own_part.rest(first.clear)):
+            still.append(self.candidates(rest))
+        moving = self.stretched(patch, first)
+        return [replace(moving, if_still=tuple(still))] if moving else still
 
     def stretched(self, patch: Patch, still: TdoaCandidates) -> TdoaCandidates | None:
         """Return a patch's candidates if its source moves so fast that each sensor hears another pitch."""
