@@ -64,7 +64,7 @@ SCENES = {
     "start-up": table(lambda: hall(1, 0.1), 0.15),
     "hall": table(lambda: hall(1, 900), 0.15),
     "city": table(lambda: city(1, 24_000), 10),
-    "storm": table(lambda: hall(1, 20, events_per_s=200), 0.15),
+    "storm": table(lambda: hall(1, 20, events_per_s=200, false_per_s=100), 0.15),
     "claps": audio(lambda: claps_in_a_room(1, claps=15, every_s=1 / 3), 1200),
     "board": audio(lambda: claps_at_a_board(1, "uma-16"), 300),
     "chorus": audio(lambda: birds_in_a_wood(1, 120), 720, preset="wildlife"),

@@ -1,10 +1,27 @@
 """Work done a step ahead on a second thread. Decoders and kernels release the GIL, so that it runs on another core."""
 
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
+
+
+def started(thread: ThreadPoolExecutor, work: Callable[[], Item]) -> Future[Item]:
+    """Hand work that soon releases the GIL to an idle thread, and wait until it has begun.
+
+    A caller that went straight on would keep the GIL, and so the thread waiting, for milliseconds.
+    """
+    begun = Event()
+
+    def begin() -> Item:
+        begun.set()
+        return work()
+
+    future = thread.submit(begin)
+    begun.wait()
+    return future
 
 
 def made_ahead(items: Iterable[Item]) -> Iterator[Item]:
@@ -14,7 +31,7 @@ def made_ahead(items: Iterable[Item]) -> Iterator[Item]:
     """
     rest = iter(items)
     with ThreadPoolExecutor(1) as thread:
-        coming = thread.submit(next, rest, None)
+        coming = started(thread, lambda: next(rest, None))
         while (item := coming.result()) is not None:
-            coming = thread.submit(next, rest, None)
+            coming = started(thread, lambda: next(rest, None))
             yield item

@@ -20,9 +20,10 @@ def stft(waves: Samples, starts: Integers, size: int, points: int | None = None)
 
     Frames are zero-padded to `points` samples. White noise has the same power in a bin whatever the size.
     """
-    frames = sliding_window_view(waves, size, axis=-1)[..., starts, :]
-    frames *= _hann(size)
-    return scipy.fft.rfft(frames, points)
+    hops = set(np.diff(starts).tolist())
+    even = len(hops) == 1 and min(hops) > 0  # a slice then spares a copy
+    chosen = slice(starts[0], starts[-1] + 1, min(hops)) if even else starts
+    return scipy.fft.rfft(sliding_window_view(waves, size, axis=-1)[..., chosen, :] * _hann(size), points)
 
 
 class StreamingStft:
@@ -49,10 +50,10 @@ class StreamingStft:
         starts = np.maximum(np.rint(exact).astype(np.int64) - (offset - self.tail.shape[1]), 0)
         whole = int((starts + self.size <= waves.shape[1]).sum())
         self.next_frame, self.tail = first + whole, waves[:, -2 * self.size :]
-        spectra = np.zeros((len(waves), whole, bins.stop - bins.start), np.complex64)
+        spectra = np.empty((len(waves), whole, bins.stop - bins.start), np.complex64)
         if whole:
             heard = stft(waves, starts[:whole], self.size)[..., bins]
-            spectra[..., : heard.shape[2]] = heard
+            spectra[..., : heard.shape[2]], spectra[..., heard.shape[2] :] = heard, 0
             _advance(spectra, bins.start, (exact - np.rint(exact))[:whole] / self.size)
         return frames[:whole], spectra
 

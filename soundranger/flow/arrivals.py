@@ -66,6 +66,11 @@ def join(parts: Sequence[Arrivals]) -> Arrivals:
     return np.concatenate([part.view(_BYTES) for part in filled]).view(ARRIVAL)
 
 
+def copied(arrivals: Arrivals) -> Arrivals:
+    """Return a copy, as `ndarray.copy` does more slowly."""
+    return arrivals.view(_BYTES).copy().view(ARRIVAL)
+
+
 def is_at(arrivals: Arrivals, sensors: ArrayLike) -> Flags:
     """Return which arrivals are at one of a few sensors. On short lists, `np.isin` takes ten times as long."""
     return np.asarray((arrivals["sensor"][:, None] == np.asarray(sensors)).any(axis=1))
@@ -109,10 +114,15 @@ class Sorter:
             self._earliest = min(self._earliest, arrivals["time"].min())
         if self._earliest >= watermark:
             return NO_ARRIVALS
-        held = join(self._held)
-        due = held["time"] < watermark
+        times = (held := join(self._held))["time"]
+        if (times[1:] > times[:-1]).all():  # as they nearly always are
+            ready, rest = split_at(held, watermark)
+            self._held, self._earliest = [rest], rest.item(0)[0] if len(rest) else np.inf
+            return ready
+        due = times < watermark
         ready, rest = held.compress(due), held.compress(~due)
         self._held, self._earliest = [rest], rest["time"].min(initial=np.inf)
-        if (np.diff(ready["time"]) > 0).all():
-            return ready
-        return ready.take(np.lexsort((-ready["snr"], ready["sensor"], ready["time"])))
+        order = np.argsort(times := ready["time"], kind="stable")
+        if not np.diff(times[order]).all():  # a tie must not depend on the order in which they came
+            order = np.lexsort((-ready["snr"], ready["sensor"], times))
+        return ready.take(order)

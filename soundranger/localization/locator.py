@@ -45,7 +45,7 @@ class Locator:
         self.distrust: Floats = sensors["distrust"]  # of each sensor, for others to set
         self._timing, self._floor = columns(self._models)["timing"], np.eye(3) * errors.position_m**2
         self._plain, self._refined = zeros(Solution, 2), zeros(Solution, 2)
-        self._rows = air.places.tolist()
+        self._rows = air.places[:, :axes].tolist()
         self._line = air.axes[0] if array.collinear else None
         self._radius = float(np.linalg.norm(air.places[:, :axes], axis=1).max())
 
@@ -140,9 +140,9 @@ class Locator:
     def _is_among(self, point: tuple[float, float, float], arrivals: Arrivals) -> bool:
         """Return whether a point is too near to its sensors for a bearing, as nearly all in a network are."""
         rows = [self._rows[sensor] for sensor in arrivals["sensor"].tolist()]
-        axes, middle = self._array.dimensions, [sum(column) / len(rows) for column in zip(*rows)]
-        reach = dist(point[:axes], middle[:axes]) / OUTSIDE
-        return any(dist(row[:axes], middle[:axes]) > reach for row in reversed(rows))
+        middle = [sum(column) / len(rows) for column in zip(*rows)]
+        reach = dist(point[: len(middle)], middle) / OUTSIDE
+        return dist(rows[-1], middle) > reach or any(dist(row, middle) > reach for row in rows)
 
     def _sample_posterior(
         self, solutions: Table[Solution], which: tuple[int, int], middle: Floats, radius: float

@@ -1,13 +1,15 @@
 """The matcher: arrivals and a clutter model in, matches by det(D) = 0 out."""
 
 from bisect import bisect_left
+from concurrent.futures import Future, ThreadPoolExecutor
 from math import inf
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from soundranger.config.array import Array
-from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Sorter, join
+from soundranger.flow.arrivals import NO_ARRIVALS, Arrivals, Sorter, copied, join
 from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
 from soundranger.matching.clutter import ClutterModel
@@ -16,8 +18,16 @@ from soundranger.matching.outbox import read_matches
 from soundranger.matching.schedule import State, advance, restart
 from soundranger.numeric import Integers
 from soundranger.records import Table, columns, zeros
+from soundranger.threads import started
 
 ONSET_ERROR = 0.2  # of the detector's frame: the least standard error of an onset that has not been refined
+
+
+class _Begun(NamedTuple):
+    arrivals: Arrivals
+    watermark: float
+    result: Future[tuple[int, float]]  # of `advance`
+    counts: dict[str, int]  # before it
 
 
 class Matcher:
@@ -30,6 +40,8 @@ class Matcher:
         self._window, self._search, self._candidates = state["window"], state["search"], state["candidates"]
         self._rings, self._outbox = self._window["rings"][: len(array.ids)], self._candidates["outbox"]
         self._started = self._flushed = False
+        self._thread = ThreadPoolExecutor(1)  # starts with its first task, and ends with the matcher
+        self._begun: _Begun | None = None
         self.waiting: list[Match] = []  # accepted, and held until all earlier ones are
         fill_layout(state["layout"], array, air)
         state["layout"]["fixed_sigma"] = array.sigma_given or self._model["stated"]
@@ -44,26 +56,17 @@ class Matcher:
 
         Return the matches that have become final, in the order of their mean arrivals, and the leftovers by time.
         """
-        if len(arrivals):
-            arrivals = arrivals.copy()
-            arrivals["time"] -= self._delays[arrivals["sensor"]]
-            if self._array.sigma_given:  # that is the error of refined times, and an onset from audio is rougher
-                sigmas = arrivals["toa_sigma_s"]
-                sigmas[sigmas > 0] = np.hypot(sigmas[sigmas > 0], ONSET_ERROR * self._array.detection.frame_s)
-        watermark -= float(self._delays.max())
-        arrivals = self._sorter.push(arrivals, watermark)
+        begun, self._begun = self._begun, None
+        arrivals, watermark = (begun.arrivals, begun.watermark) if begun else self._prepared(arrivals, watermark)
         if not self._started:
-            if not len(arrivals):
-                return [], NO_ARRIVALS
-            self._window["origin"], self._started = arrivals["time"][0], True
-        if self._flushed and len(arrivals):  # the clock may have been set back, and ranges must run on
-            reached = float(self._window["origin"] + self._model["aged"] / self._array.speed)
-            self._window["origin"] -= max(reached - arrivals["time"][0], 0.0)
-            self._flushed = False
+            return [], NO_ARRIVALS
         done, leftovers = 0, []
         while done >= 0:
             arrivals = arrivals[done:]
-            done, open_from = advance(self._states, self._clutter, arrivals, watermark)
+            done, open_from = (
+                begun.result.result() if begun else advance(self._states, self._clutter, arrivals, watermark)
+            )
+            begun = None
             if self._outbox["results"]:
                 self.waiting += read_matches(self._outbox, float(self._window["origin"]), self._array.speed)
                 self.waiting.sort(key=attrgetter("turn"))
@@ -72,6 +75,37 @@ class Matcher:
         due = bisect_left(self.waiting, open_from, key=attrgetter("turn"))
         matches, self.waiting = self.waiting[:due], self.waiting[due:]
         return matches, join(leftovers)
+
+    def begin(self, arrivals: Arrivals, watermark: float) -> None:
+        """Start the search of the next `push` on a second thread. That call must be for these very arrivals.
+
+        Until then the matcher shows its earlier state, so that nothing depends on the thread. Only compiled code runs
+        there, since Python would fight the caller for the GIL.
+        """
+        if self._started:
+            counts, (arrivals, watermark) = self.counts, self._prepared(arrivals, watermark)
+            result = started(self._thread, lambda: advance(self._states, self._clutter, arrivals, watermark))
+            self._begun = _Begun(arrivals, watermark, result, counts)
+
+    def _prepared(self, arrivals: Arrivals, watermark: float) -> tuple[Arrivals, float]:
+        """Return the arrivals that are due, in order and without the sensors' delays, and the watermark of those."""
+        if len(arrivals):
+            arrivals = copied(arrivals)
+            arrivals["time"] -= self._delays[arrivals["sensor"]]
+            if self._array.sigma_given:  # that is the error of refined times, and an onset from audio is rougher
+                sigmas = arrivals["toa_sigma_s"]
+                sigmas[sigmas > 0] = np.hypot(sigmas[sigmas > 0], ONSET_ERROR * self._array.detection.frame_s)
+        watermark -= float(self._delays.max())
+        arrivals = self._sorter.push(arrivals, watermark)
+        if not self._started:
+            if not len(arrivals):
+                return arrivals, watermark
+            self._window["origin"], self._started = arrivals["time"][0], True
+        if self._flushed and len(arrivals):  # the clock may have been set back, and ranges must run on
+            reached = float(self._window["origin"] + self._model["aged"] / self._array.speed)
+            self._window["origin"] -= max(reached - arrivals["time"][0], 0.0)
+            self._flushed = False
+        return arrivals, watermark
 
     def flush(self, arrivals: Arrivals = NO_ARRIVALS) -> tuple[list[Match], Arrivals]:
         """End a stretch of the stream with these last arrivals. Nothing that follows is matched with what came."""
@@ -95,6 +129,8 @@ class Matcher:
     @property
     def counts(self) -> dict[str, int]:
         """How many arrivals, seeds and candidates were lost at each step."""
+        if self._begun:
+            return self._begun.counts
         owners = (
             (self._window, "repeated late shed"),
             (self._search, "cut_short alone confirmed"),

@@ -19,7 +19,6 @@ from soundranger.flow.arrivals import (
 )
 from soundranger.flow.sounds import Match
 from soundranger.localization.still_air import StillAir
-from soundranger.matching.ahead import MatcherAhead
 from soundranger.matching.clutter import learnt_clutter
 from soundranger.matching.matcher import Matcher
 from soundranger.matching.pair import PairMatcher
@@ -53,7 +52,7 @@ class OnsetMatcher:
 
     def foresee(self, arrivals: Arrivals, watermark: float) -> None:
         """Say what the next `push` will be, so that a long step is matched on a second core in the meantime."""
-        if len(arrivals) >= WORTH_A_THREAD:
+        if len(arrivals) >= WORTH_A_THREAD and isinstance(self._matcher, Matcher):
             self._matcher.begin(self._included(arrivals), watermark)
 
     def amend(self, array: Array, air: StillAir, excluded: Sequence[int]) -> tuple[list[Match], Arrivals]:
@@ -119,8 +118,7 @@ class OnsetMatcher:
 
     def _begin(self, array: Array, air: StillAir) -> None:
         self._array, self._air, self._matched = array, air, deque[Match]()
-        matcher = PairMatcher(array, air) if array.pair else Matcher(array, air, learnt_clutter(array))
-        self._matcher = MatcherAhead(matcher)
+        self._matcher = PairMatcher(array, air) if array.pair else Matcher(array, air, learnt_clutter(array))
 
     def _match(self, arrivals: Arrivals) -> tuple[list[Match], Arrivals]:
         arrivals, matcher, watermark = self._included(arrivals), self._matcher, self._watermark

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from soundranger.flow.arrivals import ONSET, Arrival
+from soundranger.flow.arrivals import ONSET, Arrival, copied
 from soundranger.flow.sounds import Match
 from soundranger.jit import kernel
 from soundranger.localization.fit import BASIC, log_add
@@ -77,7 +77,7 @@ def send(layout: Layout, window: Window, scratch: Scratch, outbox: Outbox, candi
 
 def read_matches(outbox: np.void, origin: float, speed: float) -> list[Match]:
     """Copy the outbox's results into matches, whose times count from `origin` seconds."""
-    members, missed = outbox["member"][: outbox["members"]].copy(), outbox["miss"][: outbox["misses"]].tolist()
+    members, missed = copied(outbox["member"][: outbox["members"]]), outbox["miss"][: outbox["misses"]].tolist()
     rows, member, miss, matches = outbox["result"][: outbox["results"]].copy(), 0, 0, []
     for state, row in zip(rows["state"], rows[["turn", "score", "repeat", "count", "misses"]].tolist()):
         turn, score, repeat, heard, misses = row

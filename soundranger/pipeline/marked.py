@@ -88,7 +88,7 @@ class MarkedStage:
         if any(not outlined or cover.of_both >= FITS for _, cover in inside):
             return []
         marked = self._correlator.measure(window, self._blocks, span_of(window, self._array))
-        found = self._solver.take(replace(marked, seen=any(cover.of_smaller >= FITS for _, cover in covers)))
+        found = list(self._solver.take(replace(marked, seen=any(cover.of_smaller >= FITS for _, cover in covers))))
         for fix in (one for one in found if isinstance(one, Fix)):
             self._add_measured(row, Marked(Box(fix, self._array), measured=True))
         return [one for one in found if not isinstance(one, Fix) and not (row.sounds and one.get("code") == "window")]

@@ -74,8 +74,8 @@ class Solver:
             list(self._tdoa_matches(candidates))
         warm_up_locating(self._array, self._air, self._locator, self.diagnosis)
 
-    def take(self, detections: Detections) -> Found:
-        """Return the sounds and notices that have become final with these detections."""
+    def take(self, detections: Detections) -> Iterable[Fix | NoticeFields]:
+        """Give the sounds and notices that have become final with these detections. All must be taken."""
         if isinstance(detections, Onsets):
             return self._take_onsets(detections)
         self._tdoa_counts.update(patches=0)
@@ -106,8 +106,9 @@ class Solver:
                 note_motion(inside, candidates, self._array)
                 yield inside
 
-    def _take_onsets(self, onsets: Onsets) -> Found:
-        arrivals, found = self._sorter.push(onsets.arrivals, onsets.watermark), Found()
+    def _take_onsets(self, onsets: Onsets) -> Iterator[Fix | NoticeFields]:
+        """Go step by step, so that the matcher can work on the next while the caller tells of this one."""
+        arrivals = self._sorter.push(onsets.arrivals, onsets.watermark)
         while True:
             if self._step * self._step_s > self._busy_until or self._step == -inf:  # leap over a silence
                 self._step = floor(arrivals.item(0)[0] / self._step_s) + 1 if len(arrivals) else -inf
@@ -118,13 +119,12 @@ class Solver:
             self._step += 1
             if (later := self._step * self._step_s) <= min(onsets.watermark, self._busy_until):
                 self._matcher.foresee(split_at(arrivals, later)[0], later)
-            found += self._locate_onsets(matches, leftovers) + self._conclude(time - self.lag_s)
-        found += self._locate_onsets(*self._match(arrivals, onsets.watermark))
+            yield from self._locate_onsets(matches, leftovers) + self._conclude(time - self.lag_s)
+        yield from self._locate_onsets(*self._match(arrivals, onsets.watermark))
         self.kept_from = onsets.watermark - self.lag_s
         if onsets.watermark == inf:
-            found += self._conclude(inf)
+            yield from self._conclude(inf)
             self._step = self._busy_until = -inf
-        return found
 
     def _keep_busy(self, heard: float) -> None:
         """Go on concluding until a sound that was heard at this time has been judged."""

@@ -91,7 +91,7 @@ class PatchCutter:
         """
         levels = self._spectrogram.levels_at(self._sensors, first - self.reach, end + self.reach)
         own = levels[:, self.reach : self.reach + end - first]
-        counts = (own > self._threshold).sum(axis=1)
+        counts = (own > self._threshold).sum(axis=1, dtype=np.int16)
         totals = counts.sum(axis=1)
         if totals.max() < FEWEST_TF_BINS:
             return
