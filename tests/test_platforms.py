@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ from soundranger import InputError, errors
 from soundranger.acquisition.devices import Device, choose_device
 from soundranger.compile_cache import kernel_folder
 from tests.support.commands import messages_of, soundranger
+from tests.support.manual import Terminal
 
 
 @pytest.mark.parametrize("kept", [0.0, 0.5])
@@ -45,3 +47,12 @@ def test_einval_is_a_closed_pipe_on_windows_alone(system, closed, monkeypatch):
     monkeypatch.setattr(errors, "os", SimpleNamespace(name=system))
     assert errors.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument")) == closed
     assert not errors.is_closed_pipe(OSError(errno.EINVAL, "Invalid argument", "what?.wav"))
+
+
+def test_a_first_node_compiles_only_the_detector_and_shows_how_far_it_is(room, tmp_path):
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    with Terminal(["soundranger", "detect", *room, "--output", tmp_path / "onsets.csv"], env=cold) as terminal:
+        printed = terminal.finish()
+    assert re.findall(r"compiling the (\w+)", printed) == ["detector"]
+    done, total = map(int, re.findall(r"(\d+) of (\d+) functions", printed)[-1])
+    assert total / 2 < done <= total

@@ -3,11 +3,9 @@
 import csv
 import json
 import re
-import shlex
 import shutil
 import signal
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,25 +13,18 @@ import soundfile
 from playwright.sync_api import expect
 
 from soundranger import load_array
-from soundranger.cli.arguments import parser
 from soundranger.publishing.log import read_log
 from soundranger.simulation.scenes import claps_at_a_board, claps_in_a_room
 from soundranger.simulation.sound import RATE, add_sound, clap, noise
 from tests.support import wild
 from tests.support.browser import address_of, column
-from tests.support.commands import PATIENCE_S, free_endpoint, of_type, wait_until
+from tests.support.commands import free_endpoint, of_type, wait_until
+from tests.support.manual import ROOT, Terminal, commands_in, not_printed
 from tests.support.receivers import Hook
 from tests.support.surveys import claps_for_a_calibration
 from tests.support.woods import needs_birdnet, real_songs
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 WALKS = (ROOT / "docs/walks.md").read_text()
-
-
-def commands_in(text):
-    lines = re.findall(r"^    soundranger (.*)", text.replace("\\\n", ""), re.MULTILINE)
-    return [shlex.split(line, comments=True) for line in lines]
 
 
 class Walk:
@@ -43,7 +34,8 @@ class Walk:
         text = WALKS.partition(f"## {title}\n")[2].partition("\n## ")[0]
         for name, content in re.findall(r"`([\w.]+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL):
             (folder / name).write_text(content)
-        self.rest, self._start, self._page = commands_in(text), start, page
+        self._shown = {tuple(one.words[1:]): one.lines for one in commands_in(text)}
+        self.rest, self._start, self._page = [one.words[1:] for one in commands_in(text)], start, page
         self._options = {"cwd": folder, "env": card and card.environment, "stdout": subprocess.PIPE}
         self._published, hub = free_endpoint(), free_endpoint()
         self.ours = {"USB": "pulse", "tcp://*:5557": hub, "tcp://hub.example:5557": hub}
@@ -61,9 +53,12 @@ class Walk:
         return self._start(*words, **self._options | options)
 
     def do(self, name):
-        said, complaints = (process := self.begin(name)).communicate(timeout=PATIENCE_S)
-        assert process.returncode == 0, complaints
-        return said
+        words = self.rest.pop(0)
+        assert words[0] == name
+        with Terminal(["soundranger", *words], cwd=self._options["cwd"], env=self._options["env"]) as terminal:
+            printed = terminal.finish()
+        assert (terminal.process.returncode, not_printed(self._shown[tuple(words)], printed)) == (0, []), printed
+        return printed
 
     def view(self):
         self._page.goto(address_of(self.begin("view")))
@@ -194,20 +189,3 @@ def test_a_network_for_gunshots(card, page, start, tmp_path):
     walk.do("export")
     rows = [row for row in csv.DictReader((tmp_path / "shots.csv").read_text().splitlines()) if row["rounds"] > "1"]
     assert rows and all(np.hypot(float(row["x"]) - 230, float(row["y"]) - 40) < 15 for row in rows) and not walk.rest
-
-
-def test_the_readme_has_only_commands_of_the_walks():
-    walked = commands_in(WALKS)
-    assert [words for words in commands_in(PAGES[0].read_text()) if words not in walked] == []
-
-
-@pytest.mark.parametrize("page_file", PAGES, ids=lambda path: path.name)
-def test_each_page_has_real_flags_and_links(page_file):
-    text = page_file.read_text()
-    for words in commands_in(text):
-        assert parser().parse_args(words).command == words[0]
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
-        target = page_file.parent / file if file else page_file
-        assert target.exists()
-        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", one).lower().replace(" ", "-") for one in headings]

@@ -42,8 +42,8 @@ def commands_in(text):
 
 
 def _wording(text):
-    """Numbers differ from run to run, and the manual wraps long lines."""
-    return " ".join(NUMBER.sub("0", text).split())
+    """Numbers and addresses differ from run to run, and the manual wraps long lines."""
+    return " ".join(NUMBER.sub("0", re.sub(r"\w+://\S+", "ADDRESS", text)).split())
 
 
 def not_printed(lines, printed):
@@ -55,6 +55,7 @@ class Terminal:
 
     def __init__(self, words, **options):
         self._screen, theirs = pytest.importorskip("pty").openpty()
+        pytest.importorskip("termios").tcsetwinsize(theirs, (24, 80))
         command = [sys.executable, "-m", *map(str, words)]
         self.process, self._shown = subprocess.Popen(command, stdout=theirs, stderr=theirs, **options), b""
         os.close(theirs)
