@@ -89,14 +89,13 @@ class PatchCutter:
         """Yield the patches between two frames. A frequency belongs to the loudest of the near sensors that hear it
         well.
         """
-        levels = self._spectrogram.levels_at(self._sensors, first - self.reach, end + self.reach)
-        own = levels[:, self.reach : self.reach + end - first]
-        counts = (own > self._threshold).sum(axis=1, dtype=np.int16)
+        spectrogram = self._spectrogram
+        counts, own_tops = spectrogram.survey(first, end, self._threshold)
         totals = counts.sum(axis=1)
         if totals.max() < FEWEST_TF_BINS:
             return
-        tops = _widened(levels.max(axis=1))
-        ranks = np.log(np.maximum(own.max(axis=1), self._threshold)).sum(axis=1).argsort(kind="stable").argsort()
+        tops = _widened(spectrogram.survey(first - self.reach, end + self.reach, self._threshold)[1])
+        ranks = np.log(np.maximum(own_tops, self._threshold)).sum(axis=1).argsort(kind="stable").argsort()
         loud = tops * FADING >= tops[self._rivals].max(axis=1)
         heard = np.flatnonzero(totals >= FEWEST_TF_BINS)
         for sensor in (heard[np.argsort(-ranks[heard])] if self._first_wavefront else heard).tolist():
@@ -106,10 +105,11 @@ class PatchCutter:
             bins = np.flatnonzero((counts[sensor] > 0) & owned)
             if counts[sensor, bins].sum() < FEWEST_TF_BINS:
                 continue
+            levels = spectrogram.levels_at(self._sensors[sensor : sensor + 1], first, end)[0]
             for run in np.split(bins, np.flatnonzero(np.diff(bins) > self._gap) + 1):
                 if counts[sensor, run].sum() >= FEWEST_TF_BINS:
                     low, high = int(run[0]), int(run[-1]) + 1
-                    yield from self._between_pauses(sensor, first, low, own[sensor, :, low:high])
+                    yield from self._between_pauses(sensor, first, low, levels[:, low:high])
 
     def in_box(self, first: int, end: int, band_hz: tuple[float, float] | None) -> Iterator[Patch]:
         """Yield all that sounds between two frames and in a band as one patch, at each sensor from the loudest on."""

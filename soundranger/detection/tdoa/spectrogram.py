@@ -41,6 +41,22 @@ def _take_in(samples: Samples, sensors: Indexes, meters: Table[Meter], waves: Sa
         meter.samples, meter.squares = meter.samples + len(samples), meter.squares + squares
 
 
+@entry
+def _survey(
+    levels: Samples, frames: Integers, span: tuple[int, int], threshold: float, counts: Integers, tops: Samples
+) -> None:
+    """Add to each bin's `counts` the frames of a span in which it exceeds the threshold, and raise its `tops`."""
+    limit = np.float32(threshold)
+    for sensor in range(len(levels)):
+        count, top = counts[sensor], tops[sensor]
+        for frame in range(span[0], span[1]):
+            if frames[sensor, frame % frames.shape[1]] == frame:
+                level = levels[sensor, frame % frames.shape[1]]
+                for f in range(len(level)):
+                    count[f] += level[f] > limit
+                    top[f] = level[f] if level[f] > top[f] else top[f]
+
+
 class Spectrogram:
     """Frame n is centred on n hops of the sensors' times less their delays. Bin f is at (`first_bin` + f) / `frame_s`.
 
@@ -80,6 +96,13 @@ class Spectrogram:
         levels = self.levels[where]
         levels[self.frames[where] != frames] = 0
         return levels
+
+    def survey(self, first: int, end: int, threshold: float) -> tuple[Integers, Samples]:
+        """Return in how many of these frames the level exceeds a threshold, and its highest, as (sensors, bins)."""
+        shape = len(self.levels), self.levels.shape[2]
+        counts, tops = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+        _survey(self.levels, self.frames, (first, end), threshold, counts, tops)
+        return counts, tops
 
     def tf_bins_at(self, sensor: int, first: int, end: int) -> Spectra:
         """Return one sensor's weighted STFT as (frames, bins)."""
