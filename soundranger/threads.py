@@ -1,11 +1,35 @@
-"""Work done a step ahead on a second thread. Decoders and kernels release the GIL, so that it runs on another core."""
+"""Work on a second thread. Decoders and kernels release the GIL, so that it runs on another core."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
+Other = TypeVar("Other")
+
+WORTH_SHARING = 1 << 17  # samples: fewer are filtered or transformed in about the time that a thread takes to start
+
+_one_core = ContextVar("one_core", default=False)
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Keep the caller's work on its own thread, where other workers have the other cores."""
+    token = _one_core.set(True)
+    try:
+        yield
+    finally:
+        _one_core.reset(token)
+
+
+def has_a_second_core() -> bool:
+    """Return whether a second thread would have a core to itself. Otherwise it would only cost time."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores > 1 and not _one_core.get()
 
 
 def started(thread: ThreadPoolExecutor, work: Callable[[], Item]) -> Future[Item]:
@@ -22,6 +46,15 @@ def started(thread: ThreadPoolExecutor, work: Callable[[], Item]) -> Future[Item
     future = thread.submit(begin)
     begun.wait()
     return future
+
+
+def side_by_side(one: Callable[[], Item], other: Callable[[], Other], samples: int) -> tuple[Item, Other]:
+    """Return the results of two independent passes over so many samples, which use two cores if they are long."""
+    if samples < WORTH_SHARING or not has_a_second_core():
+        return one(), other()
+    with ThreadPoolExecutor(1) as thread:
+        coming = started(thread, other)
+        return one(), coming.result()
 
 
 def made_ahead(items: Iterable[Item]) -> Iterator[Item]:

@@ -10,11 +10,11 @@ import numpy as np
 from soundranger.acquisition.drifts import LARGEST_DRIFT
 from soundranger.acquisition.recordings import Recording
 from soundranger.flow.chunks import Block, Chunk
-from soundranger.threads import made_ahead
+from soundranger.threads import has_a_second_core, made_ahead
 
 log = logging.getLogger(__name__)
 
-BLOCK_SAMPLES = 1 << 17  # of several channels, which are passed over in turn and so must stay in the cache
+BLOCK_SAMPLES = 1 << 19  # of several channels, which are passed over in turn and so must stay in the last cache
 ALL_SAMPLES = 1 << 21  # in the blocks of all files together, unless those would be shorter than a second
 POOL_BYTES = 24 << 20  # having once freed so much, glibc reuses the blocks' memory and does not fault it in anew
 SEAM_S = 4e-4  # by which the stated end of one file and start of the next may differ
@@ -65,7 +65,8 @@ def recording_chunks(recordings: Sequence[Recording], step_s: float = inf) -> It
     Compressed files are decoded on a second core.
     """
     chunks = _chunks(recordings, step_s)
-    return made_ahead(chunks) if step_s == inf and all(one.file.suits_a_thread for one in recordings) else chunks
+    ahead = step_s == inf and has_a_second_core() and all(one.file.suits_a_thread for one in recordings)
+    return made_ahead(chunks) if ahead else chunks
 
 
 def _chunks(recordings: Sequence[Recording], step_s: float) -> Iterator[Chunk]:

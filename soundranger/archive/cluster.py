@@ -13,7 +13,7 @@ import dask
 import distributed
 
 from soundranger.archive.plan import Span
-from soundranger.archive.worker import Result, compile_for, identity, work
+from soundranger.archive.worker import Result, compile_for, identity, work_among_others
 from soundranger.errors import Failure, InputError
 
 CONNECT_S, WORKERS_S, POLL_S = 8.0, 60.0, 0.2
@@ -159,7 +159,8 @@ def _in_order(client: distributed.Client, spans: Iterator[Span], stopped: Callab
     while not stopped():
         room = AHEAD * max(sum(client.nthreads().values()), 1)
         while len(running) < room and (span := next(spans, None)):
-            running.append(client.submit(work, span, identity(), pure=False, priority=(number := number - 1)))
+            number -= 1
+            running.append(client.submit(work_among_others, span, identity(), pure=False, priority=number))
         if not running:
             return
         _wait(client, running[0], stopped)

@@ -18,6 +18,7 @@ from soundranger.config.extras import Extras
 from soundranger.errors import Failure
 from soundranger.flow.chunks import Chunk
 from soundranger.messages.schema import Message, first_heard, to_json_lines
+from soundranger.threads import on_one_core
 
 
 @dataclass(frozen=True)
@@ -98,3 +99,9 @@ def work(span: Span, expected: str) -> Result:
     finally:
         logger.removeHandler(warnings)
     return Result(lines, warnings.said, pipeline.summary()[1:], sum(pipeline.solver.arrivals), span.end, span.progress)
+
+
+def work_among_others(span: Span, expected: str) -> Result:
+    """Do the same on a cluster, which has a worker for each core."""
+    with on_one_core():
+        return work(span, expected)

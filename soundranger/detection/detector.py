@@ -16,6 +16,7 @@ from soundranger.flow.arrivals import ARRIVAL, MASKED, ONSET, Arrivals, join, on
 from soundranger.flow.chunks import Block
 from soundranger.numeric import Samples
 from soundranger.records import columns, zeros
+from soundranger.threads import side_by_side
 
 LEAST_FRAME = 4  # samples in a frame, and frames in an attack or a background
 MOST_PENDING = 6  # records of one channel that a block may give beyond its own onsets: marks, and those that waited
@@ -86,11 +87,15 @@ class _Stretch:
 
     def push(self, block: Block) -> tuple[Arrivals, Samples]:
         """Return the block's arrivals, and its samples filtered to the whole band."""
-        (arrivals, waves), self.end = self._whole.push(block), block
-        self.watermark = self._whole.watermark
-        if self._upper:
-            upper, watermark = self._upper.push(block)[0], min(self.watermark, self._upper.watermark)
-            arrivals, self.watermark = self._merger.push(arrivals, upper, inf if block.last else watermark)
+        self.end, whole = block, self._whole
+        if upper := self._upper:
+            (arrivals, waves), (shrill, _) = side_by_side(
+                lambda: whole.push(block), lambda: upper.push(block), block.samples.size
+            )
+            watermark = inf if block.last else min(whole.watermark, upper.watermark)
+            arrivals, self.watermark = self._merger.push(arrivals, shrill, watermark)
+        else:
+            (arrivals, waves), self.watermark = whole.push(block), whole.watermark
         if len(arrivals):
             arrivals["kind"][arrivals["kind"] == MASKED] = ONSET
         return arrivals, waves

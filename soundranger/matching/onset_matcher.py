@@ -23,6 +23,7 @@ from soundranger.matching.clutter import learnt_clutter
 from soundranger.matching.matcher import Matcher
 from soundranger.matching.pair import PairMatcher
 from soundranger.matching.surroundings import BUSY, NOTHING_ELSE, Surroundings, look_around
+from soundranger.threads import has_a_second_core
 
 MOST_LEFTOVERS, OLDEST_S = 4096, 600.0  # that are kept to be matched again
 COUNTED = ("repeated", "late", "shed", "cut_short", "alone", "seeds", "in_region", "confirmed", "weak")
@@ -52,7 +53,7 @@ class OnsetMatcher:
 
     def foresee(self, arrivals: Arrivals, watermark: float) -> None:
         """Say what the next `push` will be, so that a long step is matched on a second core in the meantime."""
-        if len(arrivals) >= WORTH_A_THREAD and isinstance(self._matcher, Matcher):
+        if len(arrivals) >= WORTH_A_THREAD and isinstance(self._matcher, Matcher) and has_a_second_core():
             self._matcher.begin(self._included(arrivals), watermark)
 
     def amend(self, array: Array, air: StillAir, excluded: Sequence[int]) -> tuple[list[Match], Arrivals]:

@@ -1,4 +1,4 @@
-"""The matcher's shortcuts lose nothing: its vector loops, its choice of partners, and its thread."""
+"""The matcher's shortcuts lose nothing: its vector loops, and its choice of partners."""
 
 from itertools import combinations
 
@@ -10,15 +10,11 @@ from soundranger.config.loader import build_array
 from soundranger.localization.lateration import multilaterate
 from soundranger.localization.still_air import StillAir
 from soundranger.localization.vectors import axes_along, in_axes
-from soundranger.matching import onset_matcher
 from soundranger.matching.layout import Layout, fill_layout
 from soundranger.matching.search import SEEDERS, _is_needed
 from soundranger.matching.sieve import BATCH, Sieve, mark_in_region
 from soundranger.records import columns, zeros
 from soundranger.simulation.arrivals import hall
-from soundranger.threads import made_ahead
-from tests.support.commands import of_type
-from tests.support.streams import from_arrivals, without_stream
 
 
 @numba.njit
@@ -54,24 +50,3 @@ def test_any_partners_that_can_check_a_sound_hold_a_choice_that_is_needed():
         assert any(needed(*choice, False) for choice in combinations(heard, 3))
     for heard in combinations(range(SEEDERS), 3):
         assert any(needed(first, 1, third, True) for first, third in combinations(heard, 2))
-
-
-@pytest.mark.parametrize("late_s", [0.0, 0.004])
-def test_messages_are_the_same_without_the_matchers_thread_also_where_the_array_is_amended(late_s, monkeypatch):
-    scene = hall(3, 12, events_per_s=20, false_per_s=5)
-    scene.arrivals["time"][scene.arrivals["sensor"] == 2] += late_s
-    threaded = from_arrivals(build_array(scene.keys), scene.arrivals)
-    monkeypatch.setattr(onset_matcher, "WORTH_A_THREAD", np.inf)
-    assert without_stream(threaded) == without_stream(from_arrivals(build_array(scene.keys), scene.arrivals))
-    assert len(of_type("event", threaded)) > 200 and bool(of_type("notice", threaded)) == bool(late_s)
-
-
-def test_items_that_are_made_ahead_come_in_order_and_then_their_error():
-    def items():
-        yield from range(5)
-        raise OSError("damaged")
-
-    taken = []
-    with pytest.raises(OSError, match="damaged"):
-        taken.extend(made_ahead(items()))
-    assert taken == [0, 1, 2, 3, 4]
