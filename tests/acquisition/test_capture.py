@@ -10,6 +10,7 @@ import soundfile
 from numpy.testing import assert_allclose
 
 from soundranger.publishing.log import read_log
+from soundranger.simulation.moving import drone_over_a_field
 from soundranger.simulation.scenes import array_keys
 from soundranger.simulation.voices import talkers_in_a_room
 from tests.support import sound_card
@@ -41,6 +42,20 @@ def test_a_talker_is_located_live_while_still_talking(card, start, tmp_path):
         assert listener.status()["sensors"][0]["matched"] > 0
     assert_allclose([first["position"], rest["position"]], scene.events[[0, 0], 1:], atol=0.05)
     assert first["duration"] < 0.4 and 2.3 < rest["duration"] < 3.2
+
+
+def test_a_drone_is_followed_live_and_its_track_ends_when_it_falls_silent(card, start, tmp_path):
+    scene, endpoint = drone_over_a_field(31, 5), free_endpoint()
+    array = write_array(tmp_path / "field.toml", array_keys(scene.array.positions))
+    soundfile.write(tmp_path / "drone.wav", scene.samples, scene.rate)
+    with listening(endpoint) as listener:
+        start("run", array, "--device", "pulse", "--tracks", "--publish", endpoint, env=card.environment)
+        listener.status()
+        card.play(tmp_path / "drone.wav")
+        listener.until(lambda message: message["type"] == "track" and message["ended"])
+    points, way = of_type("track", listener.messages), scene.movers[0].course(np.linspace(-1, 5, 600))
+    assert {point["id"] for point in points} == {1} and points[-1]["time"] - points[0]["time"] > 3
+    assert np.median([np.linalg.norm(way - point["position"], axis=1).min() for point in points]) < 0.5
 
 
 def test_a_plain_subscriber_gets_the_positions_and_kill_loses_none(card, room, scene, start, tmp_path):
