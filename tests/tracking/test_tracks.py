@@ -99,6 +99,16 @@ def test_a_board_follows_a_talker_past_a_fan():
     assert len({some[-1]["id"] for some in score.points}) == 2
 
 
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_talker_and_a_fan_keep_their_ids_where_they_come_from_nearly_one_direction(seed):
+    rng, turns = np.random.default_rng(seed), np.arange(6) * np.pi / 3
+    board, talk = 0.046 * np.c_[np.cos(turns), np.sin(turns), 0 * turns] + DESK, words(rng, 5, RATE)
+    talker = Mover(0.8, talk / talk.std(), circling((*DESK[:2], DESK[2] + 0.8), 1.4, 0.7, -1.7))
+    fan = Mover(-1.0, rotors(rng, 8), straight(np.add(DESK, (2.2, 0, 0.6))))
+    score = score_tracks(tracked(scene := scene_of(rng, board, [talker, fan], ATTIC, 6, 0.0003)), scene)
+    assert score.followed > 0.95 and not score.switches and len(score.ghosts) <= 1
+
+
 def test_two_microphones_follow_an_angle():
     rng, pair = np.random.default_rng(1), np.array([[-0.06, 0, 1], [0.06, 0, 1]])
     scene = scene_of(rng, pair, [Mover(-1.0, rotors(rng, 5), circling((0, 0, 1), 3, 1, 0.3))], GROUND, 3, 0.0)

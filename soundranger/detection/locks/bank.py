@@ -149,14 +149,20 @@ class LockBank:
         return HEARD + PER_LEAP * log(leap) if lock.confirmed else FIRST_HEARD
 
     def _is_taken(self, lock: Lock, found: Measurement, other: Lock) -> bool:
-        """Return whether a lock has found the source of another, which has the better claim to it."""
+        """Return whether a lock has found the source of another, which has the better claim to it.
+
+        Where a talker passes a fan, the kind of sound says whose it is. Of one kind, the older lock has it.
+        """
         shared, mine, theirs = np.intersect1d(lock.sensors[found.heard], other.sensors, return_indices=True)
-        if len(shared) < self._array.min_to_solve or not self.is_heard(other):
+        if len(shared) < self._array.min_to_solve:
             return False
         apart = (lock.delays_at(lock.time) + found.later_s)[found.heard][mine] - other.delays_at(lock.time)[theirs]
-        same = np.median(np.abs(apart - np.median(apart))) < self._pairs_of(lock.sensors).lag_s * SAME_LAGS / 4
+        if not np.median(np.abs(apart - np.median(apart))) < self._pairs_of(lock.sensors).lag_s * SAME_LAGS / 4:
+            return False
+        if lock.confirmed and (own := lock.signature.preference(other.signature, found.coherences, found.counts)):
+            return own < 0
         older = self.locks.index(other) < self.locks.index(lock)
-        return bool(same) and (not lock.confirmed or older or not self.is_heard(lock))
+        return self.is_heard(other) and (not lock.confirmed or older or not self.is_heard(lock))
 
     def _examine(self, lock: Lock) -> None:
         """Give up a lock that hears another's echoes, or the other if that hears this one's. Confirm it in time."""

@@ -57,7 +57,7 @@ class Lock:
 
     def __init__(self, array: Array, grid: Grid, audio: AudioBuffer, pairs: Pairs, start: Start) -> None:
         self._array, self._grid, self._pairs, self.sensors = array, grid, pairs, start.sensors
-        self._listener, self._signature = Listener(grid, audio, start.sensors), Signature(grid, start.classes)
+        self._listener, self.signature = Listener(grid, audio, start.sensors), Signature(grid, start.classes)
         self.step, self._count = start.step, len(start.sensors)  # the next step
         self.position, self._astray = start.position, np.zeros(self._count, int)
         self.heard_at, self.power = -inf, 0.0  # the last step in which it was heard, and how well
@@ -88,7 +88,7 @@ class Lock:
     @property
     def emphasis(self) -> Samples:
         """The weight of each bin's amplitude in a beam toward its source."""
-        return np.sqrt(self._signature.weights.max(axis=0))
+        return np.sqrt(self.signature.weights.max(axis=0))
 
     def delays(self, seconds: Floats) -> Floats:
         """Return the predicted delays as (sensors, times), at so many seconds after the middle of its next step."""
@@ -103,7 +103,7 @@ class Lock:
         grid, both, own = self._grid, slice(2 * self._count), self._array.delays[self.sensors, None]
         frames = self._listener.frames(self.time, self.delays(grid.sample_times) + own)
         spread, delays = self._state.covariance[both, both], self._state.mean[: self._count]
-        return measure(grid, self._pairs, frames, self._signature.weights, spread, delays, others)
+        return measure(grid, self._pairs, frames, self.signature.weights, spread, delays, others)
 
     def stray_s(self, found: Measurement) -> float:
         """Return by how much the delays have typically changed in a way that no motion of a source explains."""
@@ -141,7 +141,7 @@ class Lock:
         assert self._measured
         self._state, found = self._measured
         if self.confirmed:  # else it would learn the frequencies at which a sidelobe happens to fit
-            self._signature.learn(found.coherences, found.counts)
+            self.signature.learn(found.coherences, found.counts)
         self.position, self.heard_at, self.power = np.array(fix.position), self.step, found.power
         self.fixes.append(fix)
         placed = np.isin(self.sensors, fix.arrivals["sensor"])

@@ -16,6 +16,7 @@ STRETCH_TURN = 1.5  # radians at the top of the band, by which neighbouring stre
 HEARD = 2.5  # standard deviations by which one sensor must agree with the others
 MEMORY = 0.85  # of a signature, from one step to the next
 OPEN_MIND = 0.05  # of the highest weight: the least, so that a signature can change
+UNLIKE = 0.5  # of the larger signature: two that differ by more belong to different kinds of sound
 
 
 class Signature:
@@ -34,6 +35,19 @@ class Signature:
         """Of each class and bin."""
         coherences = np.maximum(self._sums, 0) / (self._counts + GROUP)
         return np.repeat(coherences / (coherences.max() + 1e-12) + OPEN_MIND, GROUP, axis=1).astype(np.float32)
+
+    def preference(self, other: "Signature", sums: Floats, counts: Floats) -> float:
+        """Return how much more a step's coherences are like this signature than like another, from about -1 to 1.
+
+        It is 0 if the two are too alike to tell, as those of two voices are. Frequencies are pooled, since a voice
+        changes them from word to word.
+        """
+        shares = np.minimum(counts.sum(axis=1), GROUP * counts.shape[1])
+        mine, theirs = (one._sums.sum(axis=1) / one._counts.sum(axis=1) for one in (self, other))
+        if (apart := shares @ (mine - theirs) ** 2) <= UNLIKE**2 * max(shares @ mine**2, shares @ theirs**2):
+            return 0.0
+        heard = sums.sum(axis=1) / (counts.sum(axis=1) + 1e-30)
+        return float(shares @ ((heard - theirs) ** 2 - (heard - mine) ** 2) / apart)
 
     def learn(self, sums: Floats, counts: Floats) -> None:
         self._sums, self._counts = MEMORY * self._sums + sums, MEMORY * self._counts + counts
