@@ -14,7 +14,7 @@ from soundranger.threads import has_a_second_core, made_ahead
 
 log = logging.getLogger(__name__)
 
-BLOCK_SAMPLES = 1 << 18  # of several channels, which are passed over in turn and so must stay in the cache
+BLOCK_SAMPLES = 1 << 19  # of several channels: fewer are not worth a second core, and more take memory
 ALL_SAMPLES = 1 << 21  # in the blocks of all files together, unless those would be shorter than a second
 POOL_BYTES = 24 << 20  # having once freed so much, glibc reuses the blocks' memory and does not fault it in anew
 SEAM_S = 4e-4  # by which the stated end of one file and start of the next may differ
