@@ -11,7 +11,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Other = TypeVar("Other")
 
-WORTH_SHARING = 1 << 17  # samples: fewer are filtered or transformed in about the time that a thread takes to start
+WORTH_SHARING = 1 << 17  # samples: fewer are filtered in about the time that a thread takes to start
 
 _one_core = ContextVar("one_core", default=False)
 
@@ -26,10 +26,14 @@ def on_one_core() -> Iterator[None]:
         _one_core.reset(token)
 
 
+def usable_cores() -> int:
+    """Return on how many cores this process may run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def has_a_second_core() -> bool:
     """Return whether a second thread would have a core to itself. Otherwise it would only cost time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return cores > 1 and not _one_core.get()
+    return usable_cores() > 1 and not _one_core.get()
 
 
 def started(thread: ThreadPoolExecutor, work: Callable[[], Item]) -> Future[Item]:

@@ -15,6 +15,7 @@ from numba.core import event
 
 from soundranger.compile_cache import cache_folder
 from soundranger.config.array import Array
+from soundranger.threads import usable_cores
 
 LEAST_MEMORY = 1 << 30  # bytes: each of the two processes takes some 400 MB
 HELPER = f"import sys; sys.path.insert(0, sys.argv[1]); from {__name__} import compile_the_rest; compile_the_rest()"
@@ -22,9 +23,8 @@ HELPER = f"import sys; sys.path.insert(0, sys.argv[1]); from {__name__} import c
 
 def _has_room() -> bool:
     """Return whether this machine has a second core, and the memory for a second compiler."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else LEAST_MEMORY
-    return cores > 1 and memory >= LEAST_MEMORY
+    return usable_cores() > 1 and memory >= LEAST_MEMORY
 
 
 class _Starter(event.Listener):
